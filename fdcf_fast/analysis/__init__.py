@@ -1,0 +1,1 @@
+"""What a given allocation achieves: closed forms, gradients and ergodic rates."""

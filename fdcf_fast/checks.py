@@ -1,0 +1,99 @@
+"""Argument checks shared by every public function."""
+
+import difflib
+import math
+import numbers
+import reprlib
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .errors import InputError
+
+Array = NDArray[np.float64]
+
+
+def real_array(name: str, value: Any) -> Array:
+    """A fresh C-ordered float64 copy of any real array-like."""
+    if hasattr(value, "toarray"):
+        value = value.toarray()
+    if np.ma.is_masked(value):
+        raise InputError(f"{name} has masked entries; fill them with numbers")
+    try:
+        array = np.asarray(value)
+        if array.dtype.kind == "O" and all(isinstance(item, numbers.Real) for item in array.flat):
+            array = array.astype(np.float64)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{name} must be a rectangular array of real numbers ({error})") from None
+    if array.dtype.kind == "c":
+        raise InputError(f"{name} is complex; give real values (for channels h, the mean of abs(h)**2)")
+    if array.dtype.kind not in "biuf":
+        raise InputError(f"{name} must hold real numbers, got {reprlib.repr(value)}")
+    return np.array(array, dtype=np.float64, order="C")
+
+
+def first_entry(name: str, array: np.ndarray, where: np.ndarray) -> str:
+    """Name the first flagged entry, as in ``beta_dl[3, 1] is nan``."""
+    index = np.unravel_index(int(np.argmax(where)), array.shape)
+    place = f"[{', '.join(map(str, index))}]" if index else ""
+    return f"{name}{place} is {array[index]:g}"
+
+
+def require_nonnegative(name: str, array: Array, negative_hint: str = "") -> None:
+    if array.size == 0 or (array.min() >= 0 and array.max() < math.inf):
+        return
+    if (np.isnan(array) | np.isposinf(array)).any():
+        raise InputError(f"{first_entry(name, array, ~np.isfinite(array))}; every entry must be finite")
+    raise InputError(f"{first_entry(name, array, array < 0)}; it cannot be negative{negative_hint}")
+
+
+def whole_number(name: str, value: Any, least: int, most: float = math.inf) -> int:
+    is_real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (is_real and least <= value <= most and value != math.inf and value == int(value)):
+        span = f"of at least {least}" if most == math.inf else f"from {least} to {int(most):,}"
+        raise InputError(f"{name} must be a whole number {span}, got {reprlib.repr(value)}")
+    return int(value)
+
+
+def real_number(name: str, value: Any, *, positive: bool = True, most: float = math.inf) -> float:
+    """A finite number above zero (or from zero, if not ``positive``) up to ``most``."""
+    is_real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (is_real and 0 <= value < 1e300 and value <= most and (value > 0 or not positive)):
+        span = ("above 0" if positive else "of at least 0") + (f", up to {most:g}" if most < math.inf else "")
+        raise InputError(f"{name} must be a finite number {span}, got {reprlib.repr(value)}")
+    return float(value)
+
+
+def per_ue(name: str, value: Any, n_dl: int, n_ul: int) -> Array:
+    """One non-negative number per UE; a single number is shared by all."""
+    array = real_array(name, value)
+    require_nonnegative(name, array)
+    if array.ndim == 0:
+        return np.full(n_dl + n_ul, array)
+    if array.shape != (n_dl + n_ul,):
+        raise InputError(
+            f"{name} has shape {array.shape}; give {n_dl + n_ul} values, "
+            f"the {n_dl} downlink UEs and then the {n_ul} uplink UEs"
+        )
+    return array
+
+
+def require_known(kind: str, name: Any, known: Collection[str]) -> None:
+    """Refuse a name outside ``known``, suggesting the nearest one."""
+    if isinstance(name, str) and name in known:
+        return
+    nearest = difflib.get_close_matches(str(name).lower(), known, n=1, cutoff=0.4)
+    hint = f"did you mean {nearest[0]!r}? " if nearest else ""
+    raise InputError(f"unknown {kind} {name!r}; {hint}valid: {', '.join(known)}")
+
+
+def require_type(name: str, value: Any, expected: type) -> None:
+    if not isinstance(value, expected):
+        raise InputError(f"{name} must be of type {expected.__name__}, got {type(value).__name__}")
+
+
+def frozen(array: np.ndarray) -> np.ndarray:
+    array.flags.writeable = False
+    return array

@@ -1,0 +1,55 @@
+"""The package's exceptions and warnings."""
+
+import importlib
+from types import ModuleType
+from typing import Any
+
+
+class InputError(ValueError):
+    """An argument or a file cannot be used. The message says which, and what would do."""
+
+
+class FronthaulError(InputError):
+    """The fronthaul is too small to serve every UE."""
+
+
+class MissingDependencyError(InputError, ImportError):
+    """An optional package is absent or unlicensed. The message says how to get it."""
+
+
+class InfeasibleError(Exception):
+    """It is proved that no allocation meets the SE floors.
+
+    ``best_min_se`` is the highest floor, in bit/s/Hz, that all UEs can share.
+    """
+
+    def __init__(self, message: str, best_min_se: float) -> None:
+        super().__init__(message)
+        self.best_min_se = best_min_se
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (str(self), self.best_min_se)
+
+
+class SolverError(RuntimeError):
+    """Neither a feasible allocation nor a proof that none exists was found."""
+
+
+class ConvergenceWarning(UserWarning):
+    """The optimiser stopped early. Its allocation is feasible but may not be stationary."""
+
+
+class BudgetWarning(UserWarning):
+    """An allocation asks a transmitter for more than its power budget."""
+
+
+def import_for_studies(module: str) -> ModuleType:
+    """Import a package of the ``studies`` extra, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        package = module.partition(".")[0]
+        raise MissingDependencyError(
+            f"this needs {package}: run `pip install {package}`, "
+            'or `pip install ".[studies]"` in the fdcf-fast folder'
+        ) from error

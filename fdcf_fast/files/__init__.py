@@ -1,0 +1,1 @@
+"""Reading gains and allocations, and writing results."""

@@ -1,0 +1,104 @@
+"""How kernels are compiled, cached and spread over threads."""
+
+import functools
+import hashlib
+import multiprocessing
+import os
+import re
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from types import FunctionType
+from typing import Any
+
+import numba
+import numpy as np
+
+# A Numba array argument. Kernels document shapes where they differ from the model's.
+Array = np.ndarray
+
+# Reordering sums lets loops vectorise. NaN and infinity keep their meaning, unlike under full fastmath.
+_OPTIONS = {"fastmath": {"reassoc", "contract", "nsz", "arcp"}, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+@functools.cache
+def _source_digest(path: Path) -> str:
+    """Hash a kernel module with those it imports: Numba's cache misses edits to another file."""
+    try:
+        source = path.read_text(encoding="utf-8")
+    except OSError:
+        return ""
+    imported = [_source_digest(path.with_name(f"{name}.py")) for name in re.findall(r"from \.(\w+) ", source)]
+    return hashlib.sha256("".join([source, *imported]).encode()).hexdigest()[:10]
+
+
+def _compile(function: Any, parallel: bool) -> Any:
+    # The cache is keyed by name and ignores `parallel`, so each variant is a renamed copy.
+    variant = FunctionType(function.__code__, function.__globals__, function.__name__)
+    digest = _source_digest(Path(function.__code__.co_filename))
+    variant.__qualname__ = f"{function.__name__}_{'parallel' if parallel else 'serial'}_{digest}"
+    dispatcher = numba.njit(variant, nogil=True, parallel=parallel, **_OPTIONS)
+    try:
+        dispatcher.enable_caching()
+    except RuntimeError:
+        return dispatcher  # no writable cache folder: compile in each process
+    return dispatcher
+
+
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A cached single-threaded kernel, callable from Python and from other kernels."""
+    return _compile(function, parallel=False)
+
+
+def step(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A part of a kernel. It cannot be called from Python, which saves compiling a wrapper."""
+    return numba.njit(function, no_cpython_wrapper=True, **_OPTIONS)
+
+
+def inline(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A small step that is always inlined, so that the loop around it vectorises."""
+    return numba.njit(function, no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
+
+
+def _may_have_inherited_threads() -> bool:
+    """Whether this module is being imported in a child whose parent had already started Numba's threads."""
+    if multiprocessing.parent_process() is None:
+        return False
+    try:
+        return bool(numba.threading_layer() == "omp")
+    except ValueError:
+        return False
+
+
+class _ThreadPool:
+    """Guards Numba's pool: one of its layers aborts on two callers at once, and another after a fork."""
+
+    def __init__(self) -> None:
+        self.lock = threading.Lock()
+        self.usable = numba.config.NUMBA_NUM_THREADS > 1 and not _may_have_inherited_threads()
+
+    def disable(self) -> None:
+        self.usable = False
+
+
+_pool = _ThreadPool()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_pool.disable)
+
+
+class ParallelKernel:
+    """A ``prange`` kernel that takes threads only when they are safe and the work repays them."""
+
+    MIN_OPERATIONS = 400_000
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.serial = _compile(function, parallel=False)
+        self.parallel = _compile(function, parallel=True)
+
+    def __call__(self, *arguments: Any, operations: float) -> Any:
+        if operations >= self.MIN_OPERATIONS and _pool.usable and _pool.lock.acquire(blocking=False):
+            try:
+                return self.parallel(*arguments)
+            finally:
+                _pool.lock.release()
+        return self.serial(*arguments)

@@ -1,0 +1,40 @@
+"""Distances on the torus and three-slope path gains."""
+
+import math
+
+from numba import prange
+
+from .jit import Array, ParallelKernel, inline, kernel
+
+NEAR_KM = 0.01
+BREAK_KM = 0.05
+GAIN_AT_1_KM = 10**-14.07
+
+
+@inline
+def _squared_distance(dx: float, dy: float, side: float) -> float:
+    dx, dy = min(abs(dx), side - abs(dx)), min(abs(dy), side - abs(dy))
+    return dx * dx + dy * dy
+
+
+@kernel
+def distances(points: Array, side: float, out: Array) -> None:
+    """``points`` has a row of x and a row of y."""
+    for i in range(out.shape[0]):
+        x, y = points[0, i], points[1, i]
+        for j in range(out.shape[1]):
+            out[i, j] = math.sqrt(_squared_distance(points[0, j] - x, points[1, j] - y, side))
+
+
+@ParallelKernel
+def path_gains(rows: Array, columns: Array, side: float, out: Array) -> None:
+    """Each end has rows x, y and its factor of the shadowing, which applies beyond the break point only."""
+    for i in prange(out.shape[0]):
+        x, y, shadow = rows[0, i], rows[1, i], rows[2, i]
+        for j in range(out.shape[1]):
+            squared = max(_squared_distance(columns[0, j] - x, columns[1, j] - y, side), NEAR_KM**2)
+            # d^3.5 from two square roots, because pow does not vectorise.
+            distance = math.sqrt(max(squared, BREAK_KM**2))
+            shadowing = shadow * columns[2, j]
+            gain = GAIN_AT_1_KM / (squared * distance * math.sqrt(distance))
+            out[i, j] = gain * shadowing if squared > BREAK_KM**2 else gain

@@ -1,0 +1,74 @@
+"""Power control coefficients, and the paper's three baselines."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..checks import Array, frozen, real_array, require_nonnegative, require_type, whole_number
+from ..errors import InputError
+from .network import Network
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class Allocation:
+    """The paper's ``eta`` (M, K_d) and ``theta`` (K_u,), held as read-only copies.
+
+    A leading axis on both makes a batch. ``eta`` is ignored where the AP does not serve the UE.
+    """
+
+    eta: Array
+    theta: Array
+
+    def __init__(self, eta: ArrayLike, theta: ArrayLike) -> None:
+        for name, value in (("eta", eta), ("theta", theta)):
+            array = real_array(name, value)
+            require_nonnegative(name, array)
+            vars(self)[name] = frozen(array)
+        if self.eta.ndim not in (2, 3) or self.theta.ndim < 1 or self.eta.shape[:-2] != self.theta.shape[:-1]:
+            raise InputError(
+                f"eta has shape {self.eta.shape} and theta {self.theta.shape}; give (APs, downlink UEs) and "
+                "(uplink UEs,), or put the same batch axis in front of both"
+            )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Allocation, (self.eta, self.theta)
+
+
+def require_fit(net: Network, allocation: Allocation, *, batch: bool = True, name: str = "allocation") -> None:
+    """Check that the allocation is one for this network."""
+    if not (isinstance(net, Network) and isinstance(allocation, Allocation)):
+        require_type("net", net, Network)
+        require_type(name, allocation, Allocation)
+    eta_shape, theta_shape = allocation.eta.shape, allocation.theta.shape
+    if eta_shape[-2:] != (net.n_aps, net.n_dl) or theta_shape[-1] != net.n_ul:
+        hint = "; eta looks transposed" if eta_shape[-2:] == (net.n_dl, net.n_aps) and net.n_dl != net.n_aps else ""
+        raise InputError(
+            f"{name} has eta {eta_shape} and theta {theta_shape}, but this network needs "
+            f"{(net.n_aps, net.n_dl)} and {(net.n_ul,)}{hint}"
+        )
+    if not batch and len(eta_shape) > 2:
+        raise InputError(f"{name} is a batch of {eta_shape[0]}; give a single allocation here")
+
+
+def _reciprocal(values: Array) -> Array:
+    return np.divide(1.0, values, out=np.zeros_like(values), where=values > 0)
+
+
+def equal_power(net: Network, kind: int = 1) -> Allocation:
+    """Every transmitter at full power: each AP uses one ``eta`` (EPA 1), or one power (EPA 2), for its UEs."""
+    require_type("net", net, Network)
+    scale = net.normal_form.scale
+    if whole_number("kind", kind, 1, 2) == 1:
+        eta = _reciprocal(scale.sum(axis=1, keepdims=True)) * net.serves_dl
+    else:
+        eta = _reciprocal(scale * net.serves_dl.sum(axis=1, keepdims=True))
+    return Allocation(eta, np.ones(net.n_ul))
+
+
+def random_power(net: Network, *, seed: int) -> Allocation:
+    """RPA: each coefficient uniform between zero and its EPA 1 value."""
+    rng = np.random.default_rng(whole_number("seed", seed, 0))
+    full = equal_power(net)
+    return Allocation(full.eta * rng.random(full.eta.shape), rng.random(net.n_ul))

@@ -1,0 +1,100 @@
+"""What the fronthaul can carry, and which APs serve which UEs within that."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..checks import Array, real_array
+from ..errors import FronthaulError, InputError
+from .params import Params
+from .quantizer import optimal_quantizer
+
+# A limit that is exactly whole must not be floored down by rounding.
+_ROUNDING = 1 + 1e-12
+
+
+class Fronthaul(NamedTuple):
+    """Per AP: the quantizer's ``a`` and ``b``, the rate that one served UE takes, and the capacity."""
+
+    a: Array
+    b: Array
+    ue_rate_bps: Array
+    capacity_bps: Array
+
+    def ue_limit(self, n_ues: int) -> np.ndarray:
+        """How many UEs of one direction each AP serves: each direction has half the link (Lemma 1)."""
+        if not self.ue_rate_bps.any():
+            return np.full(len(self.a), n_ues)
+        return np.minimum(self.capacity_bps / (2 * self.ue_rate_bps) * _ROUNDING, n_ues).astype(int)
+
+    def require_room(self, n_dl: int, n_ul: int) -> None:
+        n_ues, direction = (n_dl, "downlink") if n_dl >= n_ul else (n_ul, "uplink")
+        slots = int(self.ue_limit(n_ues).sum())
+        if slots < n_ues:
+            # Each multiple of twice an AP's rate per UE opens one more slot there.
+            openings = 2 * np.outer(np.sort(self.ue_rate_bps)[:n_ues], np.arange(1, n_ues + 1))
+            enough = np.ceil(np.sort(openings, axis=None)[n_ues - 1])
+            raise FronthaulError(
+                f"fronthaul_bps is too low: the APs have {slots} {direction} slots for {n_ues} UEs; "
+                f"fronthaul_bps={enough:.0f} would do, or use fewer bits"
+            )
+
+    def rate_bps(self, ues_per_ap: np.ndarray) -> Array:
+        rate = self.ue_rate_bps * ues_per_ap
+        over = rate > self.capacity_bps * _ROUNDING
+        if over.any():
+            m = int(np.argmax(over))
+            raise FronthaulError(
+                f"serves_dl and serves_ul give AP {m} {ues_per_ap[m]} UEs, which need fronthaul_bps="
+                f"{np.ceil(rate[m]):.0f}, but it has {self.capacity_bps[m]:.0f}"
+            )
+        return rate
+
+
+def describe_fronthaul(params: Params, n_aps: int, data_samples: int) -> Fronthaul:
+    capacity = params.spread("fronthaul_bps", n_aps)
+    if params.bits is None:
+        return Fronthaul(np.ones(n_aps), np.ones(n_aps), np.zeros(n_aps), capacity)
+    bits = params.spread("bits", n_aps)
+    a, b = np.empty(n_aps), np.empty(n_aps)
+    for width in set(bits.tolist()):
+        chosen = bits == width
+        _, a[chosen], b[chosen] = optimal_quantizer(int(width))
+    return Fronthaul(a, b, bits * (2 * data_samples / params.coherence_time_s), capacity)
+
+
+def select_aps(beta: Array, limit: np.ndarray) -> np.ndarray:
+    """Each AP keeps its ``limit`` strongest UEs; then Algorithm 1 finds a place for any UE left out.
+
+    There must be at least as many slots as UEs.
+    """
+    n_ues = beta.shape[1]
+    serves = np.ones(beta.shape, dtype=bool)
+    if limit.min() >= n_ues:
+        return serves
+    strongest_first = np.argsort(-beta, axis=1, kind="stable")
+    np.put_along_axis(serves, strongest_first, np.arange(n_ues) < limit[:, None], axis=1)
+    aps_per_ue = serves.sum(axis=0)
+    for ue in np.flatnonzero(aps_per_ue == 0):
+        for ap in np.argsort(-beta[:, ue], kind="stable"):
+            order = strongest_first[ap]
+            spare = order[serves[ap, order] & (aps_per_ue[order] > 1)]
+            if spare.size:
+                serves[ap, spare[-1]], serves[ap, ue] = False, True
+                aps_per_ue[spare[-1]] -= 1
+                aps_per_ue[ue] = 1
+                break
+    return serves
+
+
+def checked_serving_sets(name: str, value: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
+    array = real_array(name, value)
+    if array.shape != shape and (array.size or 0 not in shape):
+        raise InputError(f"{name} has shape {array.shape} but must be (APs, UEs) = {shape}")
+    if not np.isin(array, (0, 1)).all():
+        raise InputError(f"{name} must hold only True and False, or 1 and 0")
+    serves = array.reshape(shape).astype(bool)
+    if not serves.any(axis=0).all():
+        raise InputError(f"{name} leaves UE {np.argmin(serves.any(axis=0))} with no AP; give it at least one")
+    return serves

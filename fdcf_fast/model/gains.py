@@ -1,0 +1,140 @@
+"""Large-scale fading gains."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..checks import Array, frozen, real_array, require_nonnegative
+from ..errors import InputError
+
+MAX_APS = 10_000
+MAX_UES = 1_000
+GAIN_AXES = {
+    "beta_dl": ("APs", "downlink UEs"),
+    "beta_ul": ("APs", "uplink UEs"),
+    "beta_ap": ("APs", "APs"),
+    "beta_ue": ("downlink UEs", "uplink UEs"),
+}
+
+
+class Positions(NamedTuple):
+    """Rows of ``(x, y)`` in km, on a square of side ``side_km`` that wraps round."""
+
+    aps_km: Array
+    dl_km: Array
+    ul_km: Array
+    side_km: float
+
+
+def require_size(n_aps: int, n_dl: int, n_ul: int) -> None:
+    if not 1 <= n_aps <= MAX_APS:
+        raise InputError(f"the network has {n_aps:,} APs; from 1 to the limit of {MAX_APS:,} would do")
+    if not 1 <= n_dl + n_ul <= MAX_UES:
+        raise InputError(f"the network has {n_dl + n_ul:,} UEs; from 1 to the limit of {MAX_UES:,} would do")
+
+
+def _matrix(name: str, value: ArrayLike | None) -> Array | None:
+    if value is None:
+        return None
+    if max(getattr(value, "shape", ()), default=0) > MAX_APS:  # before any copy is made
+        raise InputError(f"{name} has shape {np.shape(value)}; the limit is {MAX_APS:,} APs and {MAX_UES:,} UEs")
+    array = real_array(name, value)
+    require_nonnegative(name, array, ". These look like dB: gains are linear, 10**(dB / 10)")
+    return array if array.size else None
+
+
+def _shape_error(name: str, shape: tuple[int, ...], expected: tuple[int, int]) -> InputError:
+    fix = "; it looks transposed" if shape == expected[::-1] else ""
+    return InputError(f"{name} has shape {shape} but must be ({', '.join(GAIN_AXES[name])}) = {expected}{fix}")
+
+
+def _sizes(arrays: dict[str, Array | None]) -> dict[str, int]:
+    """Count the devices, trusting the square ``beta_ap`` most, so that errors blame the right array."""
+    links = {name: array for name in ("beta_dl", "beta_ul") if (array := arrays[name]) is not None}
+    if not links:
+        raise InputError("the network has no UEs; give beta_dl, beta_ul or both")
+    for name, array in links.items():
+        if array.ndim != 2:
+            raise InputError(f"{name} has shape {array.shape} but must be ({', '.join(GAIN_AXES[name])})")
+    n_aps = len(next(iter(links.values())))
+    square = arrays["beta_ap"]
+    if square is not None and square.ndim == 2 and all(len(square) in array.shape for array in links.values()):
+        n_aps = len(square)
+    sizes = {"APs": n_aps, "downlink UEs": 0, "uplink UEs": 0}
+    for name, array in links.items():
+        transposed = len(array) != n_aps and array.shape[1] == n_aps
+        sizes[GAIN_AXES[name][1]] = array.shape[0 if transposed else 1]
+    return sizes
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Gains:
+    """Linear power gains, held as read-only copies.
+
+    Shapes: ``beta_dl`` (M, K_d), ``beta_ul`` (M, K_u), ``beta_ap`` (M, M) and ``beta_ue`` (K_d, K_u).
+    ``beta_ap[m, i]`` is from AP i to AP m, before ``gamma_ri``. For half duplex give one direction alone.
+    A plain ``0`` for ``beta_ap`` or ``beta_ue`` declares that interference absent.
+    """
+
+    beta_dl: Array
+    beta_ul: Array
+    beta_ap: Array
+    beta_ue: Array
+    positions: Positions | None
+
+    def __init__(
+        self,
+        beta_dl: ArrayLike | None = None,
+        beta_ul: ArrayLike | None = None,
+        beta_ap: ArrayLike | None = None,
+        beta_ue: ArrayLike | None = None,
+    ) -> None:
+        given = zip(GAIN_AXES, (beta_dl, beta_ul, beta_ap, beta_ue), strict=True)
+        arrays = {name: _matrix(name, value) for name, value in given}
+        sizes = _sizes(arrays)
+        require_size(*sizes.values())
+        checked = []
+        for name, array in arrays.items():
+            rows, columns = GAIN_AXES[name]
+            expected = (sizes[rows], sizes[columns])
+            if array is None and all(sizes.values()):
+                raise InputError(f"a full-duplex network needs {name}; pass {name}=0 if there is no such interference")
+            if array is None or (array.ndim == 0 and array == 0):
+                array = np.zeros(expected)
+            if array.shape != expected:
+                raise _shape_error(name, array.shape, expected)
+            checked.append(array)
+        self.__setstate__((*checked, None))
+
+    @classmethod
+    def _adopt(cls, arrays: list[Array], positions: Positions) -> "Gains":
+        """Take over valid arrays that nobody else holds, without copying them."""
+        gains = cls.__new__(cls)
+        gains.__setstate__((*arrays, positions))
+        return gains
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        return (*self.as_dict().values(), self.positions)
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        vars(self).update(zip(GAIN_AXES, map(frozen, state[:4]), strict=True), positions=state[4])
+
+    @property
+    def n_aps(self) -> int:
+        return self.beta_dl.shape[0]
+
+    @property
+    def n_dl(self) -> int:
+        return self.beta_dl.shape[1]
+
+    @property
+    def n_ul(self) -> int:
+        return self.beta_ul.shape[1]
+
+    def as_dict(self) -> dict[str, Array]:
+        return {name: getattr(self, name) for name in GAIN_AXES}
+
+    def __repr__(self) -> str:
+        return f"Gains({self.n_aps} APs, {self.n_dl} downlink and {self.n_ul} uplink UEs)"

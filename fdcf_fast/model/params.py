@@ -1,0 +1,168 @@
+"""System and hardware parameters."""
+
+import dataclasses
+import functools
+import numbers
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..checks import Array, real_array, real_number, require_known, whole_number
+from ..errors import InputError
+
+MAX_BITS = 64
+MAX_ANTENNAS = 1024
+PerDevice = float | Sequence[float] | np.ndarray
+
+
+@dataclass(frozen=True, kw_only=True)
+class Params:
+    """Everything but the gains, in SI units. The defaults are the paper's.
+
+    A ``PerDevice`` field, and ``bits``, take one value or one per AP (or per UE, for those named after a
+    direction). ``bits=None`` is a perfect fronthaul. Pilots default to one per UE.
+    """
+
+    n_tx: int = 2
+    n_rx: int = 2
+    coherence_samples: int = 200
+    coherence_time_s: float = 1e-3
+    pilots_dl: int | None = None
+    pilots_ul: int | None = None
+    bandwidth_hz: float = 20e6
+    noise_power_w: float = 10**-12.14
+    p_dl_w: float = 1.0
+    p_ul_w: float = 1.0
+    p_pilot_w: float = 0.2
+    gamma_ri: float = 0.01
+    bits: int | Sequence[int] | np.ndarray | None = 2
+    fronthaul_bps: PerDevice = 100e6
+    p_fronthaul_traffic_w: float = 10.0
+    p_fronthaul_fixed_w: PerDevice = 0.825
+    p_chain_ap_w: PerDevice = 0.2
+    pa_efficiency_ap: PerDevice = 0.4
+    p_chain_dl_w: PerDevice = 0.2
+    p_chain_ul_w: PerDevice = 0.2
+    pa_efficiency_ul: PerDevice = 0.4
+    downlink_distortion: str = "paper"
+
+    def __new__(cls, **fields: Any) -> "Params":
+        for name in fields:
+            require_known("parameter", name, _CHECKS)
+        return super().__new__(cls)
+
+    def __post_init__(self) -> None:
+        for name, check in _CHECKS.items():
+            value = getattr(self, name)
+            if value is not getattr(Params, name):
+                object.__setattr__(self, name, check(name, value))
+
+    def replace(self, **settings: Any) -> "Params":
+        """A copy with some fields changed. It also takes ``p_dl_dbm``, ``p_dbm`` and the other aliases."""
+        return dataclasses.replace(self, **resolve_aliases(settings))
+
+    def as_dict(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in _CHECKS}
+
+    def spread(self, name: str, count: int) -> Array:
+        """A per-device field as ``count`` values."""
+        value = getattr(self, name)
+        if isinstance(value, tuple) and len(value) != count:
+            raise InputError(
+                f"{name} has {len(value)} values but the network has {count} {PER_DEVICE[name]}; "
+                f"give one value or {count}"
+            )
+        return np.full(count, value, dtype=np.float64)
+
+
+PER_DEVICE = {
+    **dict.fromkeys(["bits", "fronthaul_bps", "p_fronthaul_fixed_w", "p_chain_ap_w", "pa_efficiency_ap"], "APs"),
+    "p_chain_dl_w": "downlink UEs",
+    **dict.fromkeys(["p_chain_ul_w", "pa_efficiency_ul"], "uplink UEs"),
+}
+_Check = Callable[[str, Any], Any]
+
+
+def _one_or_many(check: _Check) -> _Check:
+    def checked(name: str, value: Any) -> Any:
+        if value is None or isinstance(value, numbers.Real | str):
+            return check(name, value)
+        array = real_array(name, value)
+        if array.ndim > 1:
+            raise InputError(f"{name} has shape {array.shape}; give one number or a flat list")
+        if array.ndim == 0:
+            return check(name, array.item())
+        return tuple(check(f"{name}[{index}]", item) for index, item in enumerate(array.tolist()))
+
+    return checked
+
+
+def _optional(check: _Check) -> _Check:
+    return lambda name, value: None if value is None else check(name, value)
+
+
+def _distortion_model(name: str, value: Any) -> str:
+    require_known(name, value, ("paper", "exact"))
+    return str(value)
+
+
+_antennas = functools.partial(whole_number, least=1, most=MAX_ANTENNAS)
+_pilots = _optional(functools.partial(whole_number, least=0))
+_positive = functools.partial(real_number, most=1e60)
+_from_zero = functools.partial(_positive, positive=False)
+_efficiency = _one_or_many(functools.partial(real_number, most=1.0))
+_CHECKS: dict[str, _Check] = {
+    "n_tx": _antennas,
+    "n_rx": _antennas,
+    "coherence_samples": functools.partial(whole_number, least=2, most=1e12),
+    "coherence_time_s": _positive,
+    "pilots_dl": _pilots,
+    "pilots_ul": _pilots,
+    "bandwidth_hz": _positive,
+    "noise_power_w": _positive,
+    "p_dl_w": _positive,
+    "p_ul_w": _positive,
+    "p_pilot_w": _positive,
+    "gamma_ri": _from_zero,
+    "bits": _optional(_one_or_many(functools.partial(whole_number, least=1, most=MAX_BITS))),
+    "fronthaul_bps": _one_or_many(_positive),
+    "p_fronthaul_traffic_w": _from_zero,
+    "p_fronthaul_fixed_w": _one_or_many(_from_zero),
+    "p_chain_ap_w": _one_or_many(_from_zero),
+    "pa_efficiency_ap": _efficiency,
+    "p_chain_dl_w": _one_or_many(_from_zero),
+    "p_chain_ul_w": _one_or_many(_from_zero),
+    "pa_efficiency_ul": _efficiency,
+    "downlink_distortion": _distortion_model,
+}
+ALIASES = {
+    **{f"{name[:-2]}_dbm": (name,) for name in _CHECKS if name.endswith("_w")},
+    "p_w": ("p_dl_w", "p_ul_w"),
+    "p_dbm": ("p_dl_w", "p_ul_w"),
+    "gamma_ri_db": ("gamma_ri",),
+}
+SETTINGS = (*_CHECKS, *ALIASES)
+
+
+def _linear(name: str, value: Any) -> Any:
+    if not name.endswith(("_db", "_dbm")):
+        return value
+    decibels = real_array(name, value)
+    if not (decibels < 600).all():
+        raise InputError(f"{name} must be a number of decibels below 600, got {value!r}")
+    return (10 ** ((decibels - (30 if name.endswith("_dbm") else 0)) / 10)).tolist()
+
+
+def resolve_aliases(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Turn names in dB or dBm, and the joint power ``p``, into ``Params`` fields."""
+    fields: dict[str, Any] = {}
+    source: dict[str, str] = {}
+    for name, value in settings.items():
+        require_known("parameter", name, SETTINGS)
+        for field in ALIASES.get(name, (name,)):
+            if field in fields:
+                raise InputError(f"{source[field]} and {name} both set {field}; keep one")
+            fields[field], source[field] = _linear(name, value), name
+    return fields

@@ -1,0 +1,51 @@
+"""Unit Gaussian fields on the torus, with correlation ``2^(-d / decorrelation)``.
+
+That function is not positive definite on a torus. Where it matters, the negative part of its spectrum is
+dropped and the variance restored to one.
+"""
+
+import functools
+import math
+
+import numpy as np
+
+from ..checks import Array
+from ..kernels.propagation import distances
+
+_MOST_POINTS_FOR_MATRIX = 512
+_CELLS_PER_DECORRELATION = 50
+_MOST_CELLS = 2048
+
+
+def correlation_root(points_km: Array, side_km: float, decorrelation_km: float) -> Array:
+    """A matrix ``R`` with unit rows such that ``R @ R.T`` is the correlation, or a valid one near it."""
+    correlation = np.empty((len(points_km), len(points_km)))
+    distances(np.array(points_km.T, order="C"), side_km, correlation)
+    correlation *= -1 / decorrelation_km
+    np.exp2(correlation, out=correlation)
+    try:
+        return np.linalg.cholesky(correlation)
+    except np.linalg.LinAlgError:
+        values, vectors = np.linalg.eigh(correlation)
+    # The symmetric root does not depend on which eigenvectors LAPACK picks.
+    root = (vectors * np.sqrt(np.where(values > 1e-10, values, 0.0))) @ vectors.T
+    return root / np.linalg.norm(root, axis=1, keepdims=True)
+
+
+@functools.lru_cache(maxsize=2)
+def _grid_filter(cells: int, decorrelations_per_side: float) -> Array:
+    """The square root of the correlation's spectrum on a regular grid."""
+    offsets = np.minimum(np.arange(cells), cells - np.arange(cells)) * (decorrelations_per_side / cells)
+    spectrum = np.maximum(np.fft.fft2(np.exp2(-np.hypot(offsets[:, None], offsets))).real, 0.0)
+    return np.sqrt(spectrum / spectrum.mean())[:, : cells // 2 + 1]
+
+
+def gaussian_field(points_km: Array, side_km: float, decorrelation_km: float, rng: np.random.Generator) -> Array:
+    """Sample the field at the points: by factorising for a few, and by FFT on a fine grid for many."""
+    span = side_km / decorrelation_km
+    if len(points_km) <= _MOST_POINTS_FOR_MATRIX or span * _CELLS_PER_DECORRELATION > _MOST_CELLS:
+        return correlation_root(points_km, side_km, decorrelation_km) @ rng.standard_normal(len(points_km))
+    cells = 1 << max(6, math.ceil(math.log2(span * _CELLS_PER_DECORRELATION)))
+    field = np.fft.irfft2(np.fft.rfft2(rng.standard_normal((cells, cells))) * _grid_filter(cells, span))
+    row, column = (points_km.T * (cells / side_km)).astype(int) % cells
+    return field[row, column]

@@ -1,0 +1,16 @@
+"""Progress bars on standard error."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+
+@contextmanager
+def progress_bar(show: bool, total: int | None, unit: str, done: int = 0) -> Iterator[Callable[[int], object]]:
+    """Yield a function that advances a bar showing the time left. Quick jobs print nothing."""
+    if not show:
+        yield lambda count: None
+        return
+    from tqdm import tqdm
+
+    with tqdm(total=total, initial=done, unit=f" {unit}", delay=0.5, smoothing=0.05) as bar:
+        yield bar.update

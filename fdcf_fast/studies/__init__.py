@@ -1,0 +1,1 @@
+"""Sweeps, their store, plots and the paper's figures."""

@@ -19,3 +19,9 @@ from .model.network import Network
 from .model.params import Params
 from .model.quantizer import optimal_quantizer
 from .version import __version__
+from .optimize.bits import BitChoice, BitTrial, choose_bits
+from .optimize.maximize import maximize_sum_se, maximize_wsee
+from .optimize.maxmin import max_min_se
+from .optimize.p3 import P3, build_p3
+from .optimize.solution import Solution
+from .optimize.solvers import available_solvers

@@ -88,7 +88,9 @@ class Gradient(NamedTuple):
 def report_over_budget(net: Network, allocation: Allocation) -> None:
     """Warn about the most overloaded transmitter, or refuse a load too large to compute with."""
     with np.errstate(over="ignore"):
-        loads = np.concatenate([(allocation.eta * net.normal_form.scale).sum(axis=-1), allocation.theta], axis=-1)
+        loads = np.concatenate(
+            [(allocation.eta * net.normal_form.scale).sum(axis=-1), allocation.theta], axis=-1
+        )
     *item, worst = np.unravel_index(loads.argmax(), loads.shape)
     who = f"AP {worst}" if worst < net.n_aps else f"uplink UE {worst - net.n_aps}"
     which = f"allocation {item[0]} of the batch" if item else "the allocation"

@@ -18,7 +18,11 @@ import numpy as np
 Array = np.ndarray
 
 # Reordering sums lets loops vectorise. NaN and infinity keep their meaning, unlike under full fastmath.
-_OPTIONS = {"fastmath": {"reassoc", "contract", "nsz", "arcp"}, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS = {
+    "fastmath": {"reassoc", "contract", "nsz", "arcp"},
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+}
 
 
 @functools.cache
@@ -53,6 +57,11 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 def step(function: Callable[..., Any]) -> Callable[..., Any]:
     """A part of a kernel. It cannot be called from Python, which saves compiling a wrapper."""
     return numba.njit(function, no_cpython_wrapper=True, **_OPTIONS)
+
+
+def borrowing_step(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A step that allocates nothing, and so skips reference counting: it compiles and runs faster."""
+    return numba.njit(function, no_cpython_wrapper=True, _nrt=False, **_OPTIONS)
 
 
 def inline(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -70,7 +70,11 @@ def _streams(
         other = min(n + 1, n_transmitters - 1)
         first, second = splat(sums[3, n]), splat(sums[3, other] if other > n else 0.0)
         for k in range(0, padded, DOUBLES):
-            _add(sums, row + k, first * load(coupling, n * padded + k) + second * load(coupling, other * padded + k))
+            _add(
+                sums,
+                row + k,
+                first * load(coupling, n * padded + k) + second * load(coupling, other * padded + k),
+            )
     peak = 0.0
     for n in range(n_transmitters):
         peak = max(peak, sums[3, n])
@@ -88,7 +92,13 @@ def _scratch(coupling: Array) -> Array:
 
 @step
 def _fill_metrics(
-    sums: Array, fixed_power: Array, weights: Array, se_per_nat: float, bandwidth: float, out: Array, item: int
+    sums: Array,
+    fixed_power: Array,
+    weights: Array,
+    se_per_nat: float,
+    bandwidth: float,
+    out: Array,
+    item: int,
 ) -> None:
     n_ues = len(weights)
     sum_se = wsee = total_power = 0.0
@@ -148,7 +158,14 @@ def _prices(sums: Array, coupling: Array, fixed_power: Array, weights: Array, bi
 
 @step
 def _fill_gradient(
-    scale: Array, transmitters: Array, eta: Array, theta: Array, item: int, prices: Array, dl: Array, ul: Array
+    scale: Array,
+    transmitters: Array,
+    eta: Array,
+    theta: Array,
+    item: int,
+    prices: Array,
+    dl: Array,
+    ul: Array,
 ) -> None:
     n_aps, n_dl = scale.shape
     row = prices.shape[1]
@@ -162,7 +179,11 @@ def _fill_gradient(
             link_scale = load_first(scale, m * n_dl + k, n_dl - k)
             link_gain = gain * link_scale
             scaled_root = _sqrt(link_gain * link_scale * load_first(eta, at, n_dl - k)) * per_amplitude
-            cost = load_price + slope * load(prices, 2 * row + k) + distortion * link_gain * load(prices, row + k)
+            cost = (
+                load_price
+                + slope * load(prices, 2 * row + k)
+                + distortion * link_gain * load(prices, row + k)
+            )
             store_first(dl, at, n_dl - k, load(prices, k) * amplitude * link_scale - cost * scaled_root)
     for l in range(theta.shape[1]):
         n, k = n_aps + l, n_dl + l

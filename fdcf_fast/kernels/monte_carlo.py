@@ -64,7 +64,9 @@ def _entry(drawn: Array, index: int) -> tuple[Any, Any]:
 @inline
 def _add_product(sums: tuple[Any, Any], left: tuple[Any, Any], right: tuple[Any, Any]) -> tuple[Any, Any]:
     """``sums + left * conj(right)``."""
-    return sums[0] + left[0] * right[0] + left[1] * right[1], sums[1] + left[1] * right[0] - left[0] * right[1]
+    return sums[0] + left[0] * right[0] + left[1] * right[1], sums[1] + left[1] * right[0] - left[0] * right[
+        1
+    ]
 
 
 @inline
@@ -104,7 +106,10 @@ def _add_distortion(beams: Array, ratio: Array, listeners: Array, out: Array) ->
                     covariance = _add_product(covariance, left, right)
                 weight = load(ratio, m) * splat(f32(1 if i == j else 2))
                 for k in range(listeners.shape[1]):
-                    left, right = _entry(listeners, k * length + first), _entry(listeners, k * length + second)
+                    left, right = (
+                        _entry(listeners, k * length + first),
+                        _entry(listeners, k * length + second),
+                    )
                     pair = _add_product((_zero(), _zero()), left, right)
                     _add_lanes(out, k, weight * (pair[0] * covariance[0] + pair[1] * covariance[1]))
 

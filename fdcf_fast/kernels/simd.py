@@ -35,7 +35,9 @@ class _LanesModel(models.PrimitiveModel):
 
 def _call(builder: Any, name: str, result: Any, arguments: list[Any], flags: tuple[str, ...] = ()) -> Any:
     signature = ir.FunctionType(result, [argument.type for argument in arguments])
-    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments, fastmath=flags)
+    return builder.call(
+        cgutils.get_or_insert_function(builder.module, signature, name), arguments, fastmath=flags
+    )
 
 
 def _broadcast(builder: Any, scalar: Any, count: int) -> Any:

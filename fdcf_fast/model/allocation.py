@@ -36,14 +36,20 @@ class Allocation:
         return Allocation, (self.eta, self.theta)
 
 
-def require_fit(net: Network, allocation: Allocation, *, batch: bool = True, name: str = "allocation") -> None:
+def require_fit(
+    net: Network, allocation: Allocation, *, batch: bool = True, name: str = "allocation"
+) -> None:
     """Check that the allocation is one for this network."""
     if not (isinstance(net, Network) and isinstance(allocation, Allocation)):
         require_type("net", net, Network)
         require_type(name, allocation, Allocation)
     eta_shape, theta_shape = allocation.eta.shape, allocation.theta.shape
     if eta_shape[-2:] != (net.n_aps, net.n_dl) or theta_shape[-1] != net.n_ul:
-        hint = "; eta looks transposed" if eta_shape[-2:] == (net.n_dl, net.n_aps) and net.n_dl != net.n_aps else ""
+        hint = (
+            "; eta looks transposed"
+            if eta_shape[-2:] == (net.n_dl, net.n_aps) and net.n_dl != net.n_aps
+            else ""
+        )
         raise InputError(
             f"{name} has eta {eta_shape} and theta {theta_shape}, but this network needs "
             f"{(net.n_aps, net.n_dl)} and {(net.n_ul,)}{hint}"

@@ -18,7 +18,7 @@ from .params import Params
 MAX_SNR = 1e24
 # A link with a lower pilot SNR carries nothing, and its `eta` would overflow.
 _LEAST_PILOT_SNR = 1e-60
-_DEFAULT_PARAMS = Params()
+DEFAULT_PARAMS = Params()
 
 
 class NormalForm(NamedTuple):
@@ -72,7 +72,7 @@ class Network:
     def __init__(
         self,
         gains: Gains,
-        params: Params = _DEFAULT_PARAMS,
+        params: Params = DEFAULT_PARAMS,
         *,
         serves_dl: ArrayLike | None = None,
         serves_ul: ArrayLike | None = None,
@@ -132,7 +132,9 @@ class Network:
         chains = [params.spread("p_chain_dl_w", self.n_dl), params.spread("p_chain_ul_w", self.n_ul)]
         fixed = per_ap.sum() / self.n_ues + np.concatenate(chains)
         if not fixed.all():
-            raise InputError("a UE has no fixed power, so its efficiency is undefined; set p_chain_ap_w above 0")
+            raise InputError(
+                "a UE has no fixed power, so its efficiency is undefined; set p_chain_ap_w above 0"
+            )
         return fixed
 
     def _normal_form(self) -> NormalForm:

@@ -1,0 +1,66 @@
+"""The highest SE that all UEs can share."""
+
+import time
+
+import numpy as np
+
+from ..checks import real_number, require_known, whole_number
+from ..model.network import Network
+from .margin import raise_level_by_cones
+from .newton import raise_level
+from .problem import Problem
+from .solution import MOST_ITERATIONS, NEWTON_ITERATIONS, Run, Solution, finish
+from .solvers import Solvers
+
+_TOL = 1e-6
+
+
+def _equal_targets(net: Network) -> Problem:
+    problem = Problem(net, 0.0, None)
+    return problem.with_links(target=(~problem.unheard()).astype(float))
+
+
+def _highest_sinr(
+    problem: Problem, method: str, solvers: Solvers, tol: float, max_iter: int
+) -> tuple[Run, str]:
+    x = problem.equal_power_start()
+    if not x.size:
+        return Run(x, "converged", [0.0]), "newton"
+    if method == "socp":
+        return raise_level_by_cones(problem, x, solvers, tol=tol, max_iter=max_iter), method
+    budget = min(max_iter, NEWTON_ITERATIONS) if method == "auto" else max_iter
+    run = raise_level(problem, x, until_feasible=False, tol=tol, max_iter=budget)
+    if method == "newton" or run.status == "converged" or run.steps == max_iter:
+        return run, "newton"
+    return run.then(
+        raise_level_by_cones(problem, run.x, solvers, tol=tol, max_iter=max_iter - run.steps)
+    ), "newton+socp"
+
+
+def best_shared_se(net: Network, solvers: Solvers) -> float:
+    """A floor that can be met, within a few millionths of the highest."""
+    problem = _equal_targets(net)
+    if problem.unheard().any():
+        return 0.0
+    run, _ = _highest_sinr(problem, "auto", solvers, _TOL, 2 * NEWTON_ITERATIONS)
+    # Callers pass this back as min_se, which needs a little room inside the floors.
+    return float(net.se_per_nat * np.log1p(run.history[-1] * (1 - _TOL)))
+
+
+def max_min_se(
+    net: Network, *, method: str = "auto", solver: str = "auto", tol: float = _TOL, max_iter: int = 300
+) -> Solution:
+    """Maximise the least SE. The problem is quasi-convex, so the optimum is global; it is ``metrics.min_se``.
+
+    ``method`` is ``"newton"``, ``"socp"`` (a few cone programs), or ``"auto"``: Newton with cone programs in
+    reserve, or cone programs if a ``solver`` is named. ``tol`` is relative, on the SINR.
+    """
+    started = time.perf_counter()
+    require_known("method", method, ("auto", "newton", "socp"))
+    solvers, problem = Solvers(solver), _equal_targets(net)
+    tol, max_iter = real_number("tol", tol, most=1), whole_number("max_iter", max_iter, 1, MOST_ITERATIONS)
+    run, used = _highest_sinr(
+        problem, "socp" if method == "auto" != solver else method, solvers, tol, max_iter
+    )
+    history = net.se_per_nat * np.log1p(run.history) * problem.links.target.min()
+    return finish(problem, run, history, used, solvers, started)

@@ -1,0 +1,90 @@
+"""What the optimisers return."""
+
+import time
+import warnings
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from ..analysis.metrics import Metrics, evaluate
+from ..checks import Array
+from ..errors import ConvergenceWarning, caller_level
+from ..model.allocation import Allocation
+from .problem import Problem
+from .solvers import Solvers
+
+MOST_ITERATIONS = 1_000_000
+# When Newton's method has a reserve, it hands over after this many steps.
+NEWTON_ITERATIONS = 150
+
+
+class Run(NamedTuple):
+    """One method's result in the problem's own variables and units. ``history[0]`` is the start."""
+
+    x: Array
+    status: str
+    history: list[float]
+    kkt_residual: float | None = None
+    step_residual: float | None = None
+
+    @property
+    def steps(self) -> int:
+        return len(self.history) - 1
+
+    def then(self, later: "Run") -> "Run":
+        """This run followed by one that started from its best point."""
+        return later._replace(
+            history=self.history + [max(self.history[-1], value) for value in later.history[1:]]
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A feasible allocation and how it was found.
+
+    ``status`` is ``"converged"``, ``"max_iter"`` or ``"stalled"``. ``history`` is the best objective at the
+    start and after each of the ``iterations``. ``method`` is ``"newton"``, ``"sca"``, ``"socp"``, or two
+    joined by ``+`` when the second took over. ``solver`` names the conic solvers used, likewise, or is
+    ``"none"``; ``solver_seconds`` is the part of ``seconds`` spent in them. ``kkt_residual`` is Newton's
+    stopping measure and ``step_residual`` the length of SCA's last step, both in normalised variables.
+    """
+
+    allocation: Allocation = field(repr=False)
+    metrics: Metrics
+    status: str
+    iterations: int
+    history: Array = field(repr=False)
+    method: str
+    solver: str
+    seconds: float
+    solver_seconds: float
+    kkt_residual: float | None
+    step_residual: float | None
+
+    @property
+    def fell_back(self) -> bool:
+        """Whether Newton's method did not converge and a conic method continued from its best point."""
+        return "+" in self.method
+
+
+def finish(
+    problem: Problem, run: Run, history: Array, method: str, solvers: Solvers, started: float
+) -> Solution:
+    """Name a run's results for the caller, with a warning if it did not converge."""
+    if run.status != "converged":
+        reason = "reached max_iter" if run.status == "max_iter" else "stalled"
+        message = f"{method} {reason} after {run.steps} iterations; the allocation is feasible but may not be optimal"
+        warnings.warn(message, ConvergenceWarning, stacklevel=caller_level())
+    allocation = problem.allocation(run.x)
+    return Solution(
+        allocation=allocation,
+        metrics=evaluate(problem.net, allocation, weights=problem.weights),
+        status=run.status,
+        iterations=run.steps,
+        history=history,
+        method=method,
+        solver="+".join(solvers.used) or "none",
+        seconds=time.perf_counter() - started,
+        solver_seconds=solvers.seconds,
+        kkt_residual=run.kkt_residual,
+        step_residual=run.step_residual,
+    )

@@ -1,0 +1,61 @@
+"""Choosing among the conic solvers."""
+
+import functools
+import time
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...checks import require_known
+from ...errors import MissingDependencyError
+from ..cones import ConeProgram
+from .base import Adapter, ConeResult
+from .clarabel_ import Clarabel
+from .ecos_ import Ecos
+from .mosek_ import Mosek
+
+ADAPTERS: dict[str, type[Adapter]] = {"mosek": Mosek, "ecos": Ecos, "clarabel": Clarabel}
+
+
+@functools.cache
+def _obstacle(name: str) -> str | None:
+    return ADAPTERS[name].obstacle()
+
+
+def available_solvers() -> list[str]:
+    """The solvers that are installed and licensed, in the order that ``solver="auto"`` tries them."""
+    return [name for name in ADAPTERS if _obstacle(name) is None]
+
+
+def require_solver(name: str) -> None:
+    require_known("solver", name, ("auto", *ADAPTERS))
+    if name != "auto" and (obstacle := _obstacle(name)):
+        raise MissingDependencyError(f"solver {name!r} cannot be used: {obstacle}")
+
+
+class Solvers:
+    """The solvers that one optimisation may use, with a record of which it used and for how long."""
+
+    def __init__(self, choice: str) -> None:
+        require_solver(choice)
+        self.choice, self.seconds = choice, 0.0
+        self.used: list[str] = []
+        self._adapters: dict[str, Adapter] = {}
+
+    def attempts(self, program: ConeProgram) -> Iterator[ConeResult]:
+        """Yield each permitted solver's finite answer in turn, until the caller is satisfied."""
+        names = available_solvers() if self.choice == "auto" else [self.choice]
+        for name in names or ["clarabel"]:
+            require_solver(name)
+            adapter = self._adapters.get(name)
+            if adapter is None or adapter.program is not program:
+                adapter = self._adapters[name] = ADAPTERS[name](program)
+            if name not in self.used:
+                self.used.append(name)
+            started = time.perf_counter()
+            result = adapter.solve()
+            self.seconds += time.perf_counter() - started
+            if not result.optimal:
+                adapter.reset()
+            if np.isfinite(result.z).all():
+                yield result

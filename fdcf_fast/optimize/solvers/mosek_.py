@@ -1,0 +1,91 @@
+"""MOSEK Fusion: one parameterised model, solved again for each step."""
+
+import numpy as np
+
+from ..cones import ConeProgram
+from .base import Adapter, ConeResult
+
+
+class Mosek(Adapter):
+    name = "mosek"
+
+    def __init__(self, program: ConeProgram) -> None:
+        from mosek.fusion import Domain, Expr, Model, ObjectiveSense
+
+        super().__init__(program)
+        n_rows, n_variables = program.G.shape
+        self.model = Model("fdcf_fast")
+        self._z = self.model.variable("z", n_variables)
+        self._c, self._h = self.model.parameter(n_variables), self.model.parameter(n_rows)
+        self._values = self.model.parameter(program.G.nnz)
+        # G z as (entries times their variables) summed into rows, so the parameter is G's data vector as stored.
+        columns = np.repeat(np.arange(n_variables, dtype=np.int32), np.diff(program.G.indptr))
+        self._rows = Expr.sub(
+            self._h, Expr.mul(self._row_sums(), Expr.mulElm(self._values, self._z.pick(columns)))
+        )
+        self.model.objective(ObjectiveSense.Minimize, Expr.dot(self._c, self._z))
+
+        self.model.constraint(self._rows.slice(0, program.n_linear), Domain.greaterThan(0.0))
+        sizes = np.array(program.soc_sizes, dtype=int)
+        heads = program.n_linear + np.cumsum(sizes) - sizes
+        for size in np.unique(sizes):
+            self._constrain(heads[sizes == size, None] + np.arange(size), Domain.inQCone())
+        if program.n_exp:
+            # MOSEK's exponential cone is (u, v, t).
+            self._constrain(
+                np.arange(n_rows - 3 * program.n_exp, n_rows, 3)[:, None] + [1, 2, 0], Domain.inPExpCone()
+            )
+
+    def _row_sums(self) -> object:
+        from mosek.fusion import Matrix
+
+        matrix = self.program.G
+        entries = np.arange(matrix.nnz, dtype=np.int32)
+        return Matrix.sparse(matrix.shape[0], matrix.nnz, matrix.indices.astype(np.int32), entries, 1.0)
+
+    def _constrain(self, rows: np.ndarray, cone: object) -> None:
+        """One cone for each row of indices."""
+        from mosek.fusion import Expr
+
+        picked = self._rows.pick(rows.ravel().astype(np.int32))
+        self.model.constraint(Expr.reshape(picked, *rows.shape), cone)
+
+    def __del__(self) -> None:
+        if hasattr(self, "model"):
+            self.model.dispose()
+
+    @staticmethod
+    def obstacle() -> str | None:
+        licence = "put a licence (free for academic use, from mosek.com) at ~/mosek/mosek.lic"
+        try:
+            import mosek
+            from mosek.fusion import Domain, Model, ObjectiveSense, OptimizeError
+        except ImportError:
+            return f"run `pip install mosek` and {licence}"
+        try:
+            with Model() as model:
+                model.objective(ObjectiveSense.Minimize, model.variable(Domain.greaterThan(0.0)))
+                model.solve()
+        except (OptimizeError, mosek.Error) as error:
+            return f"{licence}. MOSEK said: {str(error).strip()}"
+        return None
+
+    def update(self) -> None:
+        """Pass the program's current values to the model's task."""
+        self._c.setValue(self.program.c)
+        self._h.setValue(self.program.h)
+        self._values.setValue(self.program.G.data)
+        self.model.flushParameters()
+
+    def solve(self) -> ConeResult:
+        from mosek.fusion import AccSolutionStatus, OptimizeError, SolutionError, SolutionStatus
+
+        self.update()
+        self.model.acceptedSolutionStatus(AccSolutionStatus.Anything)
+        try:
+            self.model.solve()
+            return ConeResult(
+                np.array(self._z.level()), self.model.getPrimalSolutionStatus() == SolutionStatus.Optimal
+            )
+        except (OptimizeError, SolutionError):
+            return ConeResult(np.full(len(self.program.c), np.nan), False)

@@ -2,7 +2,7 @@
 
 import math
 
-from .jit import Array, borrowing_step, kernel
+from .jit import Array, borrowing_step, kernel, spliced
 from .links import SINR, Links, measure, proves_unreachable
 from .newton_step import (
     LEVEL,
@@ -43,7 +43,7 @@ def _copy(source: Array, target: Array) -> None:
         target[i] = source[i]
 
 
-@borrowing_step
+@spliced
 def _convexify(
     links: Links, goal: int, point: Point, previous: float, system: System, work: Workspace
 ) -> tuple[float, float]:

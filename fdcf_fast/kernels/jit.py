@@ -36,12 +36,12 @@ def _source_digest(path: Path) -> str:
     return hashlib.sha256("".join([source, *imported]).encode()).hexdigest()[:10]
 
 
-def _compile(function: Any, parallel: bool) -> Any:
+def _compile(function: Any, parallel: bool, allocates: bool = True) -> Any:
     # The cache is keyed by name and ignores `parallel`, so each variant is a renamed copy.
     variant = FunctionType(function.__code__, function.__globals__, function.__name__)
     digest = _source_digest(Path(function.__code__.co_filename))
     variant.__qualname__ = f"{function.__name__}_{'parallel' if parallel else 'serial'}_{digest}"
-    dispatcher = numba.njit(variant, nogil=True, parallel=parallel, **_OPTIONS)
+    dispatcher = numba.njit(variant, nogil=True, parallel=parallel, _nrt=allocates, **_OPTIONS)
     try:
         dispatcher.enable_caching()
     except RuntimeError:
@@ -50,8 +50,8 @@ def _compile(function: Any, parallel: bool) -> Any:
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A cached single-threaded kernel, callable from Python and from other kernels."""
-    return _compile(function, parallel=False)
+    """A cached single-threaded kernel that works in its caller's arrays and allocates none."""
+    return _compile(function, parallel=False, allocates=False)
 
 
 def step(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -62,6 +62,11 @@ def step(function: Callable[..., Any]) -> Callable[..., Any]:
 def borrowing_step(function: Callable[..., Any]) -> Callable[..., Any]:
     """A step that allocates nothing, and so skips reference counting: it compiles and runs faster."""
     return numba.njit(function, no_cpython_wrapper=True, _nrt=False, **_OPTIONS)
+
+
+def spliced(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A step with one caller, compiled as part of it: Numba optimises a callee again at every level of calls."""
+    return numba.njit(function, inline="always", **_OPTIONS)
 
 
 def inline(function: Callable[..., Any]) -> Callable[..., Any]:

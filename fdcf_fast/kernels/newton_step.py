@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import Array, borrowing_step
+from .jit import Array, borrowing_step, spliced
 from .links import NOISE, POWER, SIGNAL, SINR, Links, measure
 from .newton_system import System, pull_back, push_forward, solve, stream_derivatives
 
@@ -116,7 +116,7 @@ def _slack_changes(links: Links, point: Point, change: Array, level_change: floa
         work.slack_step[i] = -work.slack_step[i]
 
 
-@borrowing_step
+@spliced
 def level_pivot(links: Links, point: Point, system: System, work: Workspace) -> float:
     """The Hessian's Schur complement on the level."""
     k, level = len(links.target), point.scalars[LEVEL]
@@ -190,7 +190,7 @@ def _move(links: Links, point: Point, length: float, bend: float, work: Workspac
                 trial.x[j] *= shrink
 
 
-@borrowing_step
+@spliced
 def line_search(
     links: Links,
     point: Point,

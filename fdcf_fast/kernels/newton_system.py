@@ -20,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .blas import LOWER, PLAIN, RIGHT, TRANSPOSED, dgemm, dgemv, dpotrf, dsyrk, dtrsm, dtrsv
-from .jit import Array, borrowing_step
+from .jit import Array, borrowing_step, spliced
 from .links import NOISE, POWER, SIGNAL, SINR, Links
 
 # A budget whose barrier changes its block by less than this is left out of the Hessian.
@@ -176,7 +176,7 @@ def _reduce(links: Links, x: Array, stiffness: Array, system: System) -> None:
                     )
 
 
-@borrowing_step
+@spliced
 def factorise(
     links: Links,
     x: Array,

@@ -12,16 +12,81 @@ from .errors import (
     MissingDependencyError,
     SolverError,
 )
+from .files.gains import load_gains
+from .files.results import save_gains, save_result
+from .files.saved import SavedResult, load_allocation, load_result
 from .model.allocation import Allocation, equal_power, random_power
 from .model.gains import MAX_APS, MAX_UES, Gains, Positions
 from .model.geometry import drop
 from .model.network import Network
 from .model.params import Params
 from .model.quantizer import optimal_quantizer
-from .version import __version__
 from .optimize.bits import BitChoice, BitTrial, choose_bits
 from .optimize.maximize import maximize_sum_se, maximize_wsee
 from .optimize.maxmin import max_min_se
 from .optimize.p3 import P3, build_p3
 from .optimize.solution import Solution
 from .optimize.solvers import available_solvers
+from .studies.figures import paper_figures
+from .studies.plots import plot_convergence, plot_network, plot_se_cdf, plot_sweep
+from .studies.store import load_sweep
+from .studies.study_file import read_study
+from .studies.summary import summarize, ue_rows
+from .studies.sweep import sweep
+from .version import __version__
+
+__all__ = [
+    "Allocation",
+    "BitChoice",
+    "BitTrial",
+    "BudgetWarning",
+    "Coefficients",
+    "ConvergenceWarning",
+    "ErgodicRates",
+    "FronthaulError",
+    "Gains",
+    "Gradient",
+    "InfeasibleError",
+    "InputError",
+    "MAX_APS",
+    "MAX_UES",
+    "Metrics",
+    "MissingDependencyError",
+    "Network",
+    "P3",
+    "Params",
+    "Positions",
+    "SavedResult",
+    "Solution",
+    "SolverError",
+    "available_solvers",
+    "build_p3",
+    "choose_bits",
+    "coefficients",
+    "drop",
+    "equal_power",
+    "ergodic_rates",
+    "evaluate",
+    "load_allocation",
+    "load_gains",
+    "load_result",
+    "load_sweep",
+    "max_min_se",
+    "maximize_sum_se",
+    "maximize_wsee",
+    "optimal_quantizer",
+    "paper_figures",
+    "plot_convergence",
+    "plot_network",
+    "plot_se_cdf",
+    "plot_sweep",
+    "random_power",
+    "read_study",
+    "save_gains",
+    "save_result",
+    "summarize",
+    "sweep",
+    "ue_rows",
+    "wsee_gradient",
+    "__version__",
+]

@@ -1,12 +1,13 @@
 """How kernels are compiled, cached and spread over threads."""
 
+import contextlib
 import functools
 import hashlib
 import multiprocessing
 import os
 import re
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from types import FunctionType
 from typing import Any
@@ -100,6 +101,19 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_pool.disable)
 
 
+_this_thread = threading.local()
+
+
+@contextlib.contextmanager
+def serial_kernels() -> Iterator[None]:
+    """Keep this thread's kernels off the pool, for a worker that shares the cores with others."""
+    _this_thread.serial = True
+    try:
+        yield
+    finally:
+        _this_thread.serial = False
+
+
 class ParallelKernel:
     """A ``prange`` kernel that takes threads only when they are safe and the work repays them."""
 
@@ -110,7 +124,8 @@ class ParallelKernel:
         self.parallel = _compile(function, parallel=True)
 
     def __call__(self, *arguments: Any, operations: float) -> Any:
-        if operations >= self.MIN_OPERATIONS and _pool.usable and _pool.lock.acquire(blocking=False):
+        wanted = operations >= self.MIN_OPERATIONS and not getattr(_this_thread, "serial", False)
+        if wanted and _pool.usable and _pool.lock.acquire(blocking=False):
             try:
                 return self.parallel(*arguments)
             finally:

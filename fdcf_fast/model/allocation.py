@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..checks import Array, frozen, real_array, require_nonnegative, require_type, whole_number
+from ..checks import Array, frozen, real_array, require_known, require_nonnegative, require_type, whole_number
 from ..errors import InputError
 from .network import Network
 
@@ -78,3 +78,11 @@ def random_power(net: Network, *, seed: int) -> Allocation:
     rng = np.random.default_rng(whole_number("seed", seed, 0))
     full = equal_power(net)
     return Allocation(full.eta * rng.random(full.eta.shape), rng.random(net.n_ul))
+
+
+BASELINES = ("epa1", "epa2", "rpa")
+
+
+def baseline(net: Network, scheme: str, seed: int) -> Allocation:
+    require_known("scheme", scheme, BASELINES)
+    return random_power(net, seed=seed) if scheme == "rpa" else equal_power(net, 1 if scheme == "epa1" else 2)

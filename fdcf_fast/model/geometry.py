@@ -1,5 +1,6 @@
 """Random drops of APs and UEs on a square that wraps round."""
 
+import inspect
 import math
 
 import numpy as np
@@ -82,3 +83,7 @@ def drop(
     dl_ends, ul_ends = ue_ends[:, : len(dl)].copy(), ue_ends[:, len(dl) :].copy()
     pairs = ((ap_ends, dl_ends), (ap_ends, ul_ends), (ap_ends, ap_ends), (dl_ends, ul_ends))
     return Gains._adopt([_link_gains(*pair, side_km) for pair in pairs], Positions(aps, dl, ul, side_km))
+
+
+PAPER_SIZE = {"n_aps": 32, "n_dl": 10, "n_ul": 10}
+DROP_ARGUMENTS = tuple(name for name in inspect.signature(drop).parameters if name != "seed")

@@ -168,3 +168,10 @@ def resolve_aliases(settings: Mapping[str, Any]) -> dict[str, Any]:
                 raise InputError(f"{source[field]} and {name} both set {field}; keep one")
             fields[field], source[field] = _linear(name, value), name
     return fields
+
+
+def none_from_text(value: Any) -> Any:
+    """TOML and the command line have no None, so they write ``none``, or ``perfect`` for the bits."""
+    if isinstance(value, list):
+        return [none_from_text(item) for item in value]
+    return None if isinstance(value, str) and value.lower() in ("none", "null", "perfect") else value

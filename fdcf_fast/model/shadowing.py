@@ -24,7 +24,7 @@ def correlation_root(points_km: Array, side_km: float, decorrelation_km: float) 
     correlation *= -1 / decorrelation_km
     np.exp2(correlation, out=correlation)
     try:
-        return np.linalg.cholesky(correlation)
+        return np.linalg.cholesky(correlation).astype(np.float64, copy=False)
     except np.linalg.LinAlgError:
         values, vectors = np.linalg.eigh(correlation)
     # The symmetric root does not depend on which eigenvectors LAPACK picks.

@@ -155,5 +155,5 @@ def maximize_sum_se(
     The other arguments are those of ``maximize_wsee``.
     """
     started = time.perf_counter()
-    problem = Problem(net, min_se, weights, efficiency=False)
+    problem = Problem(net, min_se, weights, objective="sum_se")
     return _maximize(problem, start, checked_options(options), started)

@@ -16,7 +16,7 @@ _TOL = 1e-6
 
 
 def _equal_targets(net: Network) -> Problem:
-    problem = Problem(net, 0.0, None)
+    problem = Problem(net, 0.0, None, objective="min_se")
     return problem.with_links(target=(~problem.unheard()).astype(float))
 
 

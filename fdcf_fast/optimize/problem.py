@@ -23,12 +23,13 @@ class Observation(NamedTuple):
 
 
 class Problem:
-    """Maximise the WSEE, or with ``efficiency=False`` the weighted sum SE, subject to floors and budgets."""
+    """Maximise the ``objective`` (``"wsee"``, ``"sum_se"`` or ``"min_se"``), subject to floors and budgets."""
 
     def __init__(
-        self, net: Network, min_se: ArrayLike, weights: ArrayLike | None, *, efficiency: bool = True
+        self, net: Network, min_se: ArrayLike, weights: ArrayLike | None, *, objective: str = "wsee"
     ) -> None:
         require_type("net", net, Network)
+        self.objective, efficiency = objective, objective == "wsee"
         self.net, self.weights = net, net.checked_weights(weights)
         objective_weights = np.ones(net.n_ues) if weights is None and not efficiency else self.weights
         self.min_se = per_ue("min_se", min_se, net.n_dl, net.n_ul)

@@ -41,16 +41,19 @@ class Run(NamedTuple):
 class Solution:
     """A feasible allocation and how it was found.
 
-    ``status`` is ``"converged"``, ``"max_iter"`` or ``"stalled"``. ``history`` is the best objective at the
+    ``status`` is ``"converged"``, ``"max_iter"`` or ``"stalled"``. ``objective`` is ``"wsee"``,
+    ``"sum_se"`` or ``"min_se"``, and ``history`` is its best value at the
     start and after each of the ``iterations``. ``method`` is ``"newton"``, ``"sca"``, ``"socp"``, or two
     joined by ``+`` when the second took over. ``solver`` names the conic solvers used, likewise, or is
     ``"none"``; ``solver_seconds`` is the part of ``seconds`` spent in them. ``kkt_residual`` is Newton's
     stopping measure and ``step_residual`` the length of SCA's last step, both in normalised variables.
+    ``floors`` and ``weights`` (those of ``metrics.wsee``) are per UE.
     """
 
     allocation: Allocation = field(repr=False)
     metrics: Metrics
     status: str
+    objective: str
     iterations: int
     history: Array = field(repr=False)
     method: str
@@ -59,6 +62,8 @@ class Solution:
     solver_seconds: float
     kkt_residual: float | None
     step_residual: float | None
+    floors: Array = field(repr=False)
+    weights: Array = field(repr=False)
 
     @property
     def fell_back(self) -> bool:
@@ -79,6 +84,7 @@ def finish(
         allocation=allocation,
         metrics=evaluate(problem.net, allocation, weights=problem.weights),
         status=run.status,
+        objective=problem.objective,
         iterations=run.steps,
         history=history,
         method=method,
@@ -87,4 +93,6 @@ def finish(
         solver_seconds=solvers.seconds,
         kkt_residual=run.kkt_residual,
         step_residual=run.step_residual,
+        floors=problem.min_se,
+        weights=problem.weights.copy(),
     )

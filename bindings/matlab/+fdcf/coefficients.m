@@ -1,0 +1,12 @@
+function c = coefficients(g, varargin)
+%COEFFICIENTS The A, B, D, E and F of the closed-form SINRs.
+%   C = FDCF.COEFFICIENTS(G) has a_dl(m,k), b_dl(k,m,q), d_dl(k,l), a_ul(l),
+%   b_ul(l,q), d_ul(l,i,k), e_ul(l) and f_ul(l), which are zero where the AP
+%   does not serve the stream; and gamma_dl, gamma_ul, serves_dl, serves_ul.
+%
+%   Options are the parameters, such as 'bits', 3, and 'max_bytes' (2e9).
+%   G may be a struct array, as for FDCF.OPTIMIZE.
+%
+%   See also FDCF.EVALUATE, FDCF.OPTIMIZE.
+c = run_networks('coefficients', g, [], parse_options(varargin));
+end

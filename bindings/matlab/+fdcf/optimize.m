@@ -1,0 +1,33 @@
+function r = optimize(g, varargin)
+%OPTIMIZE Power control that maximises the weighted sum energy efficiency.
+%   R = FDCF.OPTIMIZE(G, 'bits', 3, 'min_se', 0.1) takes a struct G of linear
+%   gains: beta_dl (M x KD), beta_ul (M x KU), beta_ap (M x M) and beta_ue
+%   (KD x KU). R has eta, theta, se_dl, se_ul, wsee (bit/J), status, history
+%   and the other fields of FDCF.EVALUATE.
+%
+%   Options are the parameters, such as 'n_tx', 'p_dbm' and 'fronthaul_bps'
+%   ('bits', [] is a perfect fronthaul), and:
+%     'min_se'      floor in bit/s/Hz, one or one per UE (0.1)
+%     'weights'     one per UE, downlink first (1/K each)
+%     'objective'   'wsee', 'sum_se' or 'min_se'
+%     'method'      'auto', 'newton' or 'sca'
+%     'solver'      'auto', 'mosek', 'ecos' or 'clarabel'
+%     'start'       an earlier result, or one per network
+%     'tol', 'max_iter', 'rate_bound', 'accelerate'
+%     'errors'      'raise' or 'status'
+%
+%   Each call starts Python, which takes about a second, so pass many networks
+%   as one struct array. Each then has its own status and message, and one that
+%   is 'infeasible', 'bad_input' or 'failed' has an empty eta and a NaN wsee.
+%   A single network raises fdcf:infeasible, fdcf:input or fdcf:solver instead.
+%   The environment variable FDCF_PYTHON names the interpreter.
+%
+%   See also FDCF.DROP, FDCF.EVALUATE.
+options = parse_options(varargin);
+start = [];
+if isfield(options, 'start')
+    start = options.start;
+    options = rmfield(options, 'start');
+end
+r = run_networks('optimize', g, start, options);
+end

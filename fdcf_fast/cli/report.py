@@ -1,0 +1,78 @@
+"""Results as a person reads them."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..analysis.ergodic import ErgodicRates
+from ..analysis.metrics import Metrics
+from ..model.network import Network
+from ..optimize.solution import Solution
+from ..studies.summary import summarize, swept_columns
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+
+def describe(net: Network, metrics: Metrics, rates: ErgodicRates | None) -> str:
+    """The network, a line for each UE, and the totals."""
+    lines = [
+        f"Network       {net.n_aps} APs, {net.n_dl} downlink and {net.n_ul} uplink UEs",
+        "",
+        "UE       APs  SINR (dB)  SE (bit/s/Hz)  Power (W)  EE (Mbit/J)"
+        + ("       Ergodic SE" if rates else ""),
+    ]
+    for way, serves in (("dl", net.serves_dl), ("ul", net.serves_ul)):
+        fields = (getattr(metrics, name.format(way)) for name in ("sinr_{}", "se_{}", "power_{}_w", "ee_{}"))
+        for ue, (sinr, se, power, efficiency) in enumerate(zip(*fields, strict=True)):
+            decibels = f"{10 * np.log10(sinr):.2f}" if sinr > 1e-25 else "silent"
+            line = f"{way} {ue:<3} {serves[:, ue].sum():5} {decibels:>10} {se:14.4f} {power:10.3f} {efficiency / 1e6:12.4f}"
+            if rates:
+                line += (
+                    f" {getattr(rates, f'se_{way}')[ue]:7.3f} +- {getattr(rates, f'stderr_{way}')[ue]:.3f}"
+                )
+            lines.append(line)
+    budget = "" if metrics.within_budget else " (OVER BUDGET)"
+    return "\n".join(
+        [
+            *lines,
+            "",
+            f"WSEE          {metrics.wsee / 1e6:.4f} Mbit/J",
+            f"Sum SE        {metrics.sum_se:.4f} bit/s/Hz; the least is {metrics.min_se:.4f}",
+            f"Peak load     {metrics.peak_load:.1%} of a transmitter's budget{budget}",
+        ]
+    )
+
+
+def describe_run(solution: Solution, equal: Metrics) -> str:
+    """The gain over equal power, and how the solution was found."""
+    name = {"wsee": "WSEE", "sum_se": "sum SE", "min_se": "least SE"}[solution.objective]
+    ours, theirs = getattr(solution.metrics, solution.objective), getattr(equal, solution.objective)
+    gain = (
+        f"{ours / theirs:.2f}x the {name} of equal power"
+        if theirs > 0
+        else f"the {name} of equal power is zero"
+    )
+    if missed := int((equal.se < solution.floors).sum()):
+        gain += f", which leaves {missed} UE{'s' * (missed > 1)} below the floor"
+    solver = (
+        "no conic solver"
+        if solution.solver == "none"
+        else f"{solution.solver} ({solution.solver_seconds:.3g} s)"
+    )
+    return (
+        f"Gain          {gain}\n"
+        f"Solver        {solution.method}, with {solver}\n"
+        f"Status        {solution.status} after {solution.iterations} iterations\n"
+        f"Time          {solution.seconds:.3g} s, with the loading of kernels"
+    )
+
+
+def describe_sweep(table: "DataFrame") -> str:
+    summary = summarize(table)
+    shown = summary[[*swept_columns(table), "scheme", "drops"]].assign(
+        infeasible=summary["infeasible_share"].map("{:.1%}".format),
+        failed=summary["failed_share"].map("{:.1%}".format),
+        **{"WSEE (Mbit/J)": summary["wsee"] / 1e6, "sum SE": summary["sum_se"]},
+    )
+    return str(shown.to_string(index=False, float_format="{:.4g}".format, na_rep="-", max_rows=200))

@@ -1,0 +1,63 @@
+"""Telling a file's format from its contents, and NumPy's archives."""
+
+import functools
+import zipfile
+from pathlib import Path
+
+import numpy as np
+from numpy.lib import format as npy
+
+from ..errors import InputError
+from .mat import list_hdf5, list_mat
+from .octave_text import NAME_LINE, list_octave_text
+from .source import Variables, decode, read_text, require_bytes, require_entries
+
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+
+
+def _load_npz(path: Path, member: zipfile.ZipInfo, limit: float) -> np.ndarray:
+    name = member.filename.removesuffix(".npy")
+    require_bytes(name, member.file_size, limit)
+    with zipfile.ZipFile(path) as archive, archive.open(member) as stream:
+        old = npy.read_magic(stream) == (1, 0)
+        shape, _, dtype = npy.read_array_header_1_0(stream) if old else npy.read_array_header_2_0(stream)
+        if dtype.hasobject:
+            raise InputError(
+                f"{name} is pickled, and pickles are never opened; save numeric arrays with numpy.savez"
+            )
+        require_entries(name, shape, limit)
+        stream.seek(0)
+        return npy.read_array(stream, allow_pickle=False)
+
+
+def _list_npz(path: Path, limit: float) -> Variables:
+    with zipfile.ZipFile(path) as archive:
+        members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
+    if not members:
+        raise InputError(
+            "this archive holds no NumPy arrays; if it is a workbook, save each sheet as CSV in a folder"
+        )
+    return {member.filename[:-4]: functools.partial(_load_npz, path, member, limit) for member in members}
+
+
+def list_variables(path: Path, limit: float) -> Variables:
+    """The variables of a MAT file, an Octave text file or an ``.npz`` archive, whatever its extension."""
+    if path.exists() and not path.is_file():
+        raise InputError("this is not a regular file")
+    with open(path, "rb") as stream:
+        head = stream.read(4096)
+    if head.startswith(b"PK"):
+        return _list_npz(path, limit)
+    if head.startswith((_HDF5, b"MATLAB 7.3")) or head[512:].startswith(_HDF5):
+        return list_hdf5(path, limit)
+    if head.startswith(b"MATLAB") or head[124:128] in (b"\x00\x01IM", b"\x01\x00MI"):
+        if len(head) < 128:
+            raise EOFError("its header is cut short")
+        return list_mat(path, limit)
+    if NAME_LINE.search(decode(head.replace(b"\0", b"").lstrip(b"\xff\xfe"))):
+        return list_octave_text(read_text(path, limit), limit)
+    if not head:
+        raise InputError("the file is empty")
+    if path.suffix.lower() in (".csv", ".tsv", ".txt"):
+        raise InputError("a table holds one array; give the folder that has beta_dl.csv and the others")
+    raise InputError("this is not a MAT file (v5 to v7.3), Octave text or .npz; use save -v7 or numpy.savez")

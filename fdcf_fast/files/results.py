@@ -1,0 +1,151 @@
+"""Results as ``.mat``, ``.npz``, JSON or CSV: one flat record, with ``params.NAME`` for the parameters."""
+
+import csv
+import io
+import json
+import os
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..analysis.ergodic import ErgodicRates
+from ..analysis.metrics import evaluate
+from ..checks import require_type
+from ..errors import InputError
+from ..model.allocation import Allocation, require_fit
+from ..model.gains import Gains
+from ..model.network import Network
+from ..optimize.solution import Solution
+from ..version import __version__
+from .atomic import atomic_write
+from .source import PathLike, as_path
+
+FORMAT_VERSION = 1
+CSV_HEADER = ["field", "row", "column", "value"]
+Record = dict[str, Any]
+
+
+def _stamp(kind: str) -> Record:
+    return {"format": f"fdcf-fast {kind}", "format_version": FORMAT_VERSION, "package_version": __version__}
+
+
+def result_record(net: Network, result: Solution | Allocation, weights: ArrayLike | None = None) -> Record:
+    """Everything about a result but the gains. A missing value is None."""
+    run = {}
+    if isinstance(result, Solution):
+        run = {
+            name: value
+            for name, value in vars(result).items()
+            if name not in ("allocation", "metrics", "weights")
+        }
+        weights = result.weights if weights is None else weights
+        result = result.allocation
+    require_fit(net, result, batch=False, name="result")
+    return {
+        **_stamp("result"),
+        **{name: getattr(net, name) for name in ("n_aps", "n_dl", "n_ul")},
+        **evaluate(net, result, weights=weights).as_dict(),
+        **run,
+        "weights": net.checked_weights(weights),
+        **vars(result),
+        "serves_dl": net.serves_dl,
+        "serves_ul": net.serves_ul,
+        **{f"params.{name}": value for name, value in net.params.as_dict().items()},
+    }
+
+
+def ergodic_record(rates: ErgodicRates) -> Record:
+    return {f"ergodic_{name}": value for name, value in rates._asdict().items()}
+
+
+def _nested(record: Record, convert: Callable[[Any], Any]) -> Record:
+    nested: Record = {}
+    for key, value in record.items():
+        group, _, name = key.rpartition(".")
+        (nested.setdefault(group, {}) if group else nested)[name] = convert(value)
+    return nested
+
+
+def to_json(record: Record) -> str:
+    return json.dumps(_nested(record, lambda value: np.asarray(value).tolist()), allow_nan=False)
+
+
+def _for_matlab(value: Any) -> Any:
+    """Whole numbers become doubles, since MATLAB's integer arithmetic rounds."""
+    if value is None:
+        return np.zeros((0, 0))
+    array = np.asarray(value)
+    if array.dtype.kind in "iu":
+        array = array.astype(float)
+    return array.reshape(-1, 1) if array.ndim == 1 else array
+
+
+def to_matlab(record: Record) -> Record:
+    return _nested(record, _for_matlab)
+
+
+def _write_mat(stream: BinaryIO, record: Record) -> None:
+    from scipy.io import savemat
+
+    savemat(stream, to_matlab(record))
+
+
+def _write_npz(stream: BinaryIO, record: Record) -> None:
+    arrays: Record = {key: np.zeros(0) if value is None else value for key, value in record.items()}
+    np.savez(stream, **arrays)
+
+
+def _write_json(stream: BinaryIO, record: Record) -> None:
+    stream.write(f"{to_json(record)}\n".encode())
+
+
+def _write_csv(stream: BinaryIO, record: Record) -> None:
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(CSV_HEADER)
+    for key, value in record.items():
+        array = np.asarray(value)
+        entries = (array.astype(int) if array.dtype == bool else array).ravel().tolist()
+        for index, entry in zip(np.ndindex(array.shape), entries, strict=True):
+            writer.writerow([key, *(*index, "", "")[:2], entry])
+    writer.writerow(["end", "", "", "end"])  # so that a truncated copy shows
+    stream.write(text.getvalue().encode())
+
+
+_Writers = Mapping[str, Callable[[BinaryIO, Record], None]]
+_ARRAY_WRITERS: _Writers = {".mat": _write_mat, ".npz": _write_npz}
+_WRITERS: _Writers = {**_ARRAY_WRITERS, ".json": _write_json, ".csv": _write_csv}
+
+
+def checked_output(path: PathLike, writers: _Writers = _WRITERS) -> Path:
+    """Refuse a path that cannot be written, before any work is done for it."""
+    target = as_path("path", path)
+    if target.suffix.lower() not in writers:
+        raise InputError(f"{target}: the name must end in one of {', '.join(writers)}")
+    if target.is_dir():
+        raise InputError(f"{target} is a folder; give a file name")
+    if not target.parent.is_dir() or not os.access(target.parent, os.W_OK):
+        raise InputError(f"{target}: the folder {target.parent} does not exist or cannot be written to")
+    return target
+
+
+def save_record(path: PathLike, record: Record, writers: _Writers = _WRITERS) -> None:
+    target = checked_output(path, writers)
+    with atomic_write(target) as stream:
+        writers[target.suffix.lower()](stream, record)
+
+
+def save_result(
+    path: PathLike, net: Network, result: Solution | Allocation, *, weights: ArrayLike | None = None
+) -> None:
+    """Write an allocation with its metrics and parameters, atomically, in the format that the extension names."""
+    save_record(path, result_record(net, result, weights))
+
+
+def save_gains(path: PathLike, gains: Gains) -> None:
+    """Write the four gain arrays to ``.mat`` or ``.npz``, atomically."""
+    require_type("gains", gains, Gains)
+    save_record(path, {**_stamp("gains"), **gains.as_dict()}, _ARRAY_WRITERS)

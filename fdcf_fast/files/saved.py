@@ -1,0 +1,115 @@
+"""Reading back what ``save_result`` wrote."""
+
+import json
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..checks import Array, real_array, whole_number
+from ..errors import InputError
+from ..model.allocation import Allocation
+from ..model.params import Params
+from .formats import list_variables
+from .results import CSV_HEADER, FORMAT_VERSION, Record
+from .source import MAX_BYTES, PathLike, as_path, read_text, reading
+from .tables import split_rows
+
+_MATRICES = {"eta": "n_dl", "serves_dl": "n_dl", "serves_ul": "n_ul"}
+_VECTORS = ("theta", "weights", "floors", "history")
+
+
+class SavedResult(NamedTuple):
+    """``fields`` holds everything in the file by name, the allocation and the parameters included."""
+
+    allocation: Allocation
+    params: Params
+    weights: Array
+    fields: Record
+
+
+def _cell(text: str) -> Any:
+    try:
+        return float(text.replace(",", "."))
+    except ValueError:
+        return text or None
+
+
+def _from_csv(text: str) -> Record:
+    header, *rows = split_rows(text)
+    if [cell.lower() for cell in header.cells] != CSV_HEADER:
+        raise InputError(
+            f"line {header.line} is not the header {','.join(CSV_HEADER)}; give a file saved as a result"
+        )
+    entries: dict[str, dict[tuple[int, ...], Any]] = {}
+    for line, cells in rows:
+        key, row, column, value = [*cells, "", "", ""][:4]
+        index = tuple(int(number) for number in (row, column) if number)
+        if len(cells) > 4 or index in entries.setdefault(key, {}):
+            raise InputError(f"line {line} has extra cells or repeats an entry of {key}")
+        entries[key][index] = _cell(value)
+    if not entries.pop("end", None):
+        raise EOFError("its last row, `end`, is missing")
+    return {
+        key: values[()] if () in values else [values[at] for at in sorted(values)]
+        for key, values in entries.items()
+    }
+
+
+def _from_json(text: str) -> Record:
+    record = json.loads(text)
+    if not isinstance(record, dict):
+        return {}
+    params = record.pop("params", {})
+    return {**record, **{f"params.{name}": value for name, value in params.items()}}
+
+
+def _read(path: Path) -> Record:
+    parse = {".json": _from_json, ".csv": _from_csv}.get(path.suffix.lower())
+    if parse:
+        return parse(read_text(path, MAX_BYTES))
+    return {key: load() for key, load in list_variables(path, MAX_BYTES).items()}
+
+
+def _restored(key: str, value: Any, record: Record) -> Any:
+    """Undo what the formats do to shapes."""
+    array = np.asarray([] if value is None else value).ravel()
+    if key in _MATRICES:
+        shape = [whole_number(size, np.ravel(record[size]).item(), 0) for size in ("n_aps", _MATRICES[key])]
+        if np.ndim(value) == 2 and array.size and list(np.shape(value)) != shape:
+            raise InputError(f"{key} has shape {np.shape(value)}, but the file's sizes say {tuple(shape)}")
+        return real_array(key, array).reshape(shape).astype(float if key == "eta" else bool)
+    if (
+        key in _VECTORS
+        or key.endswith(("_dl", "_ul", "_dl_w", "_ul_w"))
+        and not key.startswith(("params.", "n_"))
+    ):
+        return real_array(key, array)
+    return array if array.size > 1 else array.item() if array.size else None
+
+
+def load_result(path: PathLike) -> SavedResult:
+    """Read a result in any of its four formats."""
+    source = as_path("path", path)
+    with reading(source):
+        record = _read(source)
+        if np.ravel(record.get("format", "")).tolist() != ["fdcf-fast result"]:
+            raise InputError("this is not a result saved by fdcf-fast (save_result, or --out)")
+        version = np.ravel(record["format_version"]).item()
+        if version != FORMAT_VERSION:
+            raise InputError(
+                f"it has format version {version}, and this release reads {FORMAT_VERSION}; upgrade"
+            )
+        empty: Record = dict.fromkeys([*_MATRICES, "theta"])  # CSV has no rows for a direction without UEs
+        fields = {key: _restored(key, value, record) for key, value in (empty | record).items()}
+        params = {
+            key.removeprefix("params."): value for key, value in fields.items() if key.startswith("params.")
+        }
+        return SavedResult(
+            Allocation(fields["eta"], fields["theta"]), Params(**params), fields["weights"], fields
+        )
+
+
+def load_allocation(path: PathLike) -> Allocation:
+    """The allocation in a saved result, to evaluate or to use as a start."""
+    return load_result(path).allocation

@@ -1,0 +1,92 @@
+"""What every reader shares. A reader lists a file's variables, and loads only those that are asked for."""
+
+import codecs
+import math
+import os
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+
+PathLike = str | os.PathLike[str]
+# From a name, or `struct.field`, to the function that loads its value.
+Variables = dict[str, Callable[[], Any]]
+MAX_BYTES = 2e9
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def as_path(name: str, value: Any) -> Path:
+    if not isinstance(value, str | os.PathLike) or value == "":
+        raise InputError(f"{name} must be a path, got {value!r:.60}")
+    return Path(os.path.expanduser(value))
+
+
+def require_bytes(what: str, size: float, limit: float) -> None:
+    if size > limit:
+        raise InputError(
+            f"{what} takes {size:,} bytes, over the limit max_bytes={limit:,.0f}; raise it to go on"
+        )
+
+
+def require_entries(name: str, shape: Sequence[int], limit: float) -> None:
+    require_bytes(f"{name}, of shape {tuple(map(int, shape))},", 8 * math.prod(map(int, shape)), limit)
+
+
+def refusal(message: str) -> Callable[[], Any]:
+    """A loader for a variable that cannot be used. It matters only if that variable is wanted."""
+
+    def refuse() -> Any:
+        raise InputError(message)
+
+    return refuse
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Put the file's name on every error. The libraries underneath raise almost anything on a damaged file."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except (FileNotFoundError, PermissionError, IsADirectoryError, NotADirectoryError) as error:
+        raise InputError(f"{path}: {error.strerror or error}") from None
+    except (MemoryError, Warning):
+        raise
+    except Exception as error:
+        detail = f"{type(error).__name__}: {error}"
+        raise InputError(
+            f"{path}: the file is truncated or damaged ({detail:.200}); save or copy it again"
+        ) from error
+
+
+def decode(data: bytes, *, legacy: bool = True) -> str:
+    """Text in any Unicode encoding, with its line ends made uniform.
+
+    With ``legacy``, other bytes are read as Windows-1252. That is safe where only digits matter.
+    """
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    head = data[:200]
+    if encoding == "utf-8" and head.count(0) > len(head) / 4:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        if encoding != "utf-8":
+            raise
+        if not legacy:
+            line = data.count(b"\n", 0, error.start) + 1
+            raise InputError(f"line {line} is not UTF-8; save the file as UTF-8") from None
+        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_text(path: Path, limit: float, *, legacy: bool = True) -> str:
+    require_bytes("the file", path.stat().st_size, limit)
+    return decode(path.read_bytes(), legacy=legacy)

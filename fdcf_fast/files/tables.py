@@ -1,0 +1,165 @@
+"""Matrices in CSV and TSV files, as spreadsheets and data frames save them."""
+
+import csv
+import io
+import re
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+
+from ..checks import Array
+from ..errors import InputError
+
+_NUMBER = re.compile(r"[+-]?((\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?|inf(inity)?|nan)", re.IGNORECASE)
+_COUNT = re.compile(r"\d{1,9}")
+_COMPLEX = re.compile(r"\(?[\d.,e +-]*\d[ij]\)?", re.IGNORECASE)
+_MISSING = re.compile(r"#[A-Z/0]+[!?]?|n/?a|null|none|-+|\?", re.IGNORECASE)
+_SUMMARY = re.compile(r"(grand )?total|sum|mean|average", re.IGNORECASE)
+_DECIMAL_COMMA_ALONE = re.compile(r"[+-]?\d+(,\d+)?(e[+-]?\d+)?", re.IGNORECASE)
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+def _delimiter(lines: list[str]) -> str:
+    """The delimiter of the rows with numbers. A comma comes after the others, as it may be a decimal mark."""
+    sample = [re.sub(r'"[^"]*"', "0", line).strip(" ") for line in lines[-30:] if re.search(r"\d", line)]
+    sample = [line.strip("\t") if re.search("[;|]|,.*,", line.strip("\t")) else line for line in sample]
+    for delimiter in "\t;|,":
+        if sum(delimiter in line for line in sample) > len(sample) / 2:
+            return delimiter
+    return (
+        " "
+        if any(all(map(_NUMBER.fullmatch, line.split()[-2:])) for line in sample[-1:] if " " in line)
+        else ";"
+    )
+
+
+def split_rows(text: str, delimiter: str | None = None) -> list[Row]:
+    """The rows that are not blank, with their cells trimmed and trailing empty cells removed."""
+    text = text.replace("\u2212", "-").replace("\xa0", " ")
+    if declared := re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE):
+        delimiter, text = declared[1], text[declared.end() - 1 :]
+    delimiter = delimiter or _delimiter([line for line in text.split("\n") if line.strip(" \t;,")])
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    rows = []
+    for raw in reader:
+        cells = [cell.strip() for cell in raw]
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
+            rows.append(Row(reader.line_num, cells))
+    return rows
+
+
+def _is_label(cell: str) -> bool:
+    return bool(cell) and not any(kind.fullmatch(cell) for kind in (_NUMBER, _COMPLEX, _MISSING))
+
+
+def _is_caption(row: Row, width: int) -> bool:
+    """A title, header or note: text alone, or a short row of text and counts such as a year."""
+    filled = [cell for cell in row.cells if cell]
+    short = len(row.cells) < width
+    return _is_label(filled[0]) and all(
+        _is_label(cell) or (short and _COUNT.fullmatch(cell)) for cell in filled
+    )
+
+
+def _numbering(cells: list[str], others: list[str]) -> list[bool]:
+    """Whether a first row or column numbers the others and holds no gains: one answer, or both if in doubt."""
+    if not (others and cells and all(map(_COUNT.fullmatch, cells))):
+        return [False]
+    counts = list(map(int, cells))
+    if len(counts) > 1 and counts in (list(range(len(counts))), list(range(1, len(counts) + 1))):
+        return [True]
+    distinct = len(set(counts)) == len(counts)
+    return [True, False] if distinct and not all(map(_COUNT.fullmatch, others)) else [False]
+
+
+def _complaint(cell: str) -> str:
+    if not cell:
+        return "is empty; write 0 for no gain"
+    if _COMPLEX.fullmatch(cell):
+        return f"is complex ({cell}); give power gains, the mean of abs(h)**2"
+    return f"is {cell!r:.40}, not a finite number; correct it"
+
+
+def _matrix(rows: list[Row], first: int) -> Array:
+    width = max(len(row.cells) for row in rows)
+    values = np.empty((len(rows), width - first))
+    marks: dict[str, int] = {}
+    for out, (line, cells) in zip(values, rows, strict=True):
+        joined = "\0".join(cells[first:] + [""] * (width - max(first, len(cells))))
+        marks.update({mark: line for mark in ".," if mark in joined})
+        try:
+            out[:] = np.array(joined.replace(",", ".").replace("_", "?").split("\0"), dtype=float)
+        except ValueError:
+            out[:] = np.nan
+        if not (out < np.inf).all():
+            for column, cell in enumerate(joined.split("\0"), first + 1):
+                if not _NUMBER.fullmatch(cell) or not float(cell.replace(",", ".")) < np.inf:
+                    raise InputError(f"line {line}, column {column} of {width} {_complaint(cell)}")
+    if len(marks) > 1:
+        raise InputError(f"line {marks['.']} has a decimal point and line {marks[',']} a comma; use one mark")
+    return values
+
+
+def _readings(rows: list[Row]) -> list[Array]:
+    width = Counter(len(row.cells) for row in rows[::-1] if not _is_caption(row, 0)).most_common(1)
+    data = [index for index, row in enumerate(rows) if width and not _is_caption(row, width[0][0])]
+    if not data:
+        raise InputError("it holds no numbers")
+    end = data[-1] + 1
+    while end < len(rows) and len(rows[end].cells) >= width[0][0] and width[0][0] > 1:
+        end += 1  # a full row of text after the numbers is no footnote
+    header, rows = rows[data[0] - 1].cells if data[0] else [], rows[data[0] : end]
+    margin = min(next(index for index, cell in enumerate(row.cells) if cell) for row in rows)
+    if len(header) == width[0][0] and margin and header[margin - 1]:
+        margin = 0  # a named column is empty
+
+    corner, *heads = rows[0].cells[margin:]
+    sample = rows[-1].cells[margin + 1 :]
+    numbered = _numbering(heads, sample) if len(rows) > 1 else [False]
+    indexed = len(header) == width[0][0] > margin + 1 and not header[margin]
+    if _NUMBER.fullmatch(corner):
+        headers = _numbering([corner, *heads], rows[-1].cells[margin:]) if len(rows) > 1 else [False]
+    elif True in numbered and not (corner and _is_label(rows[-1].cells[margin])):
+        headers, indexed = [True], True
+    else:
+        headers = numbered
+
+    readings = []
+    for has_header in headers:
+        body = rows[has_header:]
+        firsts = [row.cells[margin] for row in body]
+        if sum(map(_is_label, firsts)) > len(firsts) / 2 or (indexed and all(map(_COUNT.fullmatch, firsts))):
+            labels = [True]
+        else:
+            labels = _numbering(firsts, body[-1].cells[margin + 1 :])
+        if _SUMMARY.fullmatch(firsts[-1]):
+            raise InputError(f"line {body[-1].line} is a {firsts[-1]!r} row, not gains; delete it")
+        readings += [_matrix(body, margin + has_labels) for has_labels in labels]
+    return readings
+
+
+def read_table(text: str) -> list[Array]:
+    """Every plausible reading of a table. There are several only where the other arrays' shapes must decide."""
+    rows = split_rows(text)
+    lines = [",".join(row.cells) for row in rows if not _is_caption(row, 0)]
+    # `1,5E-10` alone on each line is one column with decimal commas, or two columns.
+    one_column = all(map(_DECIMAL_COMMA_ALONE.fullmatch, lines)) and not re.search(r'[;\t|]|\d"', text)
+    readings = _readings(split_rows(text, ";")) if one_column and any("," in line for line in lines) else []
+    try:
+        readings += _readings(rows)
+    except InputError:
+        if not readings:
+            raise
+    last = readings[0].ravel()
+    if not text.endswith("\n") and len(last) > 8 and last[-1] > 1e4 * np.abs(last[:-1]).max() > 0:
+        raise InputError(
+            f"line {rows[-1].line} ends in {rows[-1].cells[-1]}, which looks truncated; save it again"
+        )
+    return readings

@@ -1,0 +1,193 @@
+"""Plots sized for one column of a paper. Each draws on ``ax``, or on a new figure, and returns the axes."""
+
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..checks import require_known, require_type, whole_number
+from ..errors import InputError, import_for_studies
+from ..model.network import Network
+from ..optimize.solution import Solution
+from .summary import VALUES, summarize, swept_columns, ue_rows
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+SIZE_INCHES = (4.6, 3.4)
+# Okabe and Ito's colours, with a marker and a dash each, so that curves differ in grey print too.
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_MARKERS, _DASHES = "os^Dv<>P", ("-", "--", "-.", ":")
+_SCHEMES = {
+    "opa": "OPA",
+    "epa1": "EPA 1",
+    "epa2": "EPA 2",
+    "rpa": "RPA",
+    "sum_se": "Max sum SE",
+    "max_min": "Max-min",
+}
+LABELS = {
+    "wsee": "WSEE (Mbit/J)",
+    "gee": "Global EE (Mbit/J)",
+    "sum_se": "Sum SE (bit/s/Hz)",
+    "min_se": "Least SE (bit/s/Hz)",
+    "ergodic_sum_se": "Ergodic sum SE (bit/s/Hz)",
+    "ergodic_min_se": "Least ergodic SE (bit/s/Hz)",
+    "p_dbm": "Transmit power (dBm)",
+    "n_aps": "Number of APs",
+    "bits": "Quantizer bits",
+}
+
+
+def style(index: int) -> dict[str, Any]:
+    colour, marker, dash = (kinds[index % len(kinds)] for kinds in (_COLOURS, _MARKERS, _DASHES))
+    return {"color": colour, "marker": marker, "linestyle": dash, "markersize": 4, "linewidth": 1.3}
+
+
+def _axes(ax: Any) -> Any:
+    return (
+        ax or import_for_studies("matplotlib.pyplot").subplots(figsize=SIZE_INCHES, layout="constrained")[1]
+    )
+
+
+def _literal(text: Any) -> str:
+    """Matplotlib reads dollar signs as mathematics, and hides labels that start with an underscore."""
+    return ("\u200b" if str(text).startswith("_") else "") + str(text).replace("$", r"\$")
+
+
+def dress(ax: Any, x_label: str, y_label: str, **legend: Any) -> Any:
+    ax.set(xlabel=x_label, ylabel=y_label)
+    ax.grid(color="0.9", linewidth=0.6)
+    ax.set_axisbelow(True)
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(fontsize=8, edgecolor="0.85", **legend)
+    return ax
+
+
+def _curves(rows: "DataFrame", names: list[str]) -> Iterator[tuple[str, "DataFrame"]]:
+    """Group by scheme and by those of ``names`` that vary."""
+    names = [name for name in names if rows[name].nunique() > 1]
+    for (scheme, *values), curve in rows.groupby(["scheme", *names], sort=False):
+        parts = [
+            f"{name} = {value:{'g' if isinstance(value, float) else ''}}"
+            for name, value in zip(names, values, strict=True)
+        ]
+        if not parts or rows["scheme"].nunique() > 1:
+            parts.insert(0, _SCHEMES.get(scheme, scheme))
+        yield _literal(", ".join(parts)), curve
+
+
+def draw_band(ax: Any, x: Any, curve: "DataFrame", y: str, label: str, look: Mapping[str, Any]) -> None:
+    """A mean with its 95% band. A point that leaves drops out is marked with their share."""
+    scale = 1e-6 if y in ("wsee", "gee") else 1.0
+    mean, half = scale * curve[y].to_numpy(), scale * curve[f"{y}_ci95"].to_numpy()
+    ax.plot(x, mean, label=label, **look)
+    ax.fill_between(x, mean - half, mean + half, color=look["color"], alpha=0.15, linewidth=0)
+    for at, height, share in zip(x, mean, curve["infeasible_share"] + curve["failed_share"], strict=True):
+        if share:
+            place = {"xytext": (3, 8), "textcoords": "offset points", "ha": "right", "va": "bottom"}
+            coordinates = "data" if np.isfinite(height) else ("data", "axes fraction")
+            text = f"{share:.0%}" if share >= 0.01 else "<1%"
+            ax.annotate(
+                text, (at, np.nan_to_num(height)), xycoords=coordinates, color=look["color"], size=7, **place
+            )
+            ax.set_title("%: drops left out as infeasible or failed", loc="right", size=7, color="0.35")
+
+
+def plot_sweep(
+    table: "DataFrame", x: str | None = None, y: str = "wsee", *, paired: bool = False, ax: Any = None
+) -> Any:
+    """The mean of ``y`` against the swept ``x`` (the first by default), with a curve for everything else."""
+    swept = swept_columns(table)
+    if not swept:
+        raise InputError("nothing was swept, so there is no x axis")
+    x = swept[0] if x is None else x
+    require_known("swept name", x, swept)
+    require_known("value", y, [name for name in VALUES if name in table])
+    summary, ax = summarize(table, paired=paired), _axes(ax)
+    # A name that moves together with x is part of the axis, not another curve.
+    others = [name for name in swept if summary.groupby(x, sort=False)[name].nunique().max() > 1]
+    numeric = summary[x].dtype.kind in "if"
+    for index, (label, curve) in enumerate(_curves(summary, others)):
+        curve = curve.sort_values(x) if numeric else curve
+        draw_band(
+            ax, curve[x].to_numpy() if numeric else [*map(_literal, curve[x])], curve, y, label, style(index)
+        )
+    if summary[x].dtype.kind == "i" and summary[x].nunique() < 9:
+        ax.set_xticks(summary[x].unique())
+    ax.margins(y=0.1)
+    return dress(ax, LABELS.get(x, x), LABELS[y])
+
+
+def plot_se_cdf(
+    table: "DataFrame", *, direction: str | None = None, ergodic: bool = False, ax: Any = None
+) -> Any:
+    """The distribution of per-UE SEs, from a sweep with ``per_ue=True``. ``direction`` is ``"dl"`` or ``"ul"``."""
+    rows, column = ue_rows(table), "ergodic_se" if ergodic else "se"
+    if column not in rows:
+        raise InputError("the table has no ergodic rates; run sweep with ergodic_draws")
+    if direction is not None:
+        require_known("direction", direction, list(rows["direction"].unique()))
+        rows = rows[rows["direction"] == direction]
+    ax, swept = _axes(ax), swept_columns(table)
+    rates = dict(_curves(rows.merge(table[[*swept, "scheme"]].drop_duplicates(), how="right"), swept))
+    for index, (label, drops) in enumerate(_curves(table, swept)):
+        se, missing = np.sort(rates[label][column].dropna()), drops["wsee"].isna().mean()
+        note = f" ({missing:.1%} of drops left out)" if missing else ""
+        look = {**style(index), "marker": None}
+        ax.step(se, np.arange(1, len(se) + 1) / max(len(se), 1), where="post", label=label + note, **look)
+    ax.set(xlim=(0, None), ylim=(0, 1))
+    return dress(ax, f"{'Ergodic ' * ergodic}SE per UE (bit/s/Hz)", "Share of UEs", loc="lower right")
+
+
+def plot_convergence(solutions: Solution | Mapping[str, Solution], *, ax: Any = None) -> Any:
+    """The objective after each iteration, for one solution or for several by label."""
+    named = solutions if isinstance(solutions, Mapping) else {getattr(solutions, "method", ""): solutions}
+    for solution in named.values():
+        require_type("solutions", solution, Solution)
+    if len({solution.objective for solution in named.values()}) != 1:
+        raise InputError("give at least one solution, and only solutions with the same objective")
+    ax = _axes(ax)
+    for index, (label, solution) in enumerate(named.items()):
+        scale = 1e-6 if solution.objective == "wsee" else 1.0
+        ax.plot(scale * solution.history, label=_literal(label), **style(index))
+    ax.xaxis.get_major_locator().set_params(integer=True)
+    return dress(ax, "Iteration", LABELS[solution.objective])
+
+
+def _wrapped_links(starts: np.ndarray, ends: np.ndarray, side: float) -> np.ndarray:
+    """Each link the short way round. One that crosses an edge is drawn from both of its ends."""
+    offset = (ends - starts + side / 2) % side - side / 2
+    crossing = np.abs(starts + offset - ends).max(axis=1, initial=0) > side / 2
+    return np.concatenate(
+        [np.stack([starts, starts + offset], 1), np.stack([ends, ends - offset], 1)[crossing]]
+    )
+
+
+def plot_network(net: Network, *, strongest: int | None = 4, ax: Any = None) -> Any:
+    """A map of APs and UEs with each UE's ``strongest`` serving links, or with all of them for None."""
+    require_type("net", net, Network)
+    if net.gains.positions is None:
+        raise InputError("these gains have no positions; only those from drop can be mapped")
+    aps, dl, ul, side = net.gains.positions
+    most = net.n_aps if strongest is None else whole_number("strongest", strongest, 0)
+    ax, lines = _axes(ax), import_for_studies("matplotlib.collections").LineCollection
+    ax.scatter(*aps.T, s=min(28, 3000 / net.n_aps), marker="^", color="0.15", label="AP", zorder=3)
+    directions = (
+        ("Downlink UE", dl, net.serves_dl, net.gains.beta_dl),
+        ("Uplink UE", ul, net.serves_ul, net.gains.beta_ul),
+    )
+    for index, (label, ues, serves, beta) in enumerate(directions):
+        if len(ues):
+            rank = np.argsort(np.argsort(-np.where(serves, beta, -1.0), axis=0), axis=0)
+            ap, ue = np.nonzero(serves & (rank < most))
+            ax.add_collection(
+                lines(_wrapped_links(aps[ap], ues[ue], side), colors=_COLOURS[index], lw=0.6, alpha=0.5)
+            )
+            ax.scatter(*ues.T, s=22, marker=_MARKERS[index], color=_COLOURS[index], label=label, zorder=4)
+    ax.set(xlim=(0, side), ylim=(0, side), aspect="equal")
+    if most < net.n_aps:
+        ax.set_title(f"Each UE's {most} strongest serving links", size=8)
+    return dress(
+        ax, "x (km)", "y (km)", loc="upper left", bbox_to_anchor=(1, 1), frameon=False, handletextpad=0
+    )

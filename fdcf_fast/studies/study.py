@@ -1,0 +1,205 @@
+"""A study: its grid, settings and schemes, all checked before any of it runs."""
+
+import itertools
+import json
+import math
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..checks import per_ue, require_known, require_type, whole_number
+from ..errors import InputError
+from ..model.allocation import BASELINES
+from ..model.gains import Gains
+from ..model.geometry import DROP_ARGUMENTS, PAPER_SIZE, drop
+from ..model.network import Network
+from ..model.params import SETTINGS, Params, resolve_aliases
+from ..optimize.maximize import OPTIONS, checked_options
+from .functions import UserFunction, plain
+from .table import Layout
+
+SCHEMES = ("opa", *BASELINES, "sum_se", "max_min")
+OPTIMIZER_SETTINGS = tuple(name for name in OPTIONS if name != "progress")
+STUDY_SETTINGS = (*SETTINGS, *DROP_ARGUMENTS, "min_se", "weights", *OPTIMIZER_SETTINGS)
+_MOST_POINTS = 100_000
+Schemes = Iterable[str | Callable[..., Any]] | Mapping[str, str | Callable[..., Any]]
+
+
+class Point(NamedTuple):
+    """One grid point. ``settings`` holds them all, and the other fields are the parts that each call takes."""
+
+    settings: dict[str, Any]
+    params: Params
+    geometry: dict[str, Any]
+    options: dict[str, Any]
+
+
+def _setting(name: str, value: Any) -> Any:
+    try:
+        value = plain(value)
+        json.dumps(value, allow_nan=False)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} cannot be {value!r:.60}: {error}") from None
+    return value
+
+
+def _axis(key: Any, values: Any) -> list[dict[str, Any]]:
+    """An axis's steps. Names that move together take one value for all, or one each."""
+    if not isinstance(key, str | tuple):
+        raise InputError(f"a key of grid must be a name or a tuple of names, got {key!r}")
+    names = [name.strip() for name in key.split(",")] if isinstance(key, str) else list(key)
+    listed = isinstance(values, Iterable) and not isinstance(values, str | Mapping | set)
+    steps = [_setting(str(key), value) for value in values] if listed else []
+    if not steps:
+        raise InputError(f"grid[{key!r}] must be a list of at least one value, got {values!r:.60}")
+    axis = []
+    for step in steps:
+        each = step if len(names) > 1 and isinstance(step, list) else [step] * len(names)
+        if len(each) != len(names):
+            raise InputError(f"grid[{key!r}] has the entry {step}; give one value, or {len(names)}")
+        if (entry := dict(zip(names, each, strict=True))) in axis:
+            raise InputError(f"grid[{key!r}] lists {step!r} twice")
+        axis.append(entry)
+    return axis
+
+
+def _schemes(schemes: Schemes) -> dict[str, str | UserFunction]:
+    if isinstance(schemes, str) or callable(schemes) or not isinstance(schemes, Iterable):
+        schemes = [schemes]
+    pairs = schemes.items() if isinstance(schemes, Mapping) else [(None, scheme) for scheme in schemes]
+    named: dict[str, str | UserFunction] = {}
+    for given, scheme in pairs:
+        if not callable(scheme):
+            require_known("scheme", scheme, SCHEMES)
+        entry = UserFunction("a scheme", scheme, positional=1) if callable(scheme) else scheme
+        label = str(given or (entry if isinstance(entry, str) else entry.name))
+        if label in named:
+            raise InputError(f"two schemes are called {label!r}; pass a dict that names them")
+        named[label] = entry
+    if not named:
+        raise InputError(f"schemes is empty; choose from {', '.join(SCHEMES)}")
+    return named
+
+
+class Study:
+    """Everything that decides a sweep's rows, except how many drops are asked for."""
+
+    def __init__(
+        self,
+        grid: Mapping[Any, Any],
+        *,
+        seed: int,
+        schemes: Schemes,
+        params: Params,
+        gains: Callable[..., Gains] | None,
+        ergodic_draws: int,
+        per_ue: bool,
+        fixed: Mapping[str, Any],
+    ) -> None:
+        require_type("grid", grid, Mapping)
+        require_type("params", params, Params)
+        require_type("per_ue", per_ue, bool)
+        self.seed, self.schemes, self.per_ue = whole_number("seed", seed, 0), _schemes(schemes), per_ue
+        self.generator = None if gains is None else UserFunction("gains", gains)
+        self.ergodic_draws = whole_number("ergodic_draws", ergodic_draws, 2 if ergodic_draws else 0, 1e15)
+        self._base, self._fixed = params, {name: _setting(name, value) for name, value in fixed.items()}
+        self._axes = [_axis(key, values) for key, values in grid.items()]
+        self._check_names([*fixed, *(name for axis in self._axes for name in axis[0])])
+        if math.prod(map(len, self._axes)) > _MOST_POINTS:
+            raise InputError(
+                f"the grid has {math.prod(map(len, self._axes)):,} points; the limit is {_MOST_POINTS:,}"
+            )
+        self._swept = [
+            {name: value for step in steps for name, value in step.items()}
+            for steps in itertools.product(*self._axes)
+        ]
+        self.points: list[Point] = []
+        self._first_drop: dict[str, Gains] = {}
+        self._most_ues = [0, 0]
+        for swept in self._swept:
+            try:
+                self.points.append(self._checked_point({**self._fixed, **swept}))
+            except InputError as error:
+                place = ", ".join(f"{name}={value!r:.40}" for name, value in swept.items())
+                raise type(error)(f"at {place}: {error}" if place else str(error)) from None
+        self._first_drop.clear()
+
+    def _check_names(self, names: list[str]) -> None:
+        functions = [scheme for scheme in self.schemes.values() if isinstance(scheme, UserFunction)]
+        known = list(STUDY_SETTINGS)
+        if self.generator is not None:
+            if self.generator.takes_any:
+                self.generator.takes += ["seed", *DROP_ARGUMENTS]
+            if "seed" not in self.generator.takes:
+                raise InputError("gains must take an argument named seed, from which it draws everything")
+            known = [name for name in known if name not in DROP_ARGUMENTS]
+            functions.append(self.generator)
+        known += [name for function in functions for name in function.takes if name != "seed"]
+        for name in names:
+            require_known("setting", name, dict.fromkeys(known))
+            if names.count(name) > 1:
+                raise InputError(f"{name} is set more than once; keep one")
+        for function in functions:
+            for name in set(function.needs) - {*names, *PAPER_SIZE, "seed", "min_se", "weights"}:
+                raise InputError(f"{function.name} needs the setting {name}; pass it, or sweep it")
+
+    def _checked_point(self, given: dict[str, Any]) -> Point:
+        settings = {**PAPER_SIZE, "min_se": 0.1, "weights": None, **given}
+        params = self._base.replace(**{name: given[name] for name in given if name in SETTINGS})
+        takes = DROP_ARGUMENTS if self.generator is None else self.generator.takes
+        geometry = {name: settings[name] for name in takes if name in settings}
+        options = {
+            name: settings[name] for name in ("min_se", "weights", *OPTIMIZER_SETTINGS) if name in settings
+        }
+        checked_options({name: value for name, value in options.items() if name in OPTIONS})
+        point = Point(settings, params, geometry, options)
+
+        # Building the first drop's network runs every check that does not depend on chance.
+        if (key := repr(geometry)) not in self._first_drop:
+            self._first_drop = {key: self.draw(point, self.drop_seed(0))}
+        net = Network(self._first_drop[key], params)
+        per_ue("min_se", settings["min_se"], net.n_dl, net.n_ul)
+        net.checked_weights(settings["weights"])
+        self._most_ues = [max(self._most_ues[0], net.n_dl), max(self._most_ues[1], net.n_ul)]
+        return point
+
+    def drop_seed(self, index: int) -> int:
+        """48 bits, which a spreadsheet keeps whole."""
+        return (
+            int(np.random.SeedSequence(self.seed, spawn_key=(index,)).generate_state(1, np.uint64)[0]) >> 16
+        )
+
+    def draw(self, point: Point, seed: int) -> Gains:
+        if self.generator is None:
+            return drop(**point.geometry, seed=seed)
+        gains = self.generator(settings={**point.geometry, "seed": seed})
+        require_type(f"the result of {self.generator.name}", gains, Gains)
+        return gains
+
+    @property
+    def layout(self) -> Layout:
+        n_dl, n_ul = self._most_ues if self.per_ue else (0, 0)
+        return Layout(self._swept, list(self.schemes), bool(self.ergodic_draws), n_dl, n_ul)
+
+    def describe(self) -> dict[str, Any]:
+        """The study as JSON. Two studies with the same description give the same rows."""
+        fixed_params = resolve_aliases(
+            {name: value for name, value in self._fixed.items() if name in SETTINGS}
+        )
+        first = self.points[0].settings
+        others = {name: first[name] for name in first if name not in SETTINGS and name not in self._swept[0]}
+        return {
+            "seed": self.seed,
+            "grid": self._axes,
+            "params": {
+                name: plain(value) for name, value in self._base.replace(**fixed_params).as_dict().items()
+            },
+            "settings": others,
+            "schemes": [
+                [label, s if isinstance(s, str) else s.describe()] for label, s in self.schemes.items()
+            ],
+            "gains": self.generator and self.generator.describe(),
+            "ergodic_draws": self.ergodic_draws,
+            "per_ue": self.per_ue,
+        }

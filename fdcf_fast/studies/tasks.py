@@ -1,0 +1,163 @@
+"""Running some of a study's units. This is all that a worker does."""
+
+import functools
+import threading
+import time
+import warnings
+from collections.abc import Generator, Iterable
+from typing import Any
+
+import numpy as np
+
+from ..analysis.ergodic import ergodic_rates
+from ..analysis.metrics import evaluate
+from ..errors import BudgetWarning, ConvergenceWarning, InfeasibleError, InputError
+from ..kernels.jit import serial_kernels
+from ..model.allocation import Allocation, baseline, require_fit
+from ..model.network import Network
+from ..optimize.maximize import maximize_sum_se, maximize_wsee
+from ..optimize.maxmin import max_min_se
+from ..optimize.solution import Solution
+from .functions import UserFunction
+from .study import Point, Study
+from .table import TOTALS, Unit
+
+_ACCIDENTS = (MemoryError, OSError)
+
+
+class _OneBlasThread:
+    """BLAS rounds differently on more threads, and workers would oversubscribe the cores. Threads share the limit."""
+
+    def __init__(self) -> None:
+        self._lock, self._users = threading.Lock(), 0
+
+    @functools.cached_property
+    def _controller(self) -> Any:
+        from threadpoolctl import ThreadpoolController
+
+        return ThreadpoolController()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._limit = self._controller.limit(limits=1, user_api="blas")
+            self._users += 1
+
+    def __exit__(self, *error: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._limit.restore_original_limits()
+
+
+one_blas_thread = _OneBlasThread()
+
+
+def _allocate(scheme: str | UserFunction, net: Network, point: Point, seed: int) -> Allocation | Solution:
+    match scheme:
+        case "opa":
+            return maximize_wsee(net, **point.options)
+        case "sum_se":
+            return maximize_sum_se(net, **point.options)
+        case "max_min":
+            return max_min_se(net, solver=point.options.get("solver", "auto"))
+        case UserFunction():
+            return scheme(net, settings={**point.settings, "seed": seed})
+    return baseline(net, scheme, seed)
+
+
+def _per_ue(se_dl: np.ndarray, se_ul: np.ndarray, study: Study) -> list[float | None]:
+    if not study.per_ue:
+        return []
+    layout = study.layout
+    if len(se_dl) > layout.n_dl or len(se_ul) > layout.n_ul:
+        raise InputError("with per_ue, no drop may have more UEs than the first")
+    return [
+        *se_dl.tolist(),
+        *[None] * (layout.n_dl - len(se_dl)),
+        *se_ul.tolist(),
+        *[None] * (layout.n_ul - len(se_ul)),
+    ]
+
+
+def _row(study: Study, scheme: str | UserFunction, net: Network, point: Point, seed: int) -> list[Any]:
+    try:
+        result = _allocate(scheme, net, point, seed + 1)
+    except InfeasibleError as error:
+        return ["infeasible", str(error), "", *[None] * (len(TOTALS) - 1), error.best_min_se]
+    status, method, steps, metrics = "ok", "", 0, None
+    if isinstance(result, Solution):
+        status, method, steps = result.status, result.method, result.iterations
+        metrics = result.metrics if scheme == "opa" else None
+        result = result.allocation
+    if metrics is None:
+        require_fit(net, result, batch=False, name="the scheme's result")
+        metrics = evaluate(net, result, weights=point.settings["weights"])
+        if not metrics.within_budget:
+            raise InputError(f"the allocation is over budget, by a factor of {metrics.peak_load:.7g}")
+    se = metrics.se
+    meets_floors = scheme == "opa" or bool((se >= point.settings["min_se"]).all())
+    reason = "" if status in ("ok", "converged") else "stopped early at a feasible point"
+    row = [
+        status,
+        reason,
+        method,
+        metrics.wsee,
+        metrics.sum_se,
+        min(se.tolist()),
+        metrics.gee,
+        meets_floors,
+        steps,
+        None,
+    ]
+    row += _per_ue(se[: net.n_dl], se[net.n_dl :], study)
+    if study.ergodic_draws:
+        rates = ergodic_rates(net, result, draws=study.ergodic_draws, seed=seed + 2)
+        se = np.concatenate([rates.se_dl, rates.se_ul])
+        row += [float(se.sum()), float(se.min()), *_per_ue(rates.se_dl, rates.se_ul, study)]
+    return row
+
+
+def _failure(error: Exception) -> list[Any]:
+    return ["failed", f"{type(error).__name__}: {error}", ""]
+
+
+def failed_unit(study: Study, number: int, error: Exception, *, final: bool) -> Unit:
+    return Unit(
+        number, study.drop_seed(number // len(study.points)), [_failure(error)] * len(study.schemes), final
+    )
+
+
+def run_units(study: Study, numbers: Iterable[int]) -> Generator[Unit, None, None]:
+    """Yield each unit as it is finished. Consecutive units share a drop's gains where they can."""
+    drawn = last_drop = None
+    with one_blas_thread, warnings.catch_warnings():
+        for category in (ConvergenceWarning, BudgetWarning):  # the row says so
+            warnings.simplefilter("ignore", category)
+        for number in numbers:
+            drop, index = divmod(number, len(study.points))
+            point = study.points[index]
+            if drop != last_drop:
+                last_drop, seed = drop, study.drop_seed(drop)
+            try:
+                if drawn != (drop, point.geometry):
+                    gains, drawn = study.draw(point, seed), (drop, point.geometry)
+                net = Network(gains, point.params)
+            except Exception as error:
+                yield failed_unit(study, number, error, final=not isinstance(error, _ACCIDENTS))
+                continue
+            rows, final = [], True
+            for scheme in study.schemes.values():
+                try:
+                    rows.append(_row(study, scheme, net, point, seed))
+                except Exception as error:
+                    rows.append(_failure(error))
+                    final &= not isinstance(error, _ACCIDENTS)
+            yield Unit(number, seed, rows, final)
+
+
+def run_batch(study: Study, numbers: list[int]) -> tuple[list[Unit], float]:
+    """A worker's task: the units, and the seconds that they took."""
+    started = time.perf_counter()
+    with serial_kernels():
+        return list(run_units(study, numbers)), time.perf_counter() - started

@@ -15,8 +15,8 @@ from .errors import InputError
 Array = NDArray[np.float64]
 
 
-def real_array(name: str, value: Any) -> Array:
-    """A fresh C-ordered float64 copy of any real array-like."""
+def real_view(name: str, value: Any) -> np.ndarray:
+    """Any real array-like as an array, which may share the caller's memory."""
     if hasattr(value, "toarray"):
         value = value.toarray()
     if np.ma.is_masked(value):
@@ -31,7 +31,12 @@ def real_array(name: str, value: Any) -> Array:
         raise InputError(f"{name} is complex; give real values (for channels h, the mean of abs(h)**2)")
     if array.dtype.kind not in "biuf":
         raise InputError(f"{name} must hold real numbers, got {reprlib.repr(value)}")
-    return np.array(array, dtype=np.float64, order="C")
+    return array
+
+
+def real_array(name: str, value: Any) -> Array:
+    """A fresh C-ordered float64 copy of any real array-like."""
+    return np.array(real_view(name, value), dtype=np.float64, order="C")
 
 
 def first_entry(name: str, array: np.ndarray, where: np.ndarray) -> str:

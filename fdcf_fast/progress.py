@@ -5,9 +5,7 @@ from contextlib import contextmanager
 
 
 @contextmanager
-def progress_bar(
-    show: bool, total: int | None, unit: str, done: int = 0
-) -> Iterator[Callable[[int], object]]:
+def progress_bar(show: bool, total: int | None, unit: str, done: int = 0) -> Iterator[Callable[[int], object]]:
     """Yield a function that advances a bar showing the time left. Quick jobs print nothing."""
     if not show:
         yield lambda count: None

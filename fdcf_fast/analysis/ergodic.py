@@ -6,7 +6,7 @@ import numpy as np
 
 from ..checks import Array, whole_number
 from ..kernels.monte_carlo import Fading, rate_moments
-from ..kernels.simd import SINGLES
+from ..kernels.simd import SINGLES, aligned_zeros
 from ..model.allocation import Allocation, require_fit
 from ..model.network import Network
 from ..progress import progress_bar
@@ -34,11 +34,7 @@ class ErgodicRates(NamedTuple):
 
 def _padded(shape: tuple[int, ...]) -> np.ndarray:
     """Single-precision zeros that start on a cache line, with the last axis in whole SIMD vectors."""
-    shape = (*shape[:-1], -(-shape[-1] // SINGLES) * SINGLES)
-    size = int(np.prod(shape))
-    memory = np.zeros(size + SINGLES, np.float32)
-    first = -memory.ctypes.data % 64 // 4
-    return memory[first : first + size].reshape(shape)
+    return aligned_zeros((*shape[:-1], -(-shape[-1] // SINGLES) * SINGLES), np.float32)
 
 
 def _deviations(*variances: Array) -> np.ndarray:

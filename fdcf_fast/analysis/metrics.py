@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..checks import Array
-from ..errors import BudgetWarning, InputError
+from ..errors import BudgetWarning, InputError, caller_level
 from ..kernels import metrics as kernels
 from ..model.allocation import Allocation, require_fit
 from ..model.network import Network
@@ -88,16 +88,14 @@ class Gradient(NamedTuple):
 def report_over_budget(net: Network, allocation: Allocation) -> None:
     """Warn about the most overloaded transmitter, or refuse a load too large to compute with."""
     with np.errstate(over="ignore"):
-        loads = np.concatenate(
-            [(allocation.eta * net.normal_form.scale).sum(axis=-1), allocation.theta], axis=-1
-        )
+        loads = np.concatenate([(allocation.eta * net.normal_form.scale).sum(axis=-1), allocation.theta], axis=-1)
     *item, worst = np.unravel_index(loads.argmax(), loads.shape)
     who = f"AP {worst}" if worst < net.n_aps else f"uplink UE {worst - net.n_aps}"
     which = f"allocation {item[0]} of the batch" if item else "the allocation"
     message = f"{which} is over budget: {who} uses {loads.max():.7g} times its maximum power"
     if loads.max() > _MOST_LOAD:
         raise InputError(f"{message}; was it made for other gains or units?")
-    warnings.warn(message, BudgetWarning, stacklevel=3)
+    warnings.warn(message, BudgetWarning, stacklevel=caller_level())
 
 
 def evaluate(net: Network, allocation: Allocation, *, weights: ArrayLike | None = None) -> Metrics:
@@ -107,23 +105,13 @@ def evaluate(net: Network, allocation: Allocation, *, weights: ArrayLike | None 
     evaluated as it stands, with a ``BudgetWarning`` and ``within_budget`` false.
     """
     require_fit(net, allocation)
-    eta, theta, form = allocation.eta, allocation.theta, net.normal_form
-    single = eta.ndim == 2
-    if single:
-        eta, theta = eta[None], theta[None]
-    values = np.empty((len(eta), 4 * net.n_ues + 4))
-    kernels.metrics(
-        *form,
-        net.checked_weights(weights),
-        net.se_per_nat,
-        net.params.bandwidth_hz,
-        eta,
-        theta,
-        values,
-        operations=(len(eta) > kernels.BLOCK) * len(eta) * form.coupling.size,
-    )
-    peak = values.item(kernels.PEAK_LOAD) if single else values[:, kernels.PEAK_LOAD].max(initial=0)
-    if peak > BUDGET_TOLERANCE:
+    (eta, theta), form = allocation.as_batch, net.normal_form
+    count = len(eta)
+    values = np.empty((count, 4 * net.n_ues + 4))
+    run = kernels.metrics.serial if count <= kernels.BLOCK else kernels.metrics.sized(count * form.coupling.size)
+    run(*form, net.checked_weights(weights), net.se_per_nat, net.params.bandwidth_hz, eta, theta, values)
+    single = allocation.eta.ndim == 2
+    if (values.item(kernels.PEAK_LOAD) if single else values[:, kernels.PEAK_LOAD].max(initial=0)) > BUDGET_TOLERANCE:
         report_over_budget(net, allocation)
     return Metrics(values[0] if single else values, net.n_dl, net.n_ues)
 
@@ -134,22 +122,12 @@ def wsee_gradient(net: Network, allocation: Allocation, *, weights: ArrayLike | 
     It is taken in the square roots because there it is finite at zero power. It is zero on unserved links.
     """
     require_fit(net, allocation)
-    eta, theta, form = allocation.eta, allocation.theta, net.normal_form
-    single = eta.ndim == 2
-    if single:
-        eta, theta = eta[None], theta[None]
-    dl, ul, totals = np.empty(eta.shape), np.empty(theta.shape), np.empty((len(eta), 2))
-    kernels.gradients(
-        *form,
-        net.checked_weights(weights),
-        net.se_per_nat * net.params.bandwidth_hz,
-        eta,
-        theta,
-        dl,
-        ul,
-        totals,
-        operations=(len(eta) > kernels.BLOCK) * len(eta) * form.coupling.size,
-    )
+    (eta, theta), form = allocation.as_batch, net.normal_form
+    count, bits_per_nat = len(eta), net.se_per_nat * net.params.bandwidth_hz
+    dl, ul, totals = np.empty(eta.shape), np.empty(theta.shape), np.empty((count, 2))
+    run = kernels.gradients.serial if count <= kernels.BLOCK else kernels.gradients.sized(count * form.coupling.size)
+    run(*form, net.checked_weights(weights), bits_per_nat, eta, theta, dl, ul, totals)
+    single = allocation.eta.ndim == 2
     if (totals.item(1) if single else totals[:, 1].max(initial=0)) > BUDGET_TOLERANCE:
         report_over_budget(net, allocation)
     return Gradient(dl[0], ul[0], totals.item(0)) if single else Gradient(dl, ul, totals[:, 0])

@@ -87,9 +87,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     def command(name: str, purpose: str) -> argparse.ArgumentParser:
         # An abbreviation that works today would break when a flag is added.
-        return commands.add_parser(
-            name, help=purpose, description=purpose, epilog=_EXIT_CODES, allow_abbrev=False
-        )
+        return commands.add_parser(name, help=purpose, description=purpose, epilog=_EXIT_CODES, allow_abbrev=False)
 
     evaluate = command("evaluate", "spectral and energy efficiencies of an allocation")
     _add_network_arguments(evaluate)
@@ -108,9 +106,7 @@ def build_parser() -> argparse.ArgumentParser:
     add("--tol", type=float, help="stopping tolerance")
     add("--max-iter", type=int, help="most iterations")
     add("--rate-bound", choices=RATE_BOUNDS, help="SCA's bound on the rate; exp is P3 as printed")
-    add(
-        "--no-accelerate", dest="accelerate", action="store_false", default=None, help="the paper's plain SCA"
-    )
+    add("--no-accelerate", dest="accelerate", action="store_false", default=None, help="the paper's plain SCA")
 
     sweep = command("sweep", "run a study file, or resume it")
     sweep.add_argument("study", metavar="STUDY.toml")

@@ -56,18 +56,14 @@ def _option(name: str, value: Any) -> Any:
 
 def _allocation(net: Network, given: Record) -> Allocation:
     """MATLAB puts a batch's axis last, and drops trailing axes of length one."""
-    eta, theta = (
-        np.asarray(v.toarray() if hasattr(v, "toarray") else v) for v in (given["eta"], given["theta"])
-    )
+    eta, theta = (np.asarray(v.toarray() if hasattr(v, "toarray") else v) for v in (given["eta"], given["theta"]))
     if not (eta.size or theta.size):
         raise InputError("the allocation is empty; was this network infeasible?")
     if eta.ndim == 3 or (not net.n_dl and len(theta) == net.n_ul and theta.size > net.n_ul):
         count = eta.shape[2] if eta.size else theta.shape[1]
         eta = np.moveaxis(eta, 2, 0) if eta.size else np.zeros((count, net.n_aps, 0))
         return Allocation(eta, theta.T if theta.size else np.zeros((count, 0)))
-    return Allocation(
-        eta if eta.size else np.zeros((net.n_aps, 0)), theta.ravel() if min(theta.shape) < 2 else theta
-    )
+    return Allocation(eta if eta.size else np.zeros((net.n_aps, 0)), theta.ravel() if min(theta.shape) < 2 else theta)
 
 
 def _compute(command: str, net: Network, allocation: Allocation | None, options: Record) -> Record:
@@ -84,7 +80,7 @@ def _compute(command: str, net: Network, allocation: Allocation | None, options:
         solution = optimize(net, options.pop("objective", "wsee"), options | start)
         run = ("status", "iterations", "history", "method", "solver", "seconds")
         return {
-            **vars(solution.allocation),
+            **solution.allocation.as_dict(),
             **solution.metrics.as_dict(),
             **{k: getattr(solution, k) for k in run},
             **serving,
@@ -96,7 +92,7 @@ def _compute(command: str, net: Network, allocation: Allocation | None, options:
     metrics = evaluate(net, allocation, weights=options.get("weights")).as_dict()
     if allocation.eta.ndim == 3:
         return {name: np.atleast_2d(value.T) for name, value in metrics.items()}
-    return {**vars(allocation), **metrics, **serving}
+    return {**allocation.as_dict(), **metrics, **serving}
 
 
 def _failure(error: Exception) -> Record:
@@ -128,22 +124,16 @@ def _drops(options: Record) -> list[Record]:
     results = []
     for seed in np.ravel(options.pop("seed")).tolist():
         gains = drop(**(PAPER_SIZE | options), seed=seed)
-        places = zip(
-            ("ap_positions_km", "dl_positions_km", "ul_positions_km"), gains.positions or (), strict=False
-        )
+        places = zip(("ap_positions_km", "dl_positions_km", "ul_positions_km"), gains.positions or (), strict=False)
         results.append({**gains.as_dict(), **dict(places), "seed": seed})
     return results
 
 
 def _answer(request: Record) -> list[Record]:
     if request["protocol"].item() != PROTOCOL:
-        raise InputError(
-            "this +fdcf folder is from another release; add the one that `fdcf-fast matlab-path` prints"
-        )
+        raise InputError("this +fdcf folder is from another release; add the one that `fdcf-fast matlab-path` prints")
     command = request["command"].item()
-    options = {
-        name: _option(name, value) for given in _structs(request["options"]) for name, value in given.items()
-    }
+    options = {name: _option(name, value) for given in _structs(request["options"]) for name, value in given.items()}
     if command == "drop":
         return _drops(options)
     for name in options:
@@ -163,9 +153,7 @@ def _answer(request: Record) -> list[Record]:
         allocation = _allocation(net, allocations[index % len(allocations)]) if allocations else None
         return _compute(command, net, allocation, dict(options))
 
-    return [
-        _attempt(command, functools.partial(work, *item)) for item in enumerate(_structs(request["networks"]))
-    ]
+    return [_attempt(command, functools.partial(work, *item)) for item in enumerate(_structs(request["networks"]))]
 
 
 def _struct_array(results: list[Record]) -> np.ndarray:

@@ -32,9 +32,7 @@ def _network(args: Namespace, params: Params, **serving_sets: Any) -> Network:
     if args.out is not None:
         out = checked_output(args.out)
         source = Path(args.file or "").resolve()
-        if args.file and (
-            out.resolve() == source or (out.resolve().parent == source and "beta" in out.name.lower())
-        ):
+        if args.file and (out.resolve() == source or (out.resolve().parent == source and "beta" in out.name.lower())):
             raise InputError(f"--out {args.out} would overwrite the gains; choose another name")
     if args.ergodic is not None:
         whole_number("--ergodic", args.ergodic, 2)
@@ -52,9 +50,7 @@ def _network(args: Namespace, params: Params, **serving_sets: Any) -> Network:
         sizes: dict[str, Any] = PAPER_SIZE | {_DRAWING[flag]: value for flag, value in drawing.items()}
         gains = drop(**sizes, seed=args.seed)
     elif drawing:
-        raise InputError(
-            f"--{next(iter(drawing)).replace('_', '-')} draws a network; give it or FILE, not both"
-        )
+        raise InputError(f"--{next(iter(drawing)).replace('_', '-')} draws a network; give it or FILE, not both")
     else:
         gains = load_gains(args.file, noise_power_w=params.noise_power_w, max_bytes=args.max_bytes, **reading)
     fitting = all(
@@ -64,9 +60,7 @@ def _network(args: Namespace, params: Params, **serving_sets: Any) -> Network:
     return Network(gains, params, **(serving_sets if fitting else {}))
 
 
-def _deliver(
-    args: Namespace, net: Network, result: Solution | Allocation, weights: Any, summary: str
-) -> None:
+def _deliver(args: Namespace, net: Network, result: Solution | Allocation, weights: Any, summary: str) -> None:
     allocation = result.allocation if isinstance(result, Solution) else result
     record, rates = result_record(net, result, weights), None
     if args.ergodic:
@@ -83,9 +77,7 @@ def _deliver(
 def run_evaluate(args: Namespace) -> None:
     if args.allocation is None:
         net = _network(args, DEFAULT_PARAMS)
-        _deliver(
-            args, net, baseline(net, args.scheme, args.seed), args.weights, f"Allocation    {args.scheme}"
-        )
+        _deliver(args, net, baseline(net, args.scheme, args.seed), args.weights, f"Allocation    {args.scheme}")
         return
     saved = load_result(args.allocation)
     # New parameters select APs anew.
@@ -97,9 +89,7 @@ def run_evaluate(args: Namespace) -> None:
 
 def run_optimize(args: Namespace) -> None:
     net = _network(args, DEFAULT_PARAMS)
-    options = {
-        name: value for name in OPTIMIZER_ARGUMENTS if (value := getattr(args, name, None)) is not None
-    }
+    options = {name: value for name in OPTIMIZER_ARGUMENTS if (value := getattr(args, name, None)) is not None}
     if args.start is not None:
         options["start"] = load_allocation(args.start)
     if args.objective != "min_se":

@@ -38,9 +38,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except InfeasibleError as error:
         _say("infeasible", error)
         if args.json:
-            print(
-                json.dumps({"status": "infeasible", "best_min_se": error.best_min_se, "message": str(error)})
-            )
+            print(json.dumps({"status": "infeasible", "best_min_se": error.best_min_se, "message": str(error)}))
         return INFEASIBLE
     except BrokenPipeError:  # the reader, such as `head`, has had enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -48,8 +46,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         _say("error", str(error) or "out of memory")
         return FAILED
     except KeyboardInterrupt:
-        _say(
-            "interrupted", "run the same command to go on" if args.command == "sweep" else "stopped by Ctrl-C"
-        )
+        _say("interrupted", "run the same command to go on" if args.command == "sweep" else "stopped by Ctrl-C")
         return INTERRUPTED
     return DONE

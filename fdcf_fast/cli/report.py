@@ -19,8 +19,7 @@ def describe(net: Network, metrics: Metrics, rates: ErgodicRates | None) -> str:
     lines = [
         f"Network       {net.n_aps} APs, {net.n_dl} downlink and {net.n_ul} uplink UEs",
         "",
-        "UE       APs  SINR (dB)  SE (bit/s/Hz)  Power (W)  EE (Mbit/J)"
-        + ("       Ergodic SE" if rates else ""),
+        "UE       APs  SINR (dB)  SE (bit/s/Hz)  Power (W)  EE (Mbit/J)" + ("       Ergodic SE" if rates else ""),
     ]
     for way, serves in (("dl", net.serves_dl), ("ul", net.serves_ul)):
         fields = (getattr(metrics, name.format(way)) for name in ("sinr_{}", "se_{}", "power_{}_w", "ee_{}"))
@@ -28,9 +27,7 @@ def describe(net: Network, metrics: Metrics, rates: ErgodicRates | None) -> str:
             decibels = f"{10 * np.log10(sinr):.2f}" if sinr > 1e-25 else "silent"
             line = f"{way} {ue:<3} {serves[:, ue].sum():5} {decibels:>10} {se:14.4f} {power:10.3f} {efficiency / 1e6:12.4f}"
             if rates:
-                line += (
-                    f" {getattr(rates, f'se_{way}')[ue]:7.3f} +- {getattr(rates, f'stderr_{way}')[ue]:.3f}"
-                )
+                line += f" {getattr(rates, f'se_{way}')[ue]:7.3f} +- {getattr(rates, f'stderr_{way}')[ue]:.3f}"
             lines.append(line)
     budget = "" if metrics.within_budget else " (OVER BUDGET)"
     return "\n".join(
@@ -48,18 +45,10 @@ def describe_run(solution: Solution, equal: Metrics) -> str:
     """The gain over equal power, and how the solution was found."""
     name = {"wsee": "WSEE", "sum_se": "sum SE", "min_se": "least SE"}[solution.objective]
     ours, theirs = getattr(solution.metrics, solution.objective), getattr(equal, solution.objective)
-    gain = (
-        f"{ours / theirs:.2f}x the {name} of equal power"
-        if theirs > 0
-        else f"the {name} of equal power is zero"
-    )
+    gain = f"{ours / theirs:.2f}x the {name} of equal power" if theirs > 0 else f"the {name} of equal power is zero"
     if missed := int((equal.se < solution.floors).sum()):
         gain += f", which leaves {missed} UE{'s' * (missed > 1)} below the floor"
-    solver = (
-        "no conic solver"
-        if solution.solver == "none"
-        else f"{solution.solver} ({solution.solver_seconds:.3g} s)"
-    )
+    solver = "no conic solver" if solution.solver == "none" else f"{solution.solver} ({solution.solver_seconds:.3g} s)"
     return (
         f"Gain          {gain}\n"
         f"Solver        {solution.method}, with {solver}\n"

@@ -22,9 +22,7 @@ def _load_npz(path: Path, member: zipfile.ZipInfo, limit: float) -> np.ndarray:
         old = npy.read_magic(stream) == (1, 0)
         shape, _, dtype = npy.read_array_header_1_0(stream) if old else npy.read_array_header_2_0(stream)
         if dtype.hasobject:
-            raise InputError(
-                f"{name} is pickled, and pickles are never opened; save numeric arrays with numpy.savez"
-            )
+            raise InputError(f"{name} is pickled, and pickles are never opened; save numeric arrays with numpy.savez")
         require_entries(name, shape, limit)
         stream.seek(0)
         return npy.read_array(stream, allow_pickle=False)
@@ -34,9 +32,7 @@ def _list_npz(path: Path, limit: float) -> Variables:
     with zipfile.ZipFile(path) as archive:
         members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
     if not members:
-        raise InputError(
-            "this archive holds no NumPy arrays; if it is a workbook, save each sheet as CSV in a folder"
-        )
+        raise InputError("this archive holds no NumPy arrays; if it is a workbook, save each sheet as CSV in a folder")
     return {member.filename[:-4]: functools.partial(_load_npz, path, member, limit) for member in members}
 
 

@@ -71,9 +71,7 @@ def _require_complete(present: Collection[str], zero: Collection[str], unused: l
             f"with zero={missing} ({flags}), or store a plain 0. Otherwise {held}{mapping(missing[0])}"
         )
     if directions and (strays := [key for key in unused if "beta" in key.lower()]):
-        message = (
-            f"no {directions[0]} found, so the network is half duplex and {', '.join(strays)} went unused"
-        )
+        message = f"no {directions[0]} found, so the network is half duplex and {', '.join(strays)} went unused"
         warnings.warn(message, stacklevel=caller_level())
 
 

@@ -62,9 +62,7 @@ def list_mat(path: Path, limit: float) -> Variables:
             key = f"{name}.{field}"
             single = shape == (1, 1)
             variables[key] = (
-                functools.partial(_dense, key, value[field][0, 0], limit)
-                if single
-                else refusal(_many_networks(name))
+                functools.partial(_dense, key, value[field][0, 0], limit) if single else refusal(_many_networks(name))
             )
     return variables
 
@@ -114,7 +112,5 @@ def list_hdf5(path: Path, limit: float) -> Variables:
     with h5py.File(path, "r") as file:
         found = list(keys(file, ""))
         if not file.userblock_size and not any("MATLAB_class" in file[name].attrs for name in file):
-            raise InputError(
-                "this HDF5 file is not MATLAB's, so its axis order is unknown; save with -v7, or as .npz"
-            )
+            raise InputError("this HDF5 file is not MATLAB's, so its axis order is unknown; save with -v7, or as .npz")
     return {key: functools.partial(_load_hdf5, path, key, limit) for key in found}

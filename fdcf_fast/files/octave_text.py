@@ -67,9 +67,7 @@ def _load(key: str, block: _Block, limit: float) -> np.ndarray | str:
         array = np.zeros(shape)
         array.put(np.ravel_multi_index((rows.astype(int) - 1, columns.astype(int) - 1), shape), values)
         return array
-    return (
-        numbers[len(shape) :].reshape(shape, order="F") if "ndims" in block.header else numbers.reshape(shape)
-    )
+    return numbers[len(shape) :].reshape(shape, order="F") if "ndims" in block.header else numbers.reshape(shape)
 
 
 def list_octave_text(text: str, limit: float) -> Variables:
@@ -85,14 +83,10 @@ def list_octave_text(text: str, limit: float) -> Variables:
         for _ in range(block.n_children()):
             field = next(blocks)
             key = f"{block.name}.{field.name}"
-            if (
-                block.kind == "struct" and field.n_children() == 1
-            ):  # a struct array of one keeps fields in cells
+            if block.kind == "struct" and field.n_children() == 1:  # a struct array of one keeps fields in cells
                 field = next(blocks)
             elif block.kind == "struct":
-                variables[key] = refusal(
-                    f"{block.name} is a struct array; save one network, such as {block.name}(1)"
-                )
+                variables[key] = refusal(f"{block.name} is a struct array; save one network, such as {block.name}(1)")
             variables.setdefault(key, functools.partial(_load, key, field, limit))
             _skip_children(field, blocks)
     return variables

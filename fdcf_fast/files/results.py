@@ -36,11 +36,7 @@ def result_record(net: Network, result: Solution | Allocation, weights: ArrayLik
     """Everything about a result but the gains. A missing value is None."""
     run = {}
     if isinstance(result, Solution):
-        run = {
-            name: value
-            for name, value in vars(result).items()
-            if name not in ("allocation", "metrics", "weights")
-        }
+        run = {name: value for name, value in vars(result).items() if name not in ("allocation", "metrics", "weights")}
         weights = result.weights if weights is None else weights
         result = result.allocation
     require_fit(net, result, batch=False, name="result")
@@ -50,7 +46,7 @@ def result_record(net: Network, result: Solution | Allocation, weights: ArrayLik
         **evaluate(net, result, weights=weights).as_dict(),
         **run,
         "weights": net.checked_weights(weights),
-        **vars(result),
+        **result.as_dict(),
         "serves_dl": net.serves_dl,
         "serves_ul": net.serves_ul,
         **{f"params.{name}": value for name, value in net.params.as_dict().items()},

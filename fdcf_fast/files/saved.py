@@ -38,9 +38,7 @@ def _cell(text: str) -> Any:
 def _from_csv(text: str) -> Record:
     header, *rows = split_rows(text)
     if [cell.lower() for cell in header.cells] != CSV_HEADER:
-        raise InputError(
-            f"line {header.line} is not the header {','.join(CSV_HEADER)}; give a file saved as a result"
-        )
+        raise InputError(f"line {header.line} is not the header {','.join(CSV_HEADER)}; give a file saved as a result")
     entries: dict[str, dict[tuple[int, ...], Any]] = {}
     for line, cells in rows:
         key, row, column, value = [*cells, "", "", ""][:4]
@@ -51,8 +49,7 @@ def _from_csv(text: str) -> Record:
     if not entries.pop("end", None):
         raise EOFError("its last row, `end`, is missing")
     return {
-        key: values[()] if () in values else [values[at] for at in sorted(values)]
-        for key, values in entries.items()
+        key: values[()] if () in values else [values[at] for at in sorted(values)] for key, values in entries.items()
     }
 
 
@@ -79,11 +76,7 @@ def _restored(key: str, value: Any, record: Record) -> Any:
         if np.ndim(value) == 2 and array.size and list(np.shape(value)) != shape:
             raise InputError(f"{key} has shape {np.shape(value)}, but the file's sizes say {tuple(shape)}")
         return real_array(key, array).reshape(shape).astype(float if key == "eta" else bool)
-    if (
-        key in _VECTORS
-        or key.endswith(("_dl", "_ul", "_dl_w", "_ul_w"))
-        and not key.startswith(("params.", "n_"))
-    ):
+    if key in _VECTORS or key.endswith(("_dl", "_ul", "_dl_w", "_ul_w")) and not key.startswith(("params.", "n_")):
         return real_array(key, array)
     return array if array.size > 1 else array.item() if array.size else None
 
@@ -97,17 +90,11 @@ def load_result(path: PathLike) -> SavedResult:
             raise InputError("this is not a result saved by fdcf-fast (save_result, or --out)")
         version = np.ravel(record["format_version"]).item()
         if version != FORMAT_VERSION:
-            raise InputError(
-                f"it has format version {version}, and this release reads {FORMAT_VERSION}; upgrade"
-            )
+            raise InputError(f"it has format version {version}, and this release reads {FORMAT_VERSION}; upgrade")
         empty: Record = dict.fromkeys([*_MATRICES, "theta"])  # CSV has no rows for a direction without UEs
         fields = {key: _restored(key, value, record) for key, value in (empty | record).items()}
-        params = {
-            key.removeprefix("params."): value for key, value in fields.items() if key.startswith("params.")
-        }
-        return SavedResult(
-            Allocation(fields["eta"], fields["theta"]), Params(**params), fields["weights"], fields
-        )
+        params = {key.removeprefix("params."): value for key, value in fields.items() if key.startswith("params.")}
+        return SavedResult(Allocation(fields["eta"], fields["theta"]), Params(**params), fields["weights"], fields)
 
 
 def load_allocation(path: PathLike) -> Allocation:

@@ -14,11 +14,7 @@ def is_plain_zero(name: str, array: Array) -> bool:
 
 def _as_stored(array: Array) -> list[Array]:
     if array.ndim > 2:
-        array = (
-            array.reshape(array.shape[:2])
-            if array.size == array.shape[0] * array.shape[1]
-            else array.squeeze()
-        )
+        array = array.reshape(array.shape[:2]) if array.size == array.shape[0] * array.shape[1] else array.squeeze()
     return [array] if array.ndim > 1 else _either_way(array)
 
 
@@ -35,9 +31,7 @@ def _agree(arrays: Mapping[str, Array]) -> bool:
         is_plain_zero(name, array)
         or (
             array.ndim == 2
-            and all(
-                sizes.setdefault(*pair) == pair[1] for pair in zip(GAIN_AXES[name], array.shape, strict=True)
-            )
+            and all(sizes.setdefault(*pair) == pair[1] for pair in zip(GAIN_AXES[name], array.shape, strict=True))
         )
         for name, array in arrays.items()
     )

@@ -30,9 +30,7 @@ def as_path(name: str, value: Any) -> Path:
 
 def require_bytes(what: str, size: float, limit: float) -> None:
     if size > limit:
-        raise InputError(
-            f"{what} takes {size:,} bytes, over the limit max_bytes={limit:,.0f}; raise it to go on"
-        )
+        raise InputError(f"{what} takes {size:,} bytes, over the limit max_bytes={limit:,.0f}; raise it to go on")
 
 
 def require_entries(name: str, shape: Sequence[int], limit: float) -> None:
@@ -61,9 +59,7 @@ def reading(path: Path) -> Iterator[None]:
         raise
     except Exception as error:
         detail = f"{type(error).__name__}: {error}"
-        raise InputError(
-            f"{path}: the file is truncated or damaged ({detail:.200}); save or copy it again"
-        ) from error
+        raise InputError(f"{path}: the file is truncated or damaged ({detail:.200}); save or copy it again") from error
 
 
 def decode(data: bytes, *, legacy: bool = True) -> str:

@@ -31,11 +31,7 @@ def _delimiter(lines: list[str]) -> str:
     for delimiter in "\t;|,":
         if sum(delimiter in line for line in sample) > len(sample) / 2:
             return delimiter
-    return (
-        " "
-        if any(all(map(_NUMBER.fullmatch, line.split()[-2:])) for line in sample[-1:] if " " in line)
-        else ";"
-    )
+    return " " if any(all(map(_NUMBER.fullmatch, line.split()[-2:])) for line in sample[-1:] if " " in line) else ";"
 
 
 def split_rows(text: str, delimiter: str | None = None) -> list[Row]:
@@ -63,9 +59,7 @@ def _is_caption(row: Row, width: int) -> bool:
     """A title, header or note: text alone, or a short row of text and counts such as a year."""
     filled = [cell for cell in row.cells if cell]
     short = len(row.cells) < width
-    return _is_label(filled[0]) and all(
-        _is_label(cell) or (short and _COUNT.fullmatch(cell)) for cell in filled
-    )
+    return _is_label(filled[0]) and all(_is_label(cell) or (short and _COUNT.fullmatch(cell)) for cell in filled)
 
 
 def _numbering(cells: list[str], others: list[str]) -> list[bool]:
@@ -159,7 +153,5 @@ def read_table(text: str) -> list[Array]:
             raise
     last = readings[0].ravel()
     if not text.endswith("\n") and len(last) > 8 and last[-1] > 1e4 * np.abs(last[:-1]).max() > 0:
-        raise InputError(
-            f"line {rows[-1].line} ends in {rows[-1].cells[-1]}, which looks truncated; save it again"
-        )
+        raise InputError(f"line {rows[-1].line} ends in {rows[-1].cells[-1]}, which looks truncated; save it again")
     return readings

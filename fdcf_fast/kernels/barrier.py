@@ -114,9 +114,7 @@ def run_barrier(
         else:
             # Feasibility goes on until there is room to spare, or until most of the room there is has been won.
             wanted = reached * (1 + tol) if goal == HIGHEST_LEVEL else max(1.0, reached * reached)
-            proved = proves_unreachable(
-                links, point.x, point.loads, point.state, work.duals[:k], wanted, trial.slacks
-            )
+            proved = proves_unreachable(links, point.x, point.loads, point.state, work.duals[:k], wanted, trial.slacks)
             if proved and goal == LEVEL_ONE and reached <= 1:
                 return UNREACHABLE, iteration, residual
             stationary = barrier <= least_barrier and residual <= 10 * least_barrier
@@ -125,9 +123,7 @@ def run_barrier(
         if iteration + 1 == len(history):
             return MAX_ITER, iteration, residual
 
-        if not factorise(
-            links, point.x, point.state, work.duals[:k], work.stiffness[:k], work.stiffness[k:], system
-        ):
+        if not factorise(links, point.x, point.state, work.duals[:k], work.stiffness[:k], work.stiffness[k:], system):
             return STALLED, iteration, residual
         damping, pivot = _convexify(links, goal, point, damping, system, work)
         if damping == math.inf:

@@ -39,7 +39,5 @@ def _routine(library: str, name: str) -> Any:
     return call
 
 
-dgemm, dgemv, dsyrk, dtrsm, dtrsv = (
-    _routine("blas", name) for name in ("dgemm", "dgemv", "dsyrk", "dtrsm", "dtrsv")
-)
+dgemm, dgemv, dsyrk, dtrsm, dtrsv = (_routine("blas", name) for name in ("dgemm", "dgemv", "dsyrk", "dtrsm", "dtrsv"))
 dpotrf = _routine("lapack", "dpotrf")

@@ -123,6 +123,9 @@ class ParallelKernel:
         self.serial = _compile(function, parallel=False)
         self.parallel = _compile(function, parallel=True)
 
+    def sized(self, operations: float) -> Callable[..., Any]:
+        return functools.partial(self, operations=operations)
+
     def __call__(self, *arguments: Any, operations: float) -> Any:
         wanted = operations >= self.MIN_OPERATIONS and not getattr(_this_thread, "serial", False)
         if wanted and _pool.usable and _pool.lock.acquire(blocking=False):

@@ -77,9 +77,7 @@ def cap_loads(links: Links, x: Array, most: float) -> None:
 
 
 @kernel
-def repair(
-    links: Links, x: Array, most_load: float, margin: float, rounds: int, loads: Array, state: Array
-) -> bool:
+def repair(links: Links, x: Array, most_load: float, margin: float, rounds: int, loads: Array, state: Array) -> bool:
     """Scale weak streams up toward ``1 + margin`` times their targets; succeed when all are halfway there.
 
     This nearly always finds a feasible point, but its failure proves nothing.
@@ -91,9 +89,7 @@ def repair(
         for k in range(len(links.target)):
             sinr, target = state[SINR, k], links.target[k]
             done &= sinr >= target * (1 + margin / 2)
-            state[POWER, k] = (
-                math.sqrt(target * (1 + margin) / sinr) if 0 < sinr < target * (1 + margin) else 1.0
-            )
+            state[POWER, k] = math.sqrt(target * (1 + margin) / sinr) if 0 < sinr < target * (1 + margin) else 1.0
         if done:
             return True
         for j in range(len(x)):
@@ -140,9 +136,7 @@ def best_equal_power(links: Links, n_dl: int, x: Array, loads: Array, dl: Array,
         for j in range(links.first[n], links.first[n + 1]):
             norm += links.signal[j] * links.signal[j]
         for j in range(links.first[n], links.first[n + 1]):
-            x[j] = links.signal[j] * math.sqrt(
-                (best_ul if np.int64(links.stream[j]) >= n_dl else best_dl) / norm
-            )
+            x[j] = links.signal[j] * math.sqrt((best_ul if np.int64(links.stream[j]) >= n_dl else best_dl) / norm)
 
 
 @borrowing_step
@@ -168,11 +162,7 @@ def proves_unreachable(
             cost += links.coupling[n, k] * scratch[k]
         for j in range(links.first[n], links.first[n + 1]):
             stream = links.stream[j]
-            y = (
-                prices[stream] * state[SIGNAL, stream] / state[NOISE, stream]
-                if links.target[stream] > 0
-                else 0.0
-            )
+            y = prices[stream] * state[SIGNAL, stream] / state[NOISE, stream] if links.target[stream] > 0 else 0.0
             gain = max(y * links.signal[j] - scratch[stream] * links.self_noise[j] * x[j], 0.0)
             squared_gain += gain * gain
         # Rounding may only count against the proof.

@@ -64,9 +64,7 @@ def _entry(drawn: Array, index: int) -> tuple[Any, Any]:
 @inline
 def _add_product(sums: tuple[Any, Any], left: tuple[Any, Any], right: tuple[Any, Any]) -> tuple[Any, Any]:
     """``sums + left * conj(right)``."""
-    return sums[0] + left[0] * right[0] + left[1] * right[1], sums[1] + left[1] * right[0] - left[0] * right[
-        1
-    ]
+    return sums[0] + left[0] * right[0] + left[1] * right[1], sums[1] + left[1] * right[0] - left[0] * right[1]
 
 
 @inline

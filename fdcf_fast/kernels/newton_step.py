@@ -240,6 +240,4 @@ def update_duals(point: Point, trial: Point, barrier: float, work: Workspace) ->
     length = _longest_step(work.duals, changes)
     for i in range(len(changes)):
         central = barrier * work.share[i] / trial.slacks[i]
-        work.duals[i] = min(
-            max(work.duals[i] + length * changes[i], central / _DUAL_SPREAD), central * _DUAL_SPREAD
-        )
+        work.duals[i] = min(max(work.duals[i] + length * changes[i], central / _DUAL_SPREAD), central * _DUAL_SPREAD)

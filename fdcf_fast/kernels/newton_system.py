@@ -71,9 +71,7 @@ def push_forward(links: Links, x: Array, change: Array, per_stream: Array, per_l
 
 
 @borrowing_step
-def pull_back(
-    links: Links, x: Array, per_stream: Array, per_load: Array, out: Array, curvature: Array
-) -> None:
+def pull_back(links: Links, x: Array, per_stream: Array, per_load: Array, out: Array, curvature: Array) -> None:
     """The gradient in ``x`` of a function with these derivatives in ``(s, I, P)`` and in the loads.
 
     ``curvature`` receives the gradient's coefficient of ``x``, and may be the same array as ``out``.
@@ -171,9 +169,7 @@ def _reduce(links: Links, x: Array, stiffness: Array, system: System) -> None:
             for b in range(a, 3):
                 for q in range(n_streams):
                     column = b * n_streams + q
-                    reduced[row, column] += (
-                        v[a, NOISE, k] * crossed[k, column] + v[b, NOISE, q] * crossed[q, row]
-                    )
+                    reduced[row, column] += v[a, NOISE, k] * crossed[k, column] + v[b, NOISE, q] * crossed[q, row]
 
 
 @spliced
@@ -236,9 +232,7 @@ def solve(links: Links, x: Array, system: System, vector: Array) -> None:
     push_forward(links, x, vector, per_stream, per_load)
     for a in range(3):
         for q in range(k):
-            y[a * k + q] = (
-                v[a, 0, q] * per_stream[0, q] + v[a, 1, q] * per_stream[1, q] + v[a, 2, q] * per_stream[2, q]
-            )
+            y[a * k + q] = v[a, 0, q] * per_stream[0, q] + v[a, 1, q] * per_stream[1, q] + v[a, 2, q] * per_stream[2, q]
     border, tail = reduced[0, k:], y[k:]
     dtrsv((LOWER, PLAIN, PLAIN, k, reduced, 3 * k, y, 1))
     dgemv((PLAIN, 2 * k, k, 1.0, border, 3 * k, y, 1, -1.0, tail, 1))

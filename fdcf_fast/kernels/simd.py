@@ -5,9 +5,12 @@ remainders, so the hottest loops state their vectors. LLVM splits them to fit an
 Indices are flat offsets into a C-ordered array, and are not checked.
 """
 
+import ctypes
+import math
 import operator
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -35,9 +38,7 @@ class _LanesModel(models.PrimitiveModel):
 
 def _call(builder: Any, name: str, result: Any, arguments: list[Any], flags: tuple[str, ...] = ()) -> Any:
     signature = ir.FunctionType(result, [argument.type for argument in arguments])
-    return builder.call(
-        cgutils.get_or_insert_function(builder.module, signature, name), arguments, fastmath=flags
-    )
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments, fastmath=flags)
 
 
 def _broadcast(builder: Any, scalar: Any, count: int) -> Any:
@@ -98,6 +99,29 @@ def store_first(typing: Any, array: Any, index: Any, count: Any, value: Any) -> 
 
 
 @intrinsic
+def prefetch(typing: Any, array: Any, index: Any) -> Any:
+    """Ask for a cache line. An index past the end is harmless."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        address = builder.bitcast(_address(context, builder, array, *values), cgutils.voidptr_t)
+        _call(builder, "llvm.prefetch.p0", ir.VoidType(), [address, _INT32(0), _INT32(3), _INT32(1)])
+
+    return types.void(array, types.intp), build
+
+
+@intrinsic
+def splat_at(typing: Any, array: Any, index: Any) -> Any:
+    """One entry in every lane."""
+    lanes = Lanes(array.dtype)
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(array)(context, builder, values[0]).data
+        return _broadcast(builder, builder.load(builder.gep(data, [values[1]])), lanes.count)
+
+    return lanes(array, types.intp), build
+
+
+@intrinsic
 def splat(typing: Any, scalar: Any) -> Any:
     """The same float in every lane."""
 
@@ -123,17 +147,66 @@ def total(typing: Any, lanes: Any) -> Any:
 
 
 @intrinsic
-def rough_inverse_sqrt(typing: Any, lanes: Any) -> Any:
-    """``1 / sqrt(v)`` of doubles to single precision, with ``v`` raised to at least 1e-37."""
+def totals(typing: Any, first: Any, second: Any, third: Any, fourth: Any) -> Any:
+    """The sums of four vectors of doubles, in the first four lanes, for little more than the cost of one."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        singles = ir.VectorType(ir.FloatType(), DOUBLES)
-        least = lanes.llvm([1e-37] * DOUBLES)
-        value = builder.select(builder.fcmp_ordered(">", values[0], least), values[0], least)
-        root = _call(builder, "llvm.sqrt.v8f32", singles, [builder.fptrunc(value, singles)], ("fast",))
-        return builder.fpext(builder.fdiv(singles([1.0] * DOUBLES), root, flags=("fast",)), lanes.llvm)
+        def fold(left: Any, right: Any, picks: list[int], apart: int) -> Any:
+            halves = [ir.VectorType(_INT32, DOUBLES)([pick + shift for pick in picks]) for shift in (0, apart)]
+            return builder.fadd(*[builder.shuffle_vector(left, right, half) for half in halves])
+
+        pairs = [fold(*values[at : at + 2], [0, 8, 2, 10, 4, 12, 6, 14], 1) for at in (0, 2)]
+        halves = fold(pairs[0], pairs[1], [0, 1, 8, 9, 4, 5, 12, 13], 2)
+        return fold(halves, halves, [0, 1, 2, 3] * 2, 4)
+
+    return first(first, first, first, first), build
+
+
+@intrinsic
+def sqrt(typing: Any, lanes: Any) -> Any:
+    """Of non-negative doubles. With AVX-512, refining the processor's estimate is four times as fast as dividing."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        (value,), vector = values, lanes.llvm
+        if "+avx512f" not in context.codegen().magic_tuple()[2].split(","):
+            return _call(builder, "llvm.sqrt.v8f64", vector, [value])
+
+        def fma(*terms: Any) -> Any:
+            return _call(builder, "llvm.fma.v8f64", vector, list(terms))
+
+        nonzero = builder.bitcast(builder.fcmp_ordered(">", value, vector(None)), ir.IntType(DOUBLES))
+        estimate = _call(builder, "llvm.x86.avx512.rsqrt14.pd.512", vector, [value, vector(None), nonzero])
+        root = builder.fmul(value, estimate)
+        error = fma(builder.fneg(root), estimate, vector([1.0] * DOUBLES))
+        # The series of (1 - error)^(-1/2); the error is below 2^-13, so four terms fill a double.
+        series = vector([0.3125] * DOUBLES)
+        for coefficient in (0.375, 0.5):
+            series = fma(series, error, vector([coefficient] * DOUBLES))
+        return fma(builder.fmul(root, error), series, root)
 
     return lanes(lanes), build
+
+
+@intrinsic
+def split_exponent(typing: Any, lanes: Any) -> Any:
+    """For doubles from one upward, the whole ``e`` and the ``2^-e`` that bring each within a factor sqrt(2) of one."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        words = ir.VectorType(ir.IntType(64), DOUBLES)
+        above = builder.sub(builder.bitcast(values[0], words), words([0x3FE6A09E667F3BCD] * DOUBLES))  # sqrt(1/2)
+        exponent = builder.ashr(above, words([52] * DOUBLES))
+        power = builder.shl(builder.sub(words([1023] * DOUBLES), exponent), words([52] * DOUBLES))
+        whole = builder.sitofp(builder.trunc(exponent, ir.VectorType(_INT32, DOUBLES)), lanes.llvm)
+        return context.make_tuple(builder, signature.return_type, [whole, builder.bitcast(power, lanes.llvm)])
+
+    return types.UniTuple(lanes, 2)(lanes), build
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: type = np.float64) -> np.ndarray:
+    """An array that starts on a cache line: a vector that straddles two lines loads at half the speed."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    memory = np.zeros(size + 64, np.uint8)
+    return np.ndarray(shape, dtype, memory, -ctypes.addressof(ctypes.c_char.from_buffer(memory)) % 64)
 
 
 def _define_operator(instruction: str, *operators: Any) -> None:
@@ -154,3 +227,4 @@ def _define_operator(instruction: str, *operators: Any) -> None:
 _define_operator("fadd", operator.add, operator.iadd)
 _define_operator("fsub", operator.sub, operator.isub)
 _define_operator("fmul", operator.mul, operator.imul)
+_define_operator("fdiv", operator.truediv)

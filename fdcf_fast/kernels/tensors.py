@@ -1,12 +1,10 @@
 """Theorem 1's coefficients, expanded from the normal form."""
 
-import math
-
 from numba import prange
 
 from .jit import Array, ParallelKernel, kernel, step
-from .metrics import GAIN
 from .simd import DOUBLES, load_first, splat, store_first
+from .streams import AMPLITUDE
 
 
 @step
@@ -49,7 +47,7 @@ def small_tensors(
     n_aps, n_dl = scale.shape
     n_ul = gamma_ul.shape[1]
     for m in range(n_aps):
-        amplitude = math.sqrt(transmitters[GAIN, m])
+        amplitude = transmitters[AMPLITUDE, m]
         for k in range(n_dl):
             a_dl[m, k] = amplitude * scale[m, k]
         a, b = quantizer_a[m], quantizer_b[m]

@@ -1,13 +1,15 @@
 """Power control coefficients, and the paper's three baselines."""
 
+import functools
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..checks import Array, frozen, real_array, require_known, require_nonnegative, require_type, whole_number
+from ..checks import Array, frozen, real_view, require_known, require_nonnegative, require_type, whole_number
 from ..errors import InputError
+from ..kernels.simd import aligned_zeros
 from .network import Network
 
 
@@ -23,7 +25,9 @@ class Allocation:
 
     def __init__(self, eta: ArrayLike, theta: ArrayLike) -> None:
         for name, value in (("eta", eta), ("theta", theta)):
-            array = real_array(name, value)
+            given = real_view(name, value)
+            array = aligned_zeros(given.shape)
+            array[...] = given
             require_nonnegative(name, array)
             vars(self)[name] = frozen(array)
         if self.eta.ndim not in (2, 3) or self.theta.ndim < 1 or self.eta.shape[:-2] != self.theta.shape[:-1]:
@@ -32,24 +36,26 @@ class Allocation:
                 "(uplink UEs,), or put the same batch axis in front of both"
             )
 
+    @functools.cached_property
+    def as_batch(self) -> tuple[Array, Array]:
+        """``eta`` and ``theta`` with a leading batch axis, even if there is one allocation."""
+        return (self.eta[None], self.theta[None]) if self.eta.ndim == 2 else (self.eta, self.theta)
+
+    def as_dict(self) -> dict[str, Array]:
+        return {"eta": self.eta, "theta": self.theta}
+
     def __reduce__(self) -> tuple[Any, ...]:
         return Allocation, (self.eta, self.theta)
 
 
-def require_fit(
-    net: Network, allocation: Allocation, *, batch: bool = True, name: str = "allocation"
-) -> None:
+def require_fit(net: Network, allocation: Allocation, *, batch: bool = True, name: str = "allocation") -> None:
     """Check that the allocation is one for this network."""
     if not (isinstance(net, Network) and isinstance(allocation, Allocation)):
         require_type("net", net, Network)
         require_type(name, allocation, Allocation)
     eta_shape, theta_shape = allocation.eta.shape, allocation.theta.shape
-    if eta_shape[-2:] != (net.n_aps, net.n_dl) or theta_shape[-1] != net.n_ul:
-        hint = (
-            "; eta looks transposed"
-            if eta_shape[-2:] == (net.n_dl, net.n_aps) and net.n_dl != net.n_aps
-            else ""
-        )
+    if eta_shape[-2] != net.n_aps or eta_shape[-1] != net.n_dl or theta_shape[-1] != net.n_ul:
+        hint = "; eta looks transposed" if eta_shape[-2:] == (net.n_dl, net.n_aps) and net.n_dl != net.n_aps else ""
         raise InputError(
             f"{name} has eta {eta_shape} and theta {theta_shape}, but this network needs "
             f"{(net.n_aps, net.n_dl)} and {(net.n_ul,)}{hint}"

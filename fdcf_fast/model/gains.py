@@ -39,9 +39,7 @@ def _matrix(name: str, value: ArrayLike | None) -> Array | None:
     if value is None:
         return None
     if max(getattr(value, "shape", ()), default=0) > MAX_APS:  # before any copy is made
-        raise InputError(
-            f"{name} has shape {np.shape(value)}; the limit is {MAX_APS:,} APs and {MAX_UES:,} UEs"
-        )
+        raise InputError(f"{name} has shape {np.shape(value)}; the limit is {MAX_APS:,} APs and {MAX_UES:,} UEs")
     array = real_array(name, value)
     require_nonnegative(name, array, ". These look like dB: gains are linear, 10**(dB / 10)")
     return array if array.size else None
@@ -49,9 +47,7 @@ def _matrix(name: str, value: ArrayLike | None) -> Array | None:
 
 def _shape_error(name: str, shape: tuple[int, ...], expected: tuple[int, int]) -> InputError:
     fix = "; it looks transposed" if shape == expected[::-1] else ""
-    return InputError(
-        f"{name} has shape {shape} but must be ({', '.join(GAIN_AXES[name])}) = {expected}{fix}"
-    )
+    return InputError(f"{name} has shape {shape} but must be ({', '.join(GAIN_AXES[name])}) = {expected}{fix}")
 
 
 def _sizes(arrays: dict[str, Array | None]) -> dict[str, int]:
@@ -64,11 +60,7 @@ def _sizes(arrays: dict[str, Array | None]) -> dict[str, int]:
             raise InputError(f"{name} has shape {array.shape} but must be ({', '.join(GAIN_AXES[name])})")
     n_aps = len(next(iter(links.values())))
     square = arrays["beta_ap"]
-    if (
-        square is not None
-        and square.ndim == 2
-        and all(len(square) in array.shape for array in links.values())
-    ):
+    if square is not None and square.ndim == 2 and all(len(square) in array.shape for array in links.values()):
         n_aps = len(square)
     sizes = {"APs": n_aps, "downlink UEs": 0, "uplink UEs": 0}
     for name, array in links.items():
@@ -108,9 +100,7 @@ class Gains:
             rows, columns = GAIN_AXES[name]
             expected = (sizes[rows], sizes[columns])
             if array is None and all(sizes.values()):
-                raise InputError(
-                    f"a full-duplex network needs {name}; pass {name}=0 if there is no such interference"
-                )
+                raise InputError(f"a full-duplex network needs {name}; pass {name}=0 if there is no such interference")
             if array is None or (array.ndim == 0 and array == 0):
                 array = np.zeros(expected)
             if array.shape != expected:

@@ -22,9 +22,7 @@ def _place(name: str, given: ArrayLike | None, count: int, side_km: float, rng: 
         raise InputError(f"{name} has shape {points.shape}; give {count} rows of (x, y)")
     outside = ~((points >= 0) & (points <= side_km))
     if outside.any():
-        raise InputError(
-            f"{first_entry(name, points, outside)}; positions are in km, from 0 to side_km={side_km:g}"
-        )
+        raise InputError(f"{first_entry(name, points, outside)}; positions are in km, from 0 to side_km={side_km:g}")
     return frozen(points.reshape(count, 2))
 
 

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from ..checks import Array, frozen, per_ue, require_type
 from ..errors import InputError
-from ..kernels.metrics import DISTORTION, GAIN, POWER_SLOPE
-from ..kernels.simd import DOUBLES
+from ..kernels.simd import DOUBLES, aligned_zeros
+from ..kernels.streams import AMPLITUDE, DISTORTION, GAIN, POWER_SLOPE
 from .fronthaul import Fronthaul, checked_serving_sets, describe_fronthaul, select_aps
 from .gains import Gains
 from .params import Params
@@ -24,7 +24,7 @@ DEFAULT_PARAMS = Params()
 class NormalForm(NamedTuple):
     """Both directions in one form, with the APs and then the uplink UEs as transmitters.
 
-    The arrays are described in ``kernels.metrics``; uplink columns are divided by the paper's ``F``.
+    The arrays are described in ``kernels.streams``; uplink columns are divided by the paper's ``F``.
     """
 
     scale: Array
@@ -132,9 +132,7 @@ class Network:
         chains = [params.spread("p_chain_dl_w", self.n_dl), params.spread("p_chain_ul_w", self.n_ul)]
         fixed = per_ap.sum() / self.n_ues + np.concatenate(chains)
         if not fixed.all():
-            raise InputError(
-                "a UE has no fixed power, so its efficiency is undefined; set p_chain_ap_w above 0"
-            )
+            raise InputError("a UE has no fixed power, so its efficiency is undefined; set p_chain_ap_w above 0")
         return fixed
 
     def _normal_form(self) -> NormalForm:
@@ -146,7 +144,7 @@ class Network:
         share = np.divide(combined, f_ul, out=np.zeros_like(combined), where=f_ul > 0)
         weighted = b[:, None] * share
 
-        coupling = np.zeros((n_aps + self.n_ul, -(-n_ues // DOUBLES) * DOUBLES))
+        coupling = aligned_zeros((n_aps + self.n_ul, -(-n_ues // DOUBLES) * DOUBLES))
         coupling[:n_aps, :n_dl] = self.rho_dl * gains.beta_dl
         coupling[n_aps:, :n_dl] = self.rho_ul * gains.beta_ue.T
         if n_dl:
@@ -160,14 +158,16 @@ class Network:
             _require_plausible_snr("beta_ue", coupling[n_aps:, :n_dl])
             _require_plausible_snr("beta_ap", coupling[:n_aps, n_dl:])
 
-        transmitters = np.zeros((3, len(coupling)))
+        transmitters = np.zeros((4, len(coupling)))
         transmitters[GAIN, :n_aps] = self.rho_dl * (a / b) ** 2
         transmitters[GAIN, n_aps:] = self.rho_ul * (a @ combined) * (a @ share)
+        transmitters[AMPLITUDE] = np.sqrt(transmitters[GAIN])
         if params.downlink_distortion == "exact":
             transmitters[DISTORTION, :n_aps] = np.maximum(b / (a * a) - 1, 0)
         transmitters[POWER_SLOPE, :n_aps] = params.p_dl_w / (b * params.spread("pa_efficiency_ap", n_aps))
         transmitters[POWER_SLOPE, n_aps:] = params.p_ul_w / params.spread("pa_efficiency_ul", self.n_ul)
-        scale = (params.n_tx * b)[:, None] * self.gamma_dl * self.serves_dl
+        scale = aligned_zeros((n_aps, n_dl))
+        np.multiply((params.n_tx * b)[:, None] * self.gamma_dl, self.serves_dl, out=scale)
         return NormalForm(scale, coupling, transmitters, self._fixed_power())
 
 

@@ -78,9 +78,7 @@ class Params:
 
 
 PER_DEVICE = {
-    **dict.fromkeys(
-        ["bits", "fronthaul_bps", "p_fronthaul_fixed_w", "p_chain_ap_w", "pa_efficiency_ap"], "APs"
-    ),
+    **dict.fromkeys(["bits", "fronthaul_bps", "p_fronthaul_fixed_w", "p_chain_ap_w", "pa_efficiency_ap"], "APs"),
     "p_chain_dl_w": "downlink UEs",
     **dict.fromkeys(["p_chain_ul_w", "pa_efficiency_ul"], "uplink UEs"),
 }

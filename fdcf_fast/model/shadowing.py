@@ -40,9 +40,7 @@ def _grid_filter(cells: int, decorrelations_per_side: float) -> Array:
     return np.sqrt(spectrum / spectrum.mean())[:, : cells // 2 + 1]
 
 
-def gaussian_field(
-    points_km: Array, side_km: float, decorrelation_km: float, rng: np.random.Generator
-) -> Array:
+def gaussian_field(points_km: Array, side_km: float, decorrelation_km: float, rng: np.random.Generator) -> Array:
     """Sample the field at the points: by factorising for a few, and by FFT on a fine grid for many."""
     span = side_km / decorrelation_km
     if len(points_km) <= _MOST_POINTS_FOR_MATRIX or span * _CELLS_PER_DECORRELATION > _MOST_CELLS:

@@ -61,9 +61,7 @@ def choose_bits(
     require_type("gains", gains, Gains)
     require_type("params", params, Params)
     checked_options(options)
-    widths = (
-        _widths_with_room(gains, params) if bits is None else np.unique(real_array("bits", bits)).tolist()
-    )
+    widths = _widths_with_room(gains, params) if bits is None else np.unique(real_array("bits", bits)).tolist()
     table: list[BitTrial] = []
     best: BitChoice | None = None
     refusals: list[InputError] = []

@@ -100,9 +100,7 @@ class ConeBuilder:
     def finish(self) -> "ConePattern":
         from scipy.sparse import csc_matrix
 
-        rows, columns, base, first, second = (
-            np.concatenate(parts) for parts in zip(*self._terms, strict=True)
-        )
+        rows, columns, base, first, second = (np.concatenate(parts) for parts in zip(*self._terms, strict=True))
         order = np.flatnonzero(base)
         order = order[np.argsort(columns[order] * self.n_rows + rows[order], kind="stable")]
         rows, columns, base = rows[order], columns[order], base[order]
@@ -110,9 +108,7 @@ class ConeBuilder:
         split = starts[0]
         base[split:] *= -1
         values = np.zeros(len(base))
-        matrix = csc_matrix(
-            (values[split:], rows[split:], starts - split), shape=(self.n_rows, self.n_variables)
-        )
+        matrix = csc_matrix((values[split:], rows[split:], starts - split), shape=(self.n_rows, self.n_variables))
         sizes = (self._n_linear, self._soc_sizes, self._n_exp)
         program = ConeProgram(np.zeros(self.n_variables), matrix, np.zeros(self.n_rows), *sizes)
         return ConePattern(program, base, first[order], second[order], rows[:split])

@@ -17,11 +17,7 @@ _SOCP_ROUNDS = 3
 
 def _infeasible(problem: Problem, solvers: Solvers, cause: str = "") -> InfeasibleError:
     best, floors = best_shared_se(problem.net, solvers), problem.min_se
-    asked = (
-        f"min_se={floors[0]:.6g}"
-        if (floors == floors[0]).all()
-        else f"these floors (up to {floors.max():.6g})"
-    )
+    asked = f"min_se={floors[0]:.6g}" if (floors == floors[0]).all() else f"these floors (up to {floors.max():.6g})"
     return InfeasibleError(
         f"no allocation meets {asked}{cause}; the highest floor that all UEs can share is {best:.6g} bit/s/Hz",
         best,

@@ -43,9 +43,7 @@ class Options:
             require_type("accelerate", self.accelerate, bool)
         self.tol = None if self.tol is None else real_number("tol", self.tol, most=1)
         self.max_iter = whole_number("max_iter", self.max_iter, 1, MOST_ITERATIONS)
-        if self.method == "auto" and (
-            self.solver != "auto" or self.rate_bound != "soc" or not self.accelerate
-        ):
+        if self.method == "auto" and (self.solver != "auto" or self.rate_bound != "soc" or not self.accelerate):
             self.method = "sca"
 
 
@@ -102,13 +100,8 @@ def _maximize(problem: Problem, start: Allocation | None, options: Options, star
     elif options.method == "sca" and not options.accelerate:
         x = _paper_start(problem)
     # A start that equal power beats is far from any optimum, and gets the cold barrier.
-    warm = (
-        x is not None
-        and problem.observe(x).objective > problem.observe(problem.equal_power_start()).objective
-    )
-    run, method = _climb(
-        problem, feasible_start(problem, solvers) if x is None else x, warm, solvers, options
-    )
+    warm = x is not None and problem.observe(x).objective > problem.observe(problem.equal_power_start()).objective
+    run, method = _climb(problem, feasible_start(problem, solvers) if x is None else x, warm, solvers, options)
     if given is not None:  # the barrier first moves inward, but the caller never gets less than was given
         value = problem.observe(given).objective
         best = given if value > run.history[-1] else run.x

@@ -20,9 +20,7 @@ def _equal_targets(net: Network) -> Problem:
     return problem.with_links(target=(~problem.unheard()).astype(float))
 
 
-def _highest_sinr(
-    problem: Problem, method: str, solvers: Solvers, tol: float, max_iter: int
-) -> tuple[Run, str]:
+def _highest_sinr(problem: Problem, method: str, solvers: Solvers, tol: float, max_iter: int) -> tuple[Run, str]:
     x = problem.equal_power_start()
     if not x.size:
         return Run(x, "converged", [0.0]), "newton"
@@ -59,8 +57,6 @@ def max_min_se(
     require_known("method", method, ("auto", "newton", "socp"))
     solvers, problem = Solvers(solver), _equal_targets(net)
     tol, max_iter = real_number("tol", tol, most=1), whole_number("max_iter", max_iter, 1, MOST_ITERATIONS)
-    run, used = _highest_sinr(
-        problem, "socp" if method == "auto" != solver else method, solvers, tol, max_iter
-    )
+    run, used = _highest_sinr(problem, "socp" if method == "auto" != solver else method, solvers, tol, max_iter)
     history = net.se_per_nat * np.log1p(run.history) * problem.links.target.min()
     return finish(problem, run, history, used, solvers, started)

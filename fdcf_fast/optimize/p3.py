@@ -40,9 +40,7 @@ class Subproblem:
         self._f, psi, zeta, lam, rate = (build.variables(k) for _ in range(5))
         # In the order that `centre` fills them:
         size, squared_size = build.factors(n), build.factors(n)
-        per_signal, per_noise, per_root_noise, per_power, per_root_power, floor = (
-            build.factors(k) for _ in range(6)
-        )
+        per_signal, per_noise, per_root_noise, per_power, per_root_power, floor = (build.factors(k) for _ in range(6))
         share, root_share, nats, curve = (build.factors(k) for _ in range(4))
 
         rows = build.linear_rows(n)  # budgets
@@ -175,9 +173,7 @@ def build_p3(
     x = problem.variables(allocation)
     silent = (problem.observe(x).state[SIGNAL] == 0) & ((problem.min_se > 0) | ~problem.unheard())
     if silent.any() or not x.size:
-        raise InputError(
-            f"allocation gives UE {np.argmax(silent)} no signal, so P3 cannot be linearised there"
-        )
+        raise InputError(f"allocation gives UE {np.argmax(silent)} no signal, so P3 cannot be linearised there")
     subproblem = Subproblem(problem, rate_bound)
     objective = subproblem.centre(x)
     return P3(**vars(subproblem.program), _subproblem=subproblem, _unit=problem.unit * (objective or 1.0))

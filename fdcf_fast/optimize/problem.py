@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..checks import Array, per_ue, require_type
 from ..kernels.links import SINR, Links, best_equal_power, observe, repair
-from ..kernels.metrics import DISTORTION, GAIN, POWER_SLOPE
+from ..kernels.streams import DISTORTION, GAIN, POWER_SLOPE
 from ..model.allocation import Allocation
 from ..model.network import Network
 
@@ -25,9 +25,7 @@ class Observation(NamedTuple):
 class Problem:
     """Maximise the ``objective`` (``"wsee"``, ``"sum_se"`` or ``"min_se"``), subject to floors and budgets."""
 
-    def __init__(
-        self, net: Network, min_se: ArrayLike, weights: ArrayLike | None, *, objective: str = "wsee"
-    ) -> None:
+    def __init__(self, net: Network, min_se: ArrayLike, weights: ArrayLike | None, *, objective: str = "wsee") -> None:
         require_type("net", net, Network)
         self.objective, efficiency = objective, objective == "wsee"
         self.net, self.weights = net, net.checked_weights(weights)
@@ -89,9 +87,7 @@ class Problem:
         floored = self.links.target > 0
         return float((self.observe(x).state[SINR, floored] / self.links.target[floored]).min(initial=np.inf))
 
-    def repair(
-        self, x: Array, *, most_load: float = 1 - SAFETY, margin: float = 0.0, rounds: int = 0
-    ) -> bool:
+    def repair(self, x: Array, *, most_load: float = 1 - SAFETY, margin: float = 0.0, rounds: int = 0) -> bool:
         """Bring ``x`` within the budgets, in place, and try to lift it over the floors; say if it is there."""
         return bool(repair(self.links, x, most_load, margin, rounds, *self._buffers()))
 

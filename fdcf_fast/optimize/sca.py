@@ -21,9 +21,7 @@ def _feasible_value(problem: Problem, x: Array) -> float:
     return -np.inf
 
 
-def _step(
-    subproblem: Subproblem, solvers: Solvers, x: Array, value: float, tol: float
-) -> tuple[Array, float, bool]:
+def _step(subproblem: Subproblem, solvers: Solvers, x: Array, value: float, tol: float) -> tuple[Array, float, bool]:
     """Solve P3 at ``x``. Return the best point seen, its value, and whether the solve can be trusted."""
     problem, best, best_value = subproblem.problem, x, value
     subproblem.centre(x)
@@ -38,14 +36,8 @@ def _step(
         if point_value > best_value:
             best, best_value = point, point_value
         promised = -subproblem.program.c @ result.z
-        agrees = abs(promised - 1) <= 10 * max(tol, _SOLVER_NOISE) and point_value >= value * (
-            1 - _SOLVER_NOISE
-        )
-        if (
-            best_value > value * (1 + tol)
-            or agrees
-            or (result.optimal and promised <= 1 + max(tol, _SOLVER_NOISE))
-        ):
+        agrees = abs(promised - 1) <= 10 * max(tol, _SOLVER_NOISE) and point_value >= value * (1 - _SOLVER_NOISE)
+        if best_value > value * (1 + tol) or agrees or (result.optimal and promised <= 1 + max(tol, _SOLVER_NOISE)):
             return best, best_value, True
     return best, best_value, False
 

@@ -32,9 +32,7 @@ class Run(NamedTuple):
 
     def then(self, later: "Run") -> "Run":
         """This run followed by one that started from its best point."""
-        return later._replace(
-            history=self.history + [max(self.history[-1], value) for value in later.history[1:]]
-        )
+        return later._replace(history=self.history + [max(self.history[-1], value) for value in later.history[1:]])
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,9 +69,7 @@ class Solution:
         return "+" in self.method
 
 
-def finish(
-    problem: Problem, run: Run, history: Array, method: str, solvers: Solvers, started: float
-) -> Solution:
+def finish(problem: Problem, run: Run, history: Array, method: str, solvers: Solvers, started: float) -> Solution:
     """Name a run's results for the caller, with a warning if it did not converge."""
     if run.status != "converged":
         reason = "reached max_iter" if run.status == "max_iter" else "stalled"

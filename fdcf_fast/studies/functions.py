@@ -35,9 +35,7 @@ def _fingerprint(function: Any) -> str:
         except (OSError, TypeError):  # typed at a prompt, or compiled
             compiled = getattr(body, "__code__", None)
             code = marshal.dumps((compiled.co_code, compiled.co_names)).hex() if compiled else ""
-            code += repr(
-                [item for item in getattr(compiled, "co_consts", ()) if isinstance(item, str | int | float)]
-            )
+            code += repr([item for item in getattr(compiled, "co_consts", ()) if isinstance(item, str | int | float)])
         bound = [cell.cell_contents for cell in getattr(body, "__closure__", None) or ()]
         bound += getattr(body, "__defaults__", None) or ()
     for value in bound:

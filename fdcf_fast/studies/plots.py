@@ -45,9 +45,7 @@ def style(index: int) -> dict[str, Any]:
 
 
 def _axes(ax: Any) -> Any:
-    return (
-        ax or import_for_studies("matplotlib.pyplot").subplots(figsize=SIZE_INCHES, layout="constrained")[1]
-    )
+    return ax or import_for_studies("matplotlib.pyplot").subplots(figsize=SIZE_INCHES, layout="constrained")[1]
 
 
 def _literal(text: Any) -> str:
@@ -88,9 +86,7 @@ def draw_band(ax: Any, x: Any, curve: "DataFrame", y: str, label: str, look: Map
             place = {"xytext": (3, 8), "textcoords": "offset points", "ha": "right", "va": "bottom"}
             coordinates = "data" if np.isfinite(height) else ("data", "axes fraction")
             text = f"{share:.0%}" if share >= 0.01 else "<1%"
-            ax.annotate(
-                text, (at, np.nan_to_num(height)), xycoords=coordinates, color=look["color"], size=7, **place
-            )
+            ax.annotate(text, (at, np.nan_to_num(height)), xycoords=coordinates, color=look["color"], size=7, **place)
             ax.set_title("%: drops left out as infeasible or failed", loc="right", size=7, color="0.35")
 
 
@@ -110,18 +106,14 @@ def plot_sweep(
     numeric = summary[x].dtype.kind in "if"
     for index, (label, curve) in enumerate(_curves(summary, others)):
         curve = curve.sort_values(x) if numeric else curve
-        draw_band(
-            ax, curve[x].to_numpy() if numeric else [*map(_literal, curve[x])], curve, y, label, style(index)
-        )
+        draw_band(ax, curve[x].to_numpy() if numeric else [*map(_literal, curve[x])], curve, y, label, style(index))
     if summary[x].dtype.kind == "i" and summary[x].nunique() < 9:
         ax.set_xticks(summary[x].unique())
     ax.margins(y=0.1)
     return dress(ax, LABELS.get(x, x), LABELS[y])
 
 
-def plot_se_cdf(
-    table: "DataFrame", *, direction: str | None = None, ergodic: bool = False, ax: Any = None
-) -> Any:
+def plot_se_cdf(table: "DataFrame", *, direction: str | None = None, ergodic: bool = False, ax: Any = None) -> Any:
     """The distribution of per-UE SEs, from a sweep with ``per_ue=True``. ``direction`` is ``"dl"`` or ``"ul"``."""
     rows, column = ue_rows(table), "ergodic_se" if ergodic else "se"
     if column not in rows:
@@ -159,9 +151,7 @@ def _wrapped_links(starts: np.ndarray, ends: np.ndarray, side: float) -> np.ndar
     """Each link the short way round. One that crosses an edge is drawn from both of its ends."""
     offset = (ends - starts + side / 2) % side - side / 2
     crossing = np.abs(starts + offset - ends).max(axis=1, initial=0) > side / 2
-    return np.concatenate(
-        [np.stack([starts, starts + offset], 1), np.stack([ends, ends - offset], 1)[crossing]]
-    )
+    return np.concatenate([np.stack([starts, starts + offset], 1), np.stack([ends, ends - offset], 1)[crossing]])
 
 
 def plot_network(net: Network, *, strongest: int | None = 4, ax: Any = None) -> Any:
@@ -181,13 +171,9 @@ def plot_network(net: Network, *, strongest: int | None = 4, ax: Any = None) -> 
         if len(ues):
             rank = np.argsort(np.argsort(-np.where(serves, beta, -1.0), axis=0), axis=0)
             ap, ue = np.nonzero(serves & (rank < most))
-            ax.add_collection(
-                lines(_wrapped_links(aps[ap], ues[ue], side), colors=_COLOURS[index], lw=0.6, alpha=0.5)
-            )
+            ax.add_collection(lines(_wrapped_links(aps[ap], ues[ue], side), colors=_COLOURS[index], lw=0.6, alpha=0.5))
             ax.scatter(*ues.T, s=22, marker=_MARKERS[index], color=_COLOURS[index], label=label, zorder=4)
     ax.set(xlim=(0, side), ylim=(0, side), aspect="equal")
     if most < net.n_aps:
         ax.set_title(f"Each UE's {most} strongest serving links", size=8)
-    return dress(
-        ax, "x (km)", "y (km)", loc="upper left", bbox_to_anchor=(1, 1), frameon=False, handletextpad=0
-    )
+    return dress(ax, "x (km)", "y (km)", loc="upper left", bbox_to_anchor=(1, 1), frameon=False, handletextpad=0)

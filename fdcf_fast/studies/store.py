@@ -130,9 +130,7 @@ class Store:
         manifest = {"format": FORMAT, "format_version": FORMAT_VERSION, "drops": drops, "versions": versions}
         with atomic_write(folder / MANIFEST) as stream:
             stream.write(
-                json.dumps(
-                    {**manifest, "study": description, "layout": study.layout._asdict()}, indent=1
-                ).encode()
+                json.dumps({**manifest, "study": description, "layout": study.layout._asdict()}, indent=1).encode()
             )
         _replay(folder, self.table)
         self._journal = open(folder / JOURNAL, "ab", buffering=0)  # noqa: SIM115

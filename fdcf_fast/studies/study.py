@@ -107,12 +107,9 @@ class Study:
         self._axes = [_axis(key, values) for key, values in grid.items()]
         self._check_names([*fixed, *(name for axis in self._axes for name in axis[0])])
         if math.prod(map(len, self._axes)) > _MOST_POINTS:
-            raise InputError(
-                f"the grid has {math.prod(map(len, self._axes)):,} points; the limit is {_MOST_POINTS:,}"
-            )
+            raise InputError(f"the grid has {math.prod(map(len, self._axes)):,} points; the limit is {_MOST_POINTS:,}")
         self._swept = [
-            {name: value for step in steps for name, value in step.items()}
-            for steps in itertools.product(*self._axes)
+            {name: value for step in steps for name, value in step.items()} for steps in itertools.product(*self._axes)
         ]
         self.points: list[Point] = []
         self._first_drop: dict[str, Gains] = {}
@@ -149,9 +146,7 @@ class Study:
         params = self._base.replace(**{name: given[name] for name in given if name in SETTINGS})
         takes = DROP_ARGUMENTS if self.generator is None else self.generator.takes
         geometry = {name: settings[name] for name in takes if name in settings}
-        options = {
-            name: settings[name] for name in ("min_se", "weights", *OPTIMIZER_SETTINGS) if name in settings
-        }
+        options = {name: settings[name] for name in ("min_se", "weights", *OPTIMIZER_SETTINGS) if name in settings}
         checked_options({name: value for name, value in options.items() if name in OPTIONS})
         point = Point(settings, params, geometry, options)
 
@@ -166,9 +161,7 @@ class Study:
 
     def drop_seed(self, index: int) -> int:
         """48 bits, which a spreadsheet keeps whole."""
-        return (
-            int(np.random.SeedSequence(self.seed, spawn_key=(index,)).generate_state(1, np.uint64)[0]) >> 16
-        )
+        return int(np.random.SeedSequence(self.seed, spawn_key=(index,)).generate_state(1, np.uint64)[0]) >> 16
 
     def draw(self, point: Point, seed: int) -> Gains:
         if self.generator is None:
@@ -184,21 +177,15 @@ class Study:
 
     def describe(self) -> dict[str, Any]:
         """The study as JSON. Two studies with the same description give the same rows."""
-        fixed_params = resolve_aliases(
-            {name: value for name, value in self._fixed.items() if name in SETTINGS}
-        )
+        fixed_params = resolve_aliases({name: value for name, value in self._fixed.items() if name in SETTINGS})
         first = self.points[0].settings
         others = {name: first[name] for name in first if name not in SETTINGS and name not in self._swept[0]}
         return {
             "seed": self.seed,
             "grid": self._axes,
-            "params": {
-                name: plain(value) for name, value in self._base.replace(**fixed_params).as_dict().items()
-            },
+            "params": {name: plain(value) for name, value in self._base.replace(**fixed_params).as_dict().items()},
             "settings": others,
-            "schemes": [
-                [label, s if isinstance(s, str) else s.describe()] for label, s in self.schemes.items()
-            ],
+            "schemes": [[label, s if isinstance(s, str) else s.describe()] for label, s in self.schemes.items()],
             "gains": self.generator and self.generator.describe(),
             "ergodic_draws": self.ergodic_draws,
             "per_ue": self.per_ue,

@@ -84,9 +84,7 @@ class Table:
         columns |= {"drop": drop, "scheme": np.tile(np.array(schemes, dtype=object), len(units))}
         texts = {name: self._texts[units, :, column].ravel() for column, name in enumerate(TEXTS)}
         columns["status"] = texts.pop("status")
-        columns |= {
-            name: self._numbers[units, :, at].ravel() for at, name in enumerate(self.layout.numbers())
-        }
+        columns |= {name: self._numbers[units, :, at].ravel() for at, name in enumerate(self.layout.numbers())}
         columns["meets_floors"] = columns["meets_floors"] == 1
         columns["iterations"] = np.nan_to_num(columns["iterations"]).astype(int)
         return pandas.DataFrame({**columns, **texts, "drop_seed": self._seeds[drop]}, copy=False)

@@ -123,9 +123,7 @@ def _failure(error: Exception) -> list[Any]:
 
 
 def failed_unit(study: Study, number: int, error: Exception, *, final: bool) -> Unit:
-    return Unit(
-        number, study.drop_seed(number // len(study.points)), [_failure(error)] * len(study.schemes), final
-    )
+    return Unit(number, study.drop_seed(number // len(study.points)), [_failure(error)] * len(study.schemes), final)
 
 
 def run_units(study: Study, numbers: Iterable[int]) -> Generator[Unit, None, None]:

@@ -72,9 +72,7 @@ class DaskPool:
             except (OSError, ValueError) as error:
                 raise InputError(f"no Dask scheduler answers at {scheduler}: {error}") from None
         elif not isinstance(client, distributed.Client):
-            raise InputError(
-                f"client must be a distributed.Client, got {client!r:.60}; pass an address as scheduler"
-            )
+            raise InputError(f"client must be a distributed.Client, got {client!r:.60}; pass an address as scheduler")
         self._client, self._executor = client, client.get_executor(pure=False)
         if not client.nthreads():
             print("The Dask scheduler has no workers yet; waiting for one.", file=sys.stderr)
@@ -130,9 +128,7 @@ def run_on(pool: Pool, study: Study, numbers: Iterator[int], count: int) -> Iter
                 continue
             except CancelledError:
                 raise ConnectionError("the scheduler was lost or cancelled the work") from None
-            batch_size = max(
-                1, min(4 * batch_size, int(_SECONDS_PER_BATCH * len(units) / max(seconds, 1e-6)))
-            )
+            batch_size = max(1, min(4 * batch_size, int(_SECONDS_PER_BATCH * len(units) / max(seconds, 1e-6))))
             yield from units
         if suspects:
             wait(running)

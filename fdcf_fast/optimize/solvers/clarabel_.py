@@ -21,9 +21,7 @@ class Clarabel(Adapter):
         cones = self._rows[len(self._rows) - 3 * program.n_exp :].reshape(-1, 3)
         cones[:] = cones[:, [0, 2, 1]]
         matrix = program.G
-        self._entries = csc_matrix(
-            (np.arange(matrix.nnz), self._rows[matrix.indices], matrix.indptr), matrix.shape
-        )
+        self._entries = csc_matrix((np.arange(matrix.nnz), self._rows[matrix.indices], matrix.indptr), matrix.shape)
         self._entries.sort_indices()
         self._solver: Any = None
 

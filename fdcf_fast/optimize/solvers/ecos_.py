@@ -35,9 +35,7 @@ class Ecos(Adapter):
         program = self.program
         with _solving:
             # ECOS rescales its data in place, and undoes that only to rounding.
-            result = ecos.solve(
-                program.c.copy(), program.G.copy(), program.h.copy(), program.dims, verbose=False
-            )
+            result = ecos.solve(program.c.copy(), program.G.copy(), program.h.copy(), program.dims, verbose=False)
         flag = result["info"]["exitFlag"]
         if flag == _INTERRUPTED:
             raise KeyboardInterrupt

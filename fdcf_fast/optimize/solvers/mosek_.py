@@ -20,9 +20,7 @@ class Mosek(Adapter):
         self._values = self.model.parameter(program.G.nnz)
         # G z as (entries times their variables) summed into rows, so the parameter is G's data vector as stored.
         columns = np.repeat(np.arange(n_variables, dtype=np.int32), np.diff(program.G.indptr))
-        self._rows = Expr.sub(
-            self._h, Expr.mul(self._row_sums(), Expr.mulElm(self._values, self._z.pick(columns)))
-        )
+        self._rows = Expr.sub(self._h, Expr.mul(self._row_sums(), Expr.mulElm(self._values, self._z.pick(columns))))
         self.model.objective(ObjectiveSense.Minimize, Expr.dot(self._c, self._z))
 
         self.model.constraint(self._rows.slice(0, program.n_linear), Domain.greaterThan(0.0))
@@ -32,9 +30,7 @@ class Mosek(Adapter):
             self._constrain(heads[sizes == size, None] + np.arange(size), Domain.inQCone())
         if program.n_exp:
             # MOSEK's exponential cone is (u, v, t).
-            self._constrain(
-                np.arange(n_rows - 3 * program.n_exp, n_rows, 3)[:, None] + [1, 2, 0], Domain.inPExpCone()
-            )
+            self._constrain(np.arange(n_rows - 3 * program.n_exp, n_rows, 3)[:, None] + [1, 2, 0], Domain.inPExpCone())
 
     def _row_sums(self) -> object:
         from mosek.fusion import Matrix
@@ -84,8 +80,6 @@ class Mosek(Adapter):
         self.model.acceptedSolutionStatus(AccSolutionStatus.Anything)
         try:
             self.model.solve()
-            return ConeResult(
-                np.array(self._z.level()), self.model.getPrimalSolutionStatus() == SolutionStatus.Optimal
-            )
+            return ConeResult(np.array(self._z.level()), self.model.getPrimalSolutionStatus() == SolutionStatus.Optimal)
         except (OptimizeError, SolutionError):
             return ConeResult(np.full(len(self.program.c), np.nan), False)

@@ -1,0 +1,1 @@
+"""Speed: asv suites, pytest-benchmark, and side-by-side comparisons with the peers."""

@@ -9,7 +9,7 @@ from .printed import Printed
 
 
 def solve_p3(model: Printed, eta: np.ndarray, theta: np.ndarray, min_se: float) -> tuple[np.ndarray, np.ndarray, float]:
-    """One step from a feasible point of a full-duplex network: the new ``eta`` and ``theta``, and P3's optimum in bit/J."""
+    """One full-duplex step from a feasible point: the new ``eta`` and ``theta``, and P3's optimum in bit/J."""
     t, n_dl, n_ues = model.tensors, model.n_dl, model.n_dl + model.n_ul
     noise, now = model.signal_and_noise(eta, theta)[1], model.evaluate(eta, theta)
     per_load = np.divide(1, model.load_per_eta, out=np.zeros_like(eta), where=model.load_per_eta > 0)

@@ -77,7 +77,7 @@ class Printed:
 
     def evaluate(self, eta: np.ndarray, theta: np.ndarray, weights: Any = None) -> SimpleNamespace:
         signal, noise = self.signal_and_noise(eta, theta)
-        sinr = signal / noise
+        sinr = signal / np.where(noise > 0, noise, 1)  # F is zero for a UE that no AP hears
         se = self.tau_f * np.log1p(sinr) / np.log(2)
         radiated = np.concatenate([np.einsum("mk,mk->k", self.watts_per_eta, eta), self.watts_per_theta * theta])
         power = self.fixed_power + radiated

@@ -25,7 +25,8 @@ def describe(net: Network, metrics: Metrics, rates: ErgodicRates | None) -> str:
         fields = (getattr(metrics, name.format(way)) for name in ("sinr_{}", "se_{}", "power_{}_w", "ee_{}"))
         for ue, (sinr, se, power, efficiency) in enumerate(zip(*fields, strict=True)):
             decibels = f"{10 * np.log10(sinr):.2f}" if sinr > 1e-25 else "silent"
-            line = f"{way} {ue:<3} {serves[:, ue].sum():5} {decibels:>10} {se:14.4f} {power:10.3f} {efficiency / 1e6:12.4f}"
+            line = f"{way} {ue:<3} {serves[:, ue].sum():5} {decibels:>10} {se:14.4f} {power:10.3f}"
+            line += f" {efficiency / 1e6:12.4f}"
             if rates:
                 line += f" {getattr(rates, f'se_{way}')[ue]:7.3f} +- {getattr(rates, f'stderr_{way}')[ue]:.3f}"
             lines.append(line)

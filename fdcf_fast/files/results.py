@@ -105,6 +105,8 @@ def _write_csv(stream: BinaryIO, record: Record) -> None:
     for key, value in record.items():
         array = np.asarray(value)
         entries = (array.astype(int) if array.dtype == bool else array).ravel().tolist()
+        if not entries:
+            writer.writerow([key, "", "", ""])
         for index, entry in zip(np.ndindex(array.shape), entries, strict=True):
             writer.writerow([key, *(*index, "", "")[:2], entry])
     writer.writerow(["end", "", "", "end"])  # so that a truncated copy shows

@@ -78,7 +78,9 @@ def _restored(key: str, value: Any, record: Record) -> Any:
         return real_array(key, array).reshape(shape).astype(float if key == "eta" else bool)
     if key in _VECTORS or key.endswith(("_dl", "_ul", "_dl_w", "_ul_w")) and not key.startswith(("params.", "n_")):
         return real_array(key, array)
-    return array if array.size > 1 else array.item() if array.size else None
+    if not array.size and not key.startswith(("params.p_", "params.pa_")):  # those are per UE, and may be empty
+        return None
+    return array.item() if array.size == 1 else array
 
 
 def load_result(path: PathLike) -> SavedResult:
@@ -91,8 +93,7 @@ def load_result(path: PathLike) -> SavedResult:
         version = np.ravel(record["format_version"]).item()
         if version != FORMAT_VERSION:
             raise InputError(f"it has format version {version}, and this release reads {FORMAT_VERSION}; upgrade")
-        empty: Record = dict.fromkeys([*_MATRICES, "theta"])  # CSV has no rows for a direction without UEs
-        fields = {key: _restored(key, value, record) for key, value in (empty | record).items()}
+        fields = {key: _restored(key, value, record) for key, value in record.items()}
         params = {key.removeprefix("params."): value for key, value in fields.items() if key.startswith("params.")}
         return SavedResult(Allocation(fields["eta"], fields["theta"]), Params(**params), fields["weights"], fields)
 

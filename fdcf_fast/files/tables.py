@@ -69,8 +69,11 @@ def _numbering(cells: list[str], others: list[str]) -> list[bool]:
     counts = list(map(int, cells))
     if len(counts) > 1 and counts in (list(range(len(counts))), list(range(1, len(counts) + 1))):
         return [True]
-    distinct = len(set(counts)) == len(counts)
-    return [True, False] if distinct and not all(map(_COUNT.fullmatch, others)) else [False]
+    if len(set(counts)) < len(counts) or all(map(_COUNT.fullmatch, others)):
+        return [False]
+    # Counts above one stand out among gains that are all fractions, or negative decibels.
+    small = all(_NUMBER.fullmatch(cell) and float(cell.replace(",", ".")) < 0.01 for cell in others)
+    return [True] if small and max(counts) > 1 else [True, False]
 
 
 def _complaint(cell: str) -> str:
@@ -147,7 +150,9 @@ def read_table(text: str) -> list[Array]:
     one_column = all(map(_DECIMAL_COMMA_ALONE.fullmatch, lines)) and not re.search(r'[;\t|]|\d"', text)
     readings = _readings(split_rows(text, ";")) if one_column and any("," in line for line in lines) else []
     try:
-        readings += _readings(rows)
+        # No program writes a number as `25E-10` or `005`, so such digits follow a decimal comma.
+        if not (readings and any(re.search(r",(\d\d+[eE]|0\d)", line) for line in lines)):
+            readings += _readings(rows)
     except InputError:
         if not readings:
             raise

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .jit import Array, inline, kernel
+from .jit import Array, inline, step
 
 f32 = np.float32
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
@@ -47,7 +47,7 @@ def _unit_phasor(half_angle: Any) -> tuple[Any, Any]:
     return cosine * cosine - sine * sine, f32(2) * sine * cosine
 
 
-@kernel
+@step
 def complex_gaussians(stream: Any, out: Array) -> None:
     """Fill rows 0 and 1 of ``out`` with the real and imaginary parts of CN(0, 1) values."""
     for i in range(out.shape[1]):

@@ -18,12 +18,11 @@ import numpy as np
 # A Numba array argument. Kernels document shapes where they differ from the model's.
 Array = np.ndarray
 
-# Reordering sums lets loops vectorise. NaN and infinity keep their meaning, unlike under full fastmath.
-_OPTIONS = {
-    "fastmath": {"reassoc", "contract", "nsz", "arcp"},
-    "error_model": "numpy",
-    "no_cfunc_wrapper": True,
-}
+# Parallel kernels and their steps keep the written order of operations, so that the serial and the parallel
+# variant give the same bits. The others may reorder sums, which lets loops vectorise. Under full fastmath,
+# NaN and infinity would lose their meaning.
+_IN_ORDER = {"fastmath": {"contract"}, "error_model": "numpy", "no_cfunc_wrapper": True}
+_ANY_ORDER = {**_IN_ORDER, "fastmath": {"reassoc", "contract", "nsz", "arcp"}}
 
 
 @functools.cache
@@ -37,12 +36,12 @@ def _source_digest(path: Path) -> str:
     return hashlib.sha256("".join([source, *imported]).encode()).hexdigest()[:10]
 
 
-def _compile(function: Any, parallel: bool, allocates: bool = True) -> Any:
+def _compile(function: Any, parallel: bool, **options: Any) -> Any:
     # The cache is keyed by name and ignores `parallel`, so each variant is a renamed copy.
     variant = FunctionType(function.__code__, function.__globals__, function.__name__)
     digest = _source_digest(Path(function.__code__.co_filename))
     variant.__qualname__ = f"{function.__name__}_{'parallel' if parallel else 'serial'}_{digest}"
-    dispatcher = numba.njit(variant, nogil=True, parallel=parallel, _nrt=allocates, **_OPTIONS)
+    dispatcher = numba.njit(variant, nogil=True, parallel=parallel, **options)
     try:
         dispatcher.enable_caching()
     except RuntimeError:
@@ -52,27 +51,27 @@ def _compile(function: Any, parallel: bool, allocates: bool = True) -> Any:
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """A cached single-threaded kernel that works in its caller's arrays and allocates none."""
-    return _compile(function, parallel=False, allocates=False)
+    return _compile(function, parallel=False, _nrt=False, **_ANY_ORDER)
 
 
 def step(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A part of a kernel. It cannot be called from Python, which saves compiling a wrapper."""
-    return numba.njit(function, no_cpython_wrapper=True, **_OPTIONS)
+    """A part of a parallel kernel. It cannot be called from Python, which saves compiling a wrapper."""
+    return numba.njit(function, no_cpython_wrapper=True, **_IN_ORDER)
 
 
 def borrowing_step(function: Callable[..., Any]) -> Callable[..., Any]:
     """A step that allocates nothing, and so skips reference counting: it compiles and runs faster."""
-    return numba.njit(function, no_cpython_wrapper=True, _nrt=False, **_OPTIONS)
+    return numba.njit(function, no_cpython_wrapper=True, _nrt=False, **_ANY_ORDER)
 
 
 def spliced(function: Callable[..., Any]) -> Callable[..., Any]:
     """A step with one caller, compiled as part of it: Numba optimises a callee again at every level of calls."""
-    return numba.njit(function, inline="always", **_OPTIONS)
+    return numba.njit(function, inline="always", **_ANY_ORDER)
 
 
 def inline(function: Callable[..., Any]) -> Callable[..., Any]:
     """A small step that is always inlined, so that the loop around it vectorises."""
-    return numba.njit(function, no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
+    return numba.njit(function, no_cpython_wrapper=True, forceinline=True, **_IN_ORDER)
 
 
 def _may_have_inherited_threads() -> bool:
@@ -120,8 +119,8 @@ class ParallelKernel:
     MIN_OPERATIONS = 400_000
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        self.serial = _compile(function, parallel=False)
-        self.parallel = _compile(function, parallel=True)
+        self.serial = _compile(function, parallel=False, **_IN_ORDER)
+        self.parallel = _compile(function, parallel=True, **_IN_ORDER)
 
     def sized(self, operations: float) -> Callable[..., Any]:
         return functools.partial(self, operations=operations)

@@ -82,7 +82,7 @@ def repair(links: Links, x: Array, most_load: float, margin: float, rounds: int,
 
     This nearly always finds a feasible point, but its failure proves nothing.
     """
-    for _ in range(rounds + 1):
+    for remaining in range(rounds, -1, -1):
         cap_loads(links, x, most_load)
         measure(links, x, loads, state)
         done = True
@@ -90,11 +90,10 @@ def repair(links: Links, x: Array, most_load: float, margin: float, rounds: int,
             sinr, target = state[SINR, k], links.target[k]
             done &= sinr >= target * (1 + margin / 2)
             state[POWER, k] = math.sqrt(target * (1 + margin) / sinr) if 0 < sinr < target * (1 + margin) else 1.0
-        if done:
-            return True
+        if done or remaining == 0:
+            return done
         for j in range(len(x)):
             x[j] *= state[POWER, links.stream[j]]
-    cap_loads(links, x, most_load)
     return False
 
 

@@ -32,6 +32,7 @@ class Fading(NamedTuple):
 
 @inline
 def _zero() -> Any:
+    """A sum of products starts from this, or the compiler could choose which product to round."""
     return splat(f32(0))
 
 
@@ -51,7 +52,7 @@ def _draw_links(stream: Any, deviations: Array, channel: Array, beam: Array) -> 
         for m in range(0, n_aps, SINGLES):
             at = row * n_aps + m
             unit = load(beam, at)
-            error = load(deviations, n_ues * n_aps + ue + m) * load(channel, at)
+            error = _zero() + load(deviations, n_ues * n_aps + ue + m) * load(channel, at)
             store(channel, at, load(deviations, ue + m) * unit + error)
             store(beam, at, load(deviations, 2 * n_ues * n_aps + ue + m) * unit)
 
@@ -69,7 +70,7 @@ def _add_product(sums: tuple[Any, Any], left: tuple[Any, Any], right: tuple[Any,
 
 @inline
 def _power(sums: tuple[Any, Any]) -> float:
-    real, imaginary = float(total(sums[0])), float(total(sums[1]))
+    real, imaginary = np.float64(total(sums[0])), np.float64(total(sums[1]))
     return real * real + imaginary * imaginary
 
 
@@ -109,7 +110,7 @@ def _add_distortion(beams: Array, ratio: Array, listeners: Array, out: Array) ->
                         _entry(listeners, k * length + second),
                     )
                     pair = _add_product((_zero(), _zero()), left, right)
-                    _add_lanes(out, k, weight * (pair[0] * covariance[0] + pair[1] * covariance[1]))
+                    _add_lanes(out, k, weight * (_zero() + pair[0] * covariance[0] + pair[1] * covariance[1]))
 
 
 @inline
@@ -219,7 +220,7 @@ def _run_block(fading: Fading, key: Any, first_draw: int, n_draws: int, moments:
         for k in range(n_dl):
             noise = fading.constant[k] + _row_sum(own, k, n_dl, k) + max(total(load(lanes, k * SINGLES)), 0.0)
             for l in range(n_ul):
-                real, imaginary = between_ues[0, k, l, 0], between_ues[1, k, l, 0]
+                real, imaginary = np.float64(between_ues[0, k, l, 0]), np.float64(between_ues[1, k, l, 0])
                 noise += fading.ue_to_ue[k, l] * (real * real + imaginary * imaginary)
             _record(moments, k, draw + 1, own[k, k] / noise)
 

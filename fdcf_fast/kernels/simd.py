@@ -155,7 +155,7 @@ def totals(typing: Any, first: Any, second: Any, third: Any, fourth: Any) -> Any
             halves = [ir.VectorType(_INT32, DOUBLES)([pick + shift for pick in picks]) for shift in (0, apart)]
             return builder.fadd(*[builder.shuffle_vector(left, right, half) for half in halves])
 
-        pairs = [fold(*values[at : at + 2], [0, 8, 2, 10, 4, 12, 6, 14], 1) for at in (0, 2)]
+        pairs = [fold(values[at], values[at + 1], [0, 8, 2, 10, 4, 12, 6, 14], 1) for at in (0, 2)]
         halves = fold(pairs[0], pairs[1], [0, 1, 8, 9, 4, 5, 12, 13], 2)
         return fold(halves, halves, [0, 1, 2, 3] * 2, 4)
 
@@ -206,7 +206,7 @@ def aligned_zeros(shape: tuple[int, ...], dtype: type = np.float64) -> np.ndarra
     """An array that starts on a cache line: a vector that straddles two lines loads at half the speed."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
     memory = np.zeros(size + 64, np.uint8)
-    return np.ndarray(shape, dtype, memory, -ctypes.addressof(ctypes.c_char.from_buffer(memory)) % 64)
+    return np.ndarray(shape, dtype, memory, -ctypes.addressof(ctypes.c_char.from_buffer(memory.data)) % 64)
 
 
 def _define_operator(instruction: str, *operators: Any) -> None:

@@ -98,10 +98,10 @@ def _interference(coupling: Array, sums: Array) -> float:
         for k in range(0, padded, DOUBLES):
             _add(sums, row + k, splat_at(sums, 3 * row + n) * load(coupling, n * padded + k))
     # Non-negative doubles order as their bits do, and a maximum of integers vectorises.
-    peak = 0
+    peak = np.int64(0)
     for n in range(n_transmitters):
         peak = max(peak, np.float64(sums[3, n]).view(np.int64))
-    return np.int64(peak).view(np.float64)
+    return float(np.int64(peak).view(np.float64))
 
 
 @borrowing_step

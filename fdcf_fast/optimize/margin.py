@@ -16,21 +16,23 @@ _DECISIVE = 1e-6
 
 
 class Margin(NamedTuple):
-    """The best point found, its level, and the highest margin if a solver certified it."""
+    """The best point found, its level, the solver's highest margin, and whether the solver vouches for that."""
 
     x: Array
     level: float
-    certified: float | None
+    margin: float = np.inf
+    certified: bool = False
 
     @property
     def unreachable(self) -> bool:
-        return self.certified is not None and self.certified < -_DECISIVE
+        return self.certified and self.margin < -_DECISIVE
 
 
 class MarginProgram:
-    """Maximise ``t`` with ``s_k / sqrt(level z_k) >= norm(1, sqrt(G) v, sqrt(E) x) + t sqrt(I_k)``, ``norm(x_n) <= v_n <= 1``.
+    """Maximise ``t`` with ``s_k / sqrt(level z_k) >= norm(1, sqrt(G) v, sqrt(E) x) + t sqrt(I_k)``.
 
-    ``I_k`` is taken at the current point, and each transmitter's variables are divided by their size there.
+    The budgets are ``norm(x_n) <= v_n <= 1``. ``I_k`` is taken at the current point, and each transmitter's
+    variables are divided by their size there.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -70,14 +72,15 @@ class MarginProgram:
         per_root_noise = state[NOISE, floored] ** -0.5
         per_needed = per_root_noise / np.sqrt(level * problem.links.target[floored])
         self._pattern.refill(np.concatenate([[1.0], size, per_root_noise, per_needed]))
-        best = Margin(x, problem.level(x), None)
+        best = Margin(x, problem.level(x))
         for result in solvers.attempts(self._pattern.program):
             point = np.abs(result.z[: len(x)]) * size[self._sender]
             problem.repair(point)
             if (reached := problem.level(point)) > best.level:
-                best = Margin(point, reached, None)
+                best = Margin(point, reached)
+            best = best._replace(margin=float(result.z[-1]), certified=result.optimal)
             if result.optimal:
-                return best._replace(certified=float(result.z[-1]))
+                break
         return best
 
 
@@ -85,9 +88,9 @@ def raise_level_by_cones(problem: Problem, x: Array, solvers: Solvers, *, tol: f
     """The highest level, by asking each program for the level that the last one reached (Dinkelbach's method)."""
     program, history, status = MarginProgram(problem), [problem.level(x)], "max_iter"
     for _ in range(max_iter):
-        x, level, certified = program.solve(solvers, x, history[-1])
+        x, level, margin, _ = program.solve(solvers, x, history[-1])
         history.append(level)
         if level <= history[-2] * (1 + tol):
-            status = "converged" if certified is not None and certified <= max(tol, _DECISIVE) else "stalled"
+            status = "converged" if abs(margin) <= 10 * max(tol, _DECISIVE) else "stalled"
             break
     return Run(x, status, history)

@@ -8,5 +8,5 @@ function c = coefficients(g, varargin)
 %   G may be a struct array, as for FDCF.OPTIMIZE.
 %
 %   See also FDCF.EVALUATE, FDCF.OPTIMIZE.
-c = run_networks('coefficients', g, [], parse_options(varargin));
+c = fdcf.internal.run_networks('coefficients', g, [], fdcf.internal.parse_options(varargin));
 end

@@ -19,10 +19,10 @@ while given < min(3, nargin) && isnumeric(varargin{given + 1})
     given = given + 1;
 end
 pairs = [sizes(1:given); varargin(1:given)];
-options = parse_options([pairs(:)', varargin(given + 1:end)]);
+options = fdcf.internal.parse_options([pairs(:)', varargin(given + 1:end)]);
 if ~isfield(options, 'seed')
     options.seed = randi(2^31 - 1);
 end
-g = call_python('drop', [], [], options);
+g = fdcf.internal.call_python('drop', [], [], options);
 g = reshape(g, size(options.seed));
 end

@@ -8,6 +8,6 @@ function e = ergodic_rates(g, varargin)
 %   G may be a struct array, as for FDCF.OPTIMIZE.
 %
 %   See also FDCF.EVALUATE, FDCF.OPTIMIZE.
-[allocations, options] = split_allocation(varargin);
-e = run_networks('ergodic_rates', g, allocations, options);
+[allocations, options] = fdcf.internal.split_allocation(varargin);
+e = fdcf.internal.run_networks('ergodic_rates', g, allocations, options);
 end

@@ -14,6 +14,6 @@ function m = evaluate(g, varargin)
 %   G may be a struct array, as for FDCF.OPTIMIZE, with one R or one each.
 %
 %   See also FDCF.OPTIMIZE, FDCF.ERGODIC_RATES.
-[allocations, options] = split_allocation(varargin);
-m = run_networks('evaluate', g, allocations, options);
+[allocations, options] = fdcf.internal.split_allocation(varargin);
+m = fdcf.internal.run_networks('evaluate', g, allocations, options);
 end

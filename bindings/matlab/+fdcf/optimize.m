@@ -23,11 +23,11 @@ function r = optimize(g, varargin)
 %   The environment variable FDCF_PYTHON names the interpreter.
 %
 %   See also FDCF.DROP, FDCF.EVALUATE.
-options = parse_options(varargin);
+options = fdcf.internal.parse_options(varargin);
 start = [];
 if isfield(options, 'start')
     start = options.start;
     options = rmfield(options, 'start');
 end
-r = run_networks('optimize', g, start, options);
+r = fdcf.internal.run_networks('optimize', g, start, options);
 end

@@ -7,7 +7,7 @@ if ~isempty(args) && isstruct(args{1})
 elseif numel(args) >= 2 && isnumeric(args{1})
     args = [{'eta'}, args(1), {'theta'}, args(2:end)];
 end
-options = parse_options(args);
+options = fdcf.internal.parse_options(args);
 if all(isfield(options, {'eta', 'theta'})) && ~isstruct(allocations)
     allocations = struct('eta', options.eta, 'theta', options.theta);
     options = rmfield(options, {'eta', 'theta'});

@@ -10,7 +10,7 @@ protocol = 1;
 save(fullfile(folder, 'request.mat'), '-v6', 'protocol', 'command', 'networks', 'allocations', 'options');
 
 % Paths travel in the environment, so the shell never parses them.
-python = find_python();
+python = fdcf.internal.find_python();
 setenv('FDCF_BRIDGE_PYTHON', python);
 setenv('FDCF_BRIDGE_FOLDER', folder);
 if ispc()

@@ -19,7 +19,7 @@ if isfield(options, 'errors')
     options = rmfield(options, 'errors');
 end
 
-results = reshape(call_python(command, g, allocations, options), size(g));
+results = reshape(fdcf.internal.call_python(command, g, allocations, options), size(g));
 failed = find(~cellfun(@isempty, {results.identifier}));
 if ~isempty(failed)
     first = results(failed(1));

@@ -1,0 +1,97 @@
+"""The MATLAB binding, in Octave."""
+
+import shlex
+import shutil
+import sys
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.io import loadmat
+
+import fdcf_fast as fd
+from tests.support import CASES, EXPECTED, ROOT, case
+
+
+@pytest.fixture
+def run(octave, tmp_path):
+    """Run code on the paper's case `g`; return its variables, and check that no temporary file is left."""
+
+    def run_and_load(code, **variables):
+        scratch = tmp_path / 'it\'s a "temp" $(dir) [1]'
+        scratch.mkdir(exist_ok=True)
+        script = f"g = load(getenv('CASE')); {code}; clear problem; save -v7 out.mat"
+        octave(script, tmp_path, CASE=str(CASES / "paper.mat"), TMPDIR=str(scratch), **variables)
+        assert not list(scratch.iterdir())
+        return loadmat(tmp_path / "out.mat", simplify_cells=True)
+
+    return run_and_load
+
+
+def test_every_function_gives_pythons_result(run):
+    found = run("""r = fdcf.optimize(g, 'bits', 3, 'min_se', 0.1); m = fdcf.evaluate(g, r, 'bits', 3);
+        equal = fdcf.evaluate(g); c = fdcf.coefficients(g); d = fdcf.drop(6, 3, 2, 'seed', 4, 'side_km', 0.5);
+        e = fdcf.ergodic_rates(g, r.eta, r.theta', 'bits', 3, 'draws', 200, 'seed', 1);
+        warm = fdcf.optimize(g, 'Bits', int8(3), 'start', r, 'method', 'sca', 'accelerate', false);
+        batch = fdcf.evaluate(g, cat(3, equal.eta, equal.eta / 2, equal.eta), [equal.theta, r.theta, r.theta]);
+        assert(size(r.se_dl), [10, 1]); assert(size(batch.se_ul), [10, 3]); assert(islogical(r.serves_dl));
+        for name = {'drop', 'evaluate', 'coefficients', 'ergodic_rates', 'optimize'}
+            assert(any(strfind(help(['fdcf.' name{1}]), 'See also')));
+        end""")
+    net = case("paper.mat", bits=3)
+    best = fd.maximize_wsee(net)
+    assert_allclose(found["r"]["eta"], best.allocation.eta, rtol=1e-6)
+    assert_allclose([found[name]["wsee"] for name in ("r", "m", "warm")], best.metrics.wsee, rtol=1e-6)
+    assert (found["r"]["status"], found["warm"]["method"]) == ("converged", "sca") and found["warm"]["iterations"] < 4
+    assert_allclose([found["equal"]["wsee"], found["batch"]["wsee"][0]], EXPECTED["paper.mat"]["epa1_wsee"], rtol=1e-6)
+    assert_allclose(found["c"]["d_ul"], fd.coefficients(case("paper.mat")).d_ul)
+    assert_allclose(found["d"]["beta_ue"], fd.drop(6, 3, 2, seed=4, side_km=0.5).beta_ue)
+    assert_allclose(found["e"]["se_ul"], fd.ergodic_rates(net, best.allocation, draws=200, seed=1).se_ul, rtol=1e-5)
+
+
+def test_a_struct_array_gets_a_status_for_each_network(run):
+    found = run("""g = fdcf.drop(8, 2, 2, 'seed', [1, 2; 3, 4], 'side_km', 0.3);
+        g(2).beta_dl = 1e-9 * g(2).beta_dl; g(3).beta_ul(1) = NaN; g(4).beta_ul = []; g(4).beta_ue = [];
+        r = fdcf.optimize(g, 'bits', []); [~, id] = lastwarn(); m = fdcf.evaluate(g, r, 'bits', []);
+        assert(size(r), [2, 2]); assert(isempty(r(2).eta)); assert([m.wsee], [r.wsee]);
+        statuses = {r.status}; wsee = [r.wsee]; limit = r(2).best_min_se; message = r(3).message""")
+    assert list(found["statuses"]) == ["converged", "infeasible", "bad_input", "converged"]
+    first = fd.maximize_wsee(fd.Network(fd.drop(8, 2, 2, seed=1, side_km=0.3), fd.Params(bits=None)))
+    assert found["wsee"][0] == pytest.approx(first.metrics.wsee) and np.isnan(found["wsee"][1:3]).all()
+    assert found["id"] == "fdcf:unsolved" and found["limit"] < 0.1 and "beta_ul[0, 0] is nan" in found["message"]
+
+
+@pytest.mark.parametrize("sizes", ["1, 1, 1", "4, 1, 0", "4, 0, 1", "1, 0, 3"])
+def test_singleton_and_empty_dimensions(run, sizes):
+    found = run(f"""g = fdcf.drop({sizes}, 'seed', 1, 'side_km', 0.1); r = fdcf.optimize(g, 'min_se', 0);
+        m = fdcf.evaluate(g, r)""")
+    assert found["m"]["wsee"] == found["r"]["wsee"] > 0
+
+
+@pytest.mark.parametrize(
+    ("call", "identifier", "message"),
+    [
+        ("fdcf.optimize(g, 'min_se', 2)", "fdcf:infeasible", "0.259"),
+        ("fdcf.optimize([g, g], 'bitz', 2)", "fdcf:input", "did you mean 'bits'"),
+        ("fdcf.optimize(g, 'method', '100%s\\n')", "fdcf:input", "100%s"),
+        ("fdcf.optimize(g, 'bits')", "fdcf:input", "pairs"),
+        ("fdcf.evaluate(g.beta_dl)", "fdcf:input", "struct"),
+        ("g.beta_dl = g.beta_dl'; fdcf.coefficients(g)", "fdcf:input", "transposed"),
+        ("setenv('FDCF_PYTHON', 'absent; touch ran'); fdcf.drop()", "fdcf:python", "FDCF_PYTHON"),
+    ],
+)
+def test_errors_have_identifiers(run, tmp_path, call, identifier, message):
+    found = run(f"try, {call}; catch problem, id = problem.identifier; message = problem.message; end")
+    assert found["id"] == identifier and message in found["message"] and not (tmp_path / "ran").exists()
+
+
+def test_awkward_paths_and_warnings(run, tmp_path):
+    folder = tmp_path / 'Zoë\'s "tools" $HOME `x` %PATH%'
+    shutil.copytree(ROOT / "bindings" / "matlab", folder)
+    python = folder / "python 3"
+    python.write_text(f'#!/bin/sh\nexec {shlex.quote(sys.executable)} "$@"\n')
+    python.chmod(0o755)
+    found = run(
+        "r = fdcf.optimize(g, 'max_iter', 1); [~, id] = lastwarn()", BINDING=str(folder), FDCF_PYTHON=str(python)
+    )
+    assert (found["r"]["status"], found["id"]) == ("max_iter", "fdcf:convergence")

@@ -1,0 +1,87 @@
+"""The kernels in the awkward places where users call them."""
+
+import os
+import shutil
+import signal
+import subprocess
+import sys
+
+import pytest
+
+from tests.support import ROOT, run_python
+
+WORK = """
+import fdcf_fast as fd
+net = fd.Network(fd.drop(32, 10, 10, seed=1))
+def work(_=None):
+    rates = fd.ergodic_rates(net, fd.equal_power(net), draws=2000, seed=0)
+    return rates.se_dl.tolist(), [round(fd.maximize_wsee(net, method=m).metrics.wsee) for m in ("newton", "sca")]
+expected = work()
+"""
+posix_only = pytest.mark.skipif(os.name != "posix", reason="needs fork or POSIX signals")
+
+
+@pytest.mark.parametrize("layer", ["default", "workqueue"])
+def test_several_python_threads(layer):
+    script = """
+from concurrent.futures import ThreadPoolExecutor
+print(list(ThreadPoolExecutor(4).map(work, range(12))) == [expected] * 12)
+"""
+    environment = {**os.environ, "NUMBA_THREADING_LAYER": layer, "NUMBA_NUM_THREADS": "3"}
+    assert run_python("-c", WORK + script, env=environment) == "True\n"
+
+
+@posix_only
+def test_a_forked_child_after_the_parent_ran_a_parallel_kernel():
+    script = """
+import multiprocessing
+with multiprocessing.get_context("fork").Pool(2) as pool:
+    print(pool.map_async(work, range(4)).get(200) == [expected] * 4)
+"""
+    assert run_python("-c", WORK + script) == "True\n"
+
+
+@posix_only
+def test_ctrl_c_stops_a_long_simulation_that_shows_progress():
+    script = "fd.ergodic_rates(net, fd.equal_power(net), draws=10**12, seed=0, progress=True)"
+    # A shell's background jobs start with Ctrl-C ignored.
+    listen = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
+    with subprocess.Popen([sys.executable, "-c", listen + WORK + script], stderr=subprocess.PIPE) as child:
+        try:
+            assert b"%|" in child.stderr.read(30)
+            child.send_signal(signal.SIGINT)
+            assert b"KeyboardInterrupt" in child.communicate(timeout=60)[1]
+        finally:
+            child.kill()
+
+
+def test_a_read_only_install_on_a_processor_without_wide_vectors(tmp_path):
+    # A file where each cache folder would go stops even root from writing one.
+    shutil.copytree(ROOT / "fdcf_fast", tmp_path / "fdcf_fast", ignore=shutil.ignore_patterns("__pycache__"))
+    blocked = tmp_path / "fdcf_fast" / "kernels" / "__pycache__"
+    blocked.touch()
+    homes = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocked))
+    script = """
+import fdcf_fast as fd
+net = fd.Network(fd.drop(9, 3, 2, seed=1))
+print(f"{fd.evaluate(net, fd.equal_power(net)).wsee:.12g}", fd.__file__)
+"""
+    value, source = run_python(
+        "-c", script, cwd=tmp_path, env={**os.environ, **homes, "NUMBA_CPU_NAME": "generic"}
+    ).split()
+    assert source.startswith(str(tmp_path)) and not list(tmp_path.rglob("*.nbi"))
+    assert value == run_python("-c", script).split()[0]
+
+
+def test_a_second_process_compiles_nothing_and_imports_no_extra():
+    script = """
+import sys
+from numba.core import event
+with event.install_recorder("numba:compile") as compiled:
+    import fdcf_fast as fd
+    fd.maximize_wsee(fd.Network(fd.drop(9, 3, 2, seed=1)), min_se=0)
+extras = {"pandas", "matplotlib", "distributed", "mosek", "ecos", "clarabel", "cvxpy"}
+print(len(compiled.buffer), extras & set(sys.modules))
+"""
+    run_python("-c", script)
+    assert run_python("-c", script) == "0 set()\n"

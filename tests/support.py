@@ -1,0 +1,86 @@
+"""Networks and checks that many tests share."""
+
+import functools
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import fdcf_fast as fd
+from benchmarks.peers.printed import Printed
+
+ROOT = Path(__file__).parents[1]
+CASES = ROOT / "tests" / "cases"
+EXPECTED = json.loads((CASES / "expected.json").read_text())["cases"]
+# MOSEK joins wherever it is licensed.
+SOLVERS = [
+    pytest.param(name, marks=pytest.mark.skipif(name not in fd.available_solvers(), reason=f"{name} is not usable"))
+    for name in ("ecos", "clarabel", "mosek")
+]
+needs_ecos = SOLVERS[0].marks[0]
+
+
+@functools.cache
+def case(name, **changes):
+    return fd.Network(fd.load_gains(CASES / name), fd.Params(**{**EXPECTED[name]["params"], **changes}))
+
+
+def network(n_aps=8, n_dl=3, n_ul=2, *, seed=1, side_km=0.5, **settings):
+    return fd.Network(fd.drop(n_aps, n_dl, n_ul, seed=seed, side_km=side_km), fd.Params().replace(**settings))
+
+
+def varied_network(seed):
+    """A small network in which every size and parameter differs from its default."""
+    rng = np.random.default_rng(seed)
+    n_aps, n_dl, n_ul = rng.integers(6, 22), *rng.integers(1, 12, 2)
+    n_dl, n_ul = n_dl * (seed % 7 != 5), n_ul * (seed % 7 != 6)
+    drawn = fd.drop(n_aps, n_dl, n_ul, seed=seed, side_km=0.4, shadowing_db=6)
+    gains = fd.Gains(drawn.beta_dl, drawn.beta_ul, drawn.beta_ap * rng.uniform(0.2, 2, (n_aps, n_aps)), drawn.beta_ue)
+    params = fd.Params(
+        n_tx=rng.integers(1, 5),
+        n_rx=rng.integers(1, 5),
+        pilots_dl=n_dl + rng.integers(3),
+        coherence_samples=150,
+        coherence_time_s=0.9e-3,
+        bandwidth_hz=1e7,
+        p_dl_w=rng.uniform(0.1, 2),
+        p_ul_w=rng.uniform(0.1, 2),
+        p_pilot_w=0.1,
+        gamma_ri=rng.uniform(0, 0.1),
+        bits=None if seed % 5 == 4 else rng.integers(1, 5, n_aps),
+        fronthaul_bps=rng.uniform(5e6, 12e6, n_aps),
+        p_fronthaul_traffic_w=7,
+        p_fronthaul_fixed_w=rng.uniform(0.5, 1, n_aps),
+        p_chain_ap_w=rng.uniform(0.1, 0.3, n_aps),
+        pa_efficiency_ap=rng.uniform(0.2, 0.6, n_aps),
+        p_chain_dl_w=rng.uniform(0.1, 0.3, n_dl),
+        p_chain_ul_w=rng.uniform(0.1, 0.3, n_ul),
+        pa_efficiency_ul=rng.uniform(0.2, 0.6, n_ul),
+        downlink_distortion="exact" if seed % 2 else "paper",
+    )
+    return fd.Network(gains, params)
+
+
+def assert_feasible(net, allocation, min_se=0.1):
+    """Judge an allocation by the printed equations, whose quantizer agrees with ours to 1e-8."""
+    model = Printed(net)
+    assert model.loads(allocation.eta, allocation.theta).max() <= 1 + 1e-7
+    assert (model.evaluate(allocation.eta, allocation.theta).se >= np.multiply(min_se, 1 - 1e-7)).all()
+    metrics = fd.evaluate(net, allocation)
+    assert metrics.peak_load <= 1 and (metrics.se >= min_se).all()
+
+
+def assert_same_gains(loaded, expected, rtol=1e-13):
+    for name, array in expected.as_dict().items():
+        np.testing.assert_allclose(getattr(loaded, name), array, rtol=rtol, strict=True)
+
+
+def run_python(*arguments, **options):
+    done = subprocess.run(
+        [sys.executable, *map(str, arguments)], capture_output=True, text=True, timeout=600, **options
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout

@@ -1,0 +1,38 @@
+"""Print our ratios to the peers as a Markdown table. Run it on an idle machine: ``python -m benchmarks.compare``."""
+
+import argparse
+import os
+import platform
+
+from .comparisons import analysis, optimizers, workflows
+
+PARTS = {
+    part.__name__: part
+    for part in (
+        analysis.monte_carlo,
+        analysis.closed_forms,
+        analysis.batches,
+        optimizers.cvxpy,
+        optimizers.sca,
+        optimizers.ipopt,
+        optimizers.scaling,
+        workflows.command,
+        workflows.sweeps,
+        workflows.octave,
+    )
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS, help="the parts to run (default all)")
+    chosen = parser.parse_args().only
+    print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}\n")
+    print("| Work; peer | Ours | Peer | Result | Target |\n|---|---|---|---|---|")
+    for name in chosen:
+        for row in PARTS[name]():
+            print(f"| {' | '.join(row)} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,62 @@
+"""Timing two things side by side, and measuring whole processes."""
+
+import statistics
+import subprocess
+import sys
+import time
+import timeit
+from collections.abc import Callable
+from typing import NamedTuple
+
+
+class Row(NamedTuple):
+    work: str
+    ours: str
+    peer: str
+    figure: str
+    target: str
+
+
+def shown(seconds: float) -> str:
+    scale, unit = (1, "s") if seconds >= 1 else (1e3, "ms") if seconds >= 1e-3 else (1e6, "us")
+    return f"{float(f'{seconds * scale:.3g}'):g} {unit}"
+
+
+def ratio(work: str, ours: float, peer: float, target: float | None) -> Row:
+    goal = "" if target is None else f"{target:g}x" + ("" if peer / ours >= target else ", missed")
+    return Row(work, shown(ours), shown(peer), f"{float(f'{peer / ours:.3g}'):g}x", goal)
+
+
+def limit(work: str, figure: float, most: float, unit: str, ours: str = "", peer: str = "") -> Row:
+    return Row(
+        work, ours, peer, f"{figure:.3g}{unit}", f"at most {most:g}{unit}" + ("" if figure <= most else ", missed")
+    )
+
+
+def once(call: Callable[[], object]) -> float:
+    return timeit.timeit(call, number=1)
+
+
+def side_by_side(*calls: Callable[[], object], rounds: int = 9) -> list[float]:
+    """Each call's median seconds over alternating rounds, after a warm-up."""
+    counts = []
+    for call in calls:
+        call()
+        counts.append(max(1, int(0.05 / once(call))))
+    times: list[list[float]] = [[] for _ in calls]
+    for _ in range(rounds):
+        for call, count, taken in zip(calls, counts, times, strict=True):
+            time.sleep(0.12)  # idle BLAS and OpenMP threads spin for a while, and would slow the other side
+            taken.append(timeit.timeit(call, number=count) / count)
+    return [statistics.median(taken) for taken in times]
+
+
+def run(*command: str, **options: object) -> float:
+    return once(lambda: subprocess.run(command, check=True, capture_output=True, **options))
+
+
+def peak_megabytes(code: str) -> float:
+    """The peak resident memory of a fresh Python that runs ``code`` (Linux)."""
+    report = "print(next(line for line in open('/proc/self/status') if 'VmHWM' in line).split()[1])"
+    script = f"import fdcf_fast as fd\n{code}\n{report}"
+    return int(subprocess.run([sys.executable, "-c", script], check=True, capture_output=True).stdout) * 1024 / 1e6

@@ -1,0 +1,71 @@
+"""Whole commands, sweeps, and the Octave binding."""
+
+import os
+import shutil
+import statistics
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import fdcf_fast as fd
+
+from .timing import Row, limit, once, peak_megabytes, ratio, run, shown, side_by_side
+
+ROOT = Path(__file__).parents[2]
+COMMAND = (sys.executable, "-m", "fdcf_fast")
+
+
+def command() -> Iterator[Row]:
+    optimize = (*COMMAND, "optimize", str(ROOT / "tests" / "cases" / "paper.mat"))
+    with tempfile.TemporaryDirectory() as folder:
+        environment = {**os.environ, "NUMBA_CACHE_DIR": folder}
+        first, *later = (run(*optimize, env=environment) for _ in range(6))
+        yield limit("`fdcf-fast optimize`, first run with an empty kernel cache", first, 30, " s")
+        yield limit("`fdcf-fast optimize`, later runs", statistics.median(later), 2, " s")
+        run(*COMMAND, "figures", "--out", folder, "--drops", "2")
+        yield limit("`fdcf-fast figures`, 100 drops", run(*COMMAND, "figures", "--out", folder), 60, " s")
+
+
+def _bare_loop(seeds: list[int]) -> list[float]:
+    results = []
+    for seed in seeds:
+        try:
+            results.append(fd.maximize_wsee(fd.Network(fd.drop(32, 10, 10, seed=seed))).metrics.wsee)
+        except fd.InfeasibleError as error:
+            results.append(error.best_min_se)
+    return results
+
+
+def sweeps() -> Iterator[Row]:
+    sweep = partial(fd.sweep, {}, seed=0, progress=False)
+    seeds = sweep(drops=500).drop_seed.tolist()
+
+    def stored() -> None:
+        with tempfile.TemporaryDirectory() as folder:
+            sweep(drops=500, out=folder)
+
+    bare, plain, kept = side_by_side(partial(_bare_loop, seeds), partial(sweep, drops=500), stored, rounds=15)
+    for work, seconds in (("Sweep of 500 drops at S; a bare loop", plain), ("The same with `out`", kept)):
+        yield limit(work, 100 * (seconds / bare - 1), 15, "% more", shown(seconds), shown(bare))
+    drops = int(60 / plain * 500)
+    two, one = once(partial(sweep, drops=drops, workers=2)), once(partial(sweep, drops=drops))
+    yield ratio(f"{drops:,} drops at S on two workers; on one", two, one, 1.7)
+    few, many = (peak_megabytes(f"fd.sweep({{}}, drops={n}, seed=0, progress=False)") for n in (2000, 20_000))
+    rows = sweep(drops=2000).memory_usage(deep=True).sum() * 9 / 1e6
+    grown = f"{many - few:+.1f} MB, for {rows:.1f} MB more rows"
+    yield Row("Peak memory at 20,000 drops; at 2,000", f"{many:.0f} MB", f"{few:.0f} MB", grown, "flat beyond the rows")
+
+
+def octave() -> Iterator[Row]:
+    if shutil.which("octave-cli") is None:
+        yield Row("200 networks at S from Octave", "", "", "Octave is not installed", "")
+        return
+    code = "g = fdcf.drop(32, 10, 10, 'seed', 1:200); for i = 1:5, tic; r = fdcf.optimize(g); t(i) = toc; end; disp(median(t))"
+    environment = {**os.environ, "FDCF_PYTHON": sys.executable}
+    call = ["octave-cli", "--norc", "--no-history", "--path", str(ROOT / "bindings" / "matlab"), "--eval", code]
+    ours = float(subprocess.run(call, env=environment, check=True, capture_output=True).stdout)
+    (python,) = side_by_side(partial(_bare_loop, list(range(1, 201))))
+    yield limit("200 networks at S from Octave; from Python", ours - python, 3, " s more", shown(ours), shown(python))

@@ -1,0 +1,64 @@
+"""Newton's method, SCA and sweeps."""
+
+import contextlib
+
+import fdcf_fast as fd
+
+from .sizes import SIZES, network, warm_up
+
+
+class Newton:
+    params, param_names = list(SIZES), ["size"]
+
+    def setup_cache(self):
+        warm_up(self)
+
+    def setup(self, size):
+        self.net = network(size)
+
+    def time_wsee(self, size):
+        fd.maximize_wsee(self.net, method="newton")
+
+    def time_sum_se(self, size):
+        fd.maximize_sum_se(self.net, method="newton")
+
+    def time_max_min(self, size):
+        fd.max_min_se(self.net, method="newton")
+
+    def time_proof_of_infeasibility(self, size):
+        with contextlib.suppress(fd.InfeasibleError):
+            fd.maximize_wsee(self.net, min_se=20)
+
+    def time_drop_to_solution(self, size):
+        fd.maximize_wsee(network(size))
+
+    def peakmem_drop_to_solution(self, size):
+        self.time_drop_to_solution(size)
+
+    def track_iterations(self, size):
+        return fd.maximize_wsee(self.net).iterations
+
+    track_iterations.unit = "iterations"
+
+
+class Sca:
+    params, param_names = ["S", "M", "L"], ["size"]
+    number, rounds, repeat, warmup_time = 1, 1, (1, 10, 5.0), 0
+
+    def setup(self, size):
+        self.net = network(size)
+        fd.maximize_wsee(network("S"), solver="ecos")
+
+    def time_ecos(self, size):
+        fd.maximize_wsee(self.net, solver="ecos")
+
+    def peakmem_ecos(self, size):
+        self.time_ecos(size)
+
+
+class Sweep:
+    def time_200_drops(self):
+        fd.sweep({}, drops=200, seed=0, schemes=["opa", "epa1"], progress=False)
+
+    def peakmem_200_drops(self):
+        self.time_200_drops()

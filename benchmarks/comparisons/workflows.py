@@ -53,6 +53,9 @@ def sweeps() -> Iterator[Row]:
     drops = int(60 / plain * 500)
     two, one = once(partial(sweep, drops=drops, workers=2)), once(partial(sweep, drops=drops))
     yield ratio(f"{drops:,} drops at S on two workers; on one", two, one, 1.7)
+    code = f"import fdcf_fast as fd; fd.sweep({{}}, drops={drops // 2}, seed=0, progress=False)"
+    halves = once(lambda: [half.wait() for half in [subprocess.Popen([sys.executable, "-c", code]) for _ in range(2)]])
+    yield ratio("The machine's own limit: two unrelated processes with half each; one", halves, one, None)
     few, many = (peak_megabytes(f"fd.sweep({{}}, drops={n}, seed=0, progress=False)") for n in (2000, 20_000))
     rows = sweep(drops=2000).memory_usage(deep=True).sum() * 9 / 1e6
     grown = f"{many - few:+.1f} MB, for {rows:.1f} MB more rows"

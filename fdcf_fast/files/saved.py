@@ -42,7 +42,7 @@ def _from_csv(text: str) -> Record:
     entries: dict[str, dict[tuple[int, ...], Any]] = {}
     for line, cells in rows:
         key, row, column, value = [*cells, "", "", ""][:4]
-        index = tuple(int(number) for number in (row, column) if number)
+        index = tuple(whole_number(f"an index on line {line}", _cell(number), 0) for number in (row, column) if number)
         if len(cells) > 4 or index in entries.setdefault(key, {}):
             raise InputError(f"line {line} has extra cells or repeats an entry of {key}")
         entries[key][index] = _cell(value)
@@ -92,7 +92,7 @@ def load_result(path: PathLike) -> SavedResult:
             raise InputError("this is not a result saved by fdcf-fast (save_result, or --out)")
         version = np.ravel(record["format_version"]).item()
         if version != FORMAT_VERSION:
-            raise InputError(f"it has format version {version}, and this release reads {FORMAT_VERSION}; upgrade")
+            raise InputError(f"it has format version {version!r}, and this release reads {FORMAT_VERSION}; upgrade")
         fields = {key: _restored(key, value, record) for key, value in record.items()}
         params = {key.removeprefix("params."): value for key, value in fields.items() if key.startswith("params.")}
         return SavedResult(Allocation(fields["eta"], fields["theta"]), Params(**params), fields["weights"], fields)

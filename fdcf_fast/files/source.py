@@ -62,10 +62,10 @@ def reading(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: the file is truncated or damaged ({detail:.200}); save or copy it again") from error
 
 
-def decode(data: bytes, *, legacy: bool = True) -> str:
+def decode(data: bytes) -> str:
     """Text in any Unicode encoding, with its line ends made uniform.
 
-    With ``legacy``, other bytes are read as Windows-1252. That is safe where only digits matter.
+    Other bytes are read as Windows-1252. That is safe, as only labels and comments can hold them.
     """
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
     head = data[:200]
@@ -73,16 +73,13 @@ def decode(data: bytes, *, legacy: bool = True) -> str:
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     try:
         text = data.decode(encoding)
-    except UnicodeDecodeError as error:
+    except UnicodeDecodeError:
         if encoding != "utf-8":
             raise
-        if not legacy:
-            line = data.count(b"\n", 0, error.start) + 1
-            raise InputError(f"line {line} is not UTF-8; save the file as UTF-8") from None
         text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
-    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
 
 
-def read_text(path: Path, limit: float, *, legacy: bool = True) -> str:
+def read_text(path: Path, limit: float) -> str:
     require_bytes("the file", path.stat().st_size, limit)
-    return decode(path.read_bytes(), legacy=legacy)
+    return decode(path.read_bytes())

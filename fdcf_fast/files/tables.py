@@ -36,7 +36,7 @@ def _delimiter(lines: list[str]) -> str:
 
 def split_rows(text: str, delimiter: str | None = None) -> list[Row]:
     """The rows that are not blank, with their cells trimmed and trailing empty cells removed."""
-    text = text.replace("\u2212", "-").replace("\xa0", " ")
+    text = text.replace("\u2212", "-")
     if declared := re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE):
         delimiter, text = declared[1], text[declared.end() - 1 :]
     delimiter = delimiter or _delimiter([line for line in text.split("\n") if line.strip(" \t;,")])
@@ -78,14 +78,26 @@ def _numbering(cells: list[str], others: list[str]) -> list[bool]:
 
 def _complaint(cell: str) -> str:
     if not cell:
-        return "is empty; write 0 for no gain"
+        return "is empty; write 0 for no gain (in dB, -inf)"
     if _COMPLEX.fullmatch(cell):
         return f"is complex ({cell}); give power gains, the mean of abs(h)**2"
     return f"is {cell!r:.40}, not a finite number; correct it"
 
 
-def _matrix(rows: list[Row], first: int) -> Array:
+def _without_remarks(rows: list[Row], first: int) -> list[Row]:
+    """Drop the last columns for as long as they hold only words."""
+    while len(rows) > 1 and (last := max(len(row.cells) for row in rows) - 1) > first:
+        if not all(_is_label(cell) and cell[0].isalpha() for row in rows for cell in row.cells[last:] if cell):
+            break
+        rows = [Row(line, cells[:last]) for line, cells in rows]
+    return rows
+
+
+def _matrix(rows: list[Row], first: int, header: list[str]) -> Array:
+    rows = _without_remarks(rows, first)
     width = max(len(row.cells) for row in rows)
+    if len(header) > width > 1 and len({re.sub(r"\d+", "", cell) for cell in header[width - 1 :]}) == 1:
+        width = len(header)  # the header's series of names goes on, so those columns are empty
     values = np.empty((len(rows), width - first))
     marks: dict[str, int] = {}
     for out, (line, cells) in zip(values, rows, strict=True):
@@ -138,7 +150,7 @@ def _readings(rows: list[Row]) -> list[Array]:
             labels = _numbering(firsts, body[-1].cells[margin + 1 :])
         if _SUMMARY.fullmatch(firsts[-1]):
             raise InputError(f"line {body[-1].line} is a {firsts[-1]!r} row, not gains; delete it")
-        readings += [_matrix(body, margin + has_labels) for has_labels in labels]
+        readings += [_matrix(body, margin + has_labels, header) for has_labels in labels]
     return readings
 
 

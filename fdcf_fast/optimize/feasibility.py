@@ -65,6 +65,16 @@ def feasible_start(problem: Problem, solvers: Solvers) -> Array:
     )
 
 
+def quiet_uplink_start(problem: Problem, optimum: Array) -> Array | None:
+    """A strictly feasible point with the uplink turned down from ``optimum``, if one is found."""
+    quiet = optimum * np.where(problem.links.stream < problem.net.n_dl, 0.99, 0.1)
+    x = quiet.copy()
+    if problem.repair(x, most_load=0.999, margin=0.02, rounds=100):
+        return x
+    run = raise_level(problem, quiet, until_feasible=True, tol=1e-6, max_iter=_MOST_STEPS)
+    return run.x if run.history[-1] > 1 else None
+
+
 def warm_start(problem: Problem, given: Array) -> Array | None:
     """A strictly feasible point near a caller's start, if scaling its streams finds one."""
     filler = problem.equal_power_start()

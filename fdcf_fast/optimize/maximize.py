@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ..checks import Array, real_number, require_known, require_type, whole_number
 from ..model.allocation import Allocation, equal_power, require_fit
 from ..model.network import Network
-from .feasibility import feasible_start, warm_start
+from .feasibility import feasible_start, quiet_uplink_start, warm_start
 from .newton import COLD_BARRIER, WARM_BARRIER, run_newton
 from .p3 import RATE_BOUNDS
 from .problem import SAFETY, Problem
@@ -21,6 +21,7 @@ from .solvers import Solvers, require_solver
 
 METHODS = ("auto", "newton", "sca")
 _NEWTON_TOL, _SCA_TOL = 1e-7, 1e-5
+_LONG_PATH = 18  # Newton steps; about one hard drop in twenty takes as many
 
 
 @dataclass
@@ -69,14 +70,26 @@ def _sca(problem: Problem, x: Array, solvers: Solvers, options: Options, max_ite
     )
 
 
+def _newton(problem: Problem, x: Array, warm: bool, tol: float, max_iter: int) -> Run:
+    """A long path hints at rival local optima, where the two directions compete. It earns a second start."""
+    run = run_newton(problem, x, barrier=WARM_BARRIER if warm else COLD_BARRIER, tol=tol, max_iter=max_iter)
+    rivals = not warm and run.status == "converged" and _LONG_PATH <= run.steps < max_iter
+    start = quiet_uplink_start(problem, run.x) if rivals and problem.net.n_dl and problem.net.n_ul else None
+    if start is None:
+        return run
+    second = run_newton(problem, start, barrier=COLD_BARRIER, tol=tol, max_iter=max_iter - run.steps)
+    return (
+        run.then(second) if second.status == "converged" and second.history[-1] > run.history[-1] * (1 + 1e-5) else run
+    )
+
+
 def _climb(problem: Problem, x: Array, warm: bool, solvers: Solvers, options: Options) -> tuple[Run, str]:
     if problem.observe(x).objective == 0:  # no UE with a weight can be heard, so every point is as good
         return Run(x, "converged", [0.0]), "sca" if options.method == "sca" else "newton"
     if options.method == "sca":
         return _sca(problem, x, solvers, options, options.max_iter), "sca"
     budget = min(options.max_iter, NEWTON_ITERATIONS) if options.method == "auto" else options.max_iter
-    barrier = WARM_BARRIER if warm else COLD_BARRIER
-    run = run_newton(problem, x, barrier=barrier, tol=options.tol or _NEWTON_TOL, max_iter=budget)
+    run = _newton(problem, x, warm, options.tol or _NEWTON_TOL, budget)
     if options.method == "newton" or run.status == "converged" or run.steps == options.max_iter:
         return run, "newton"
     return run.then(_sca(problem, run.x, solvers, options, options.max_iter - run.steps)), "newton+sca"

@@ -30,7 +30,7 @@ def read_study(path: PathLike) -> dict[str, Any]:
     source = as_path("path", path)
     with reading(source):
         try:
-            study = tomllib.loads(read_text(source, _MAX_BYTES, legacy=False))
+            study = tomllib.loads(read_text(source, _MAX_BYTES))
         except tomllib.TOMLDecodeError as error:
             raise InputError(f"not valid TOML: {error}") from None
         for key in study:

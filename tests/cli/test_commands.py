@@ -112,9 +112,9 @@ def test_an_infeasible_network_exits_with_3_from_the_real_command():
     assert json.loads(done.stdout)["best_min_se"] == pytest.approx(0.2593, abs=1e-4)
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 def test_a_study_file_from_windows_gives_the_rows_of_the_call(command, encoding):
-    Path("study.toml").write_bytes(STUDY.replace("\n", "\r\n").encode(encoding))
+    Path("study.toml").write_bytes(f"# étude\n{STUDY}".replace("\n", "\r\n").encode(encoding))
     assert "perfect" in command("sweep", "study.toml", "--out", "out").out
     table = fd.sweep({"bits": [2, None]}, drops=2, seed=0, schemes=["opa", "epa1"], n_aps=8, min_se=0.01)
     pd.testing.assert_frame_equal(fd.load_sweep("out"), table)

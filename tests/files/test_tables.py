@@ -84,6 +84,7 @@ def test_zeros_and_whole_decibels_are_not_taken_for_labels(tmp_path):
         ("1,5e-9;2e-9\n1.5e-9;2e-9\n", "line 2 has a decimal point and line 1 a comma"),
         ("A,1e-9,2e-9\nB,1e-9,2e-9\nTotal,2e-9,4e-9\n", "line 3 is a 'Total' row"),
         ("1e-9,2e-9,3e-9\n" * 3 + "1e-9,2e-9,3.1e-1", "line 4 ends in 3.1e-1, which looks truncated"),
+        ("u1,u2,u3\n1e-9,2e-9,\n1e-9,2e-9,\n", "line 2, column 3 of 3 is empty"),
         ("only,words\n", "it holds no numbers"),
     ],
 )
@@ -91,6 +92,11 @@ def test_a_bad_table_names_the_place(tmp_path, content, message):
     (tmp_path / "beta_dl.csv").write_text(content)
     with pytest.raises(fd.InputError, match=f"beta_dl.csv: {message}"):
         fd.load_gains(tmp_path)
+
+
+def test_a_column_of_remarks_is_left_out(tmp_path):
+    (tmp_path / "beta_dl.csv").write_text("u1,u2,Remarks\n1e-9,2e-9,\n3e-9,4e-9,checked\n5e-9,6e-9,\n")
+    assert fd.load_gains(tmp_path).beta_dl.tolist() == [[1e-9, 2e-9], [3e-9, 4e-9], [5e-9, 6e-9]]
 
 
 def test_a_doubt_that_no_other_table_settles_is_refused(tmp_path):

@@ -1,0 +1,62 @@
+"""The examples, and the Python in the README and the docs, run as they are printed."""
+
+import re
+
+import numpy as np
+import pytest
+
+import fdcf_fast as fd
+from tests.support import ROOT, assert_feasible, run_python
+
+EXAMPLES = ROOT / "examples"
+PAGES = [
+    path for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))) if "```python" in path.read_text("utf-8")
+]
+
+
+def efficiencies(output):
+    return [float(number) for number in re.findall(r"([\d.]+) Mbit/J", output)]
+
+
+@pytest.mark.parametrize("name", ["scipy_optimize.py", "own_solver.py"])
+def test_other_optimisers_reach_our_optimum(name):
+    theirs, ours = efficiencies(run_python(EXAMPLES / name))
+    assert theirs == pytest.approx(ours, rel=5e-3)
+
+
+def test_the_training_sets_labels_belong_to_its_gains(tmp_path):
+    run_python(EXAMPLES / "training_set.py", 20, cwd=tmp_path)
+    data = np.load(tmp_path / "training_set.npz")
+    net = fd.Network(fd.Gains(*(data[name][7] for name in ("beta_dl", "beta_ul", "beta_ap", "beta_ue"))))
+    label = fd.Allocation(data["eta"][7], data["theta"][7])
+    assert_feasible(net, label)
+    assert fd.evaluate(net, label).wsee == pytest.approx(fd.maximize_wsee(net).metrics.wsee)
+
+
+def test_the_sweep_from_64_to_512_aps(tmp_path):
+    run_python(EXAMPLES / "many_aps.py", 3, cwd=tmp_path)
+    means = fd.summarize(fd.load_sweep(tmp_path / "many_aps")).pivot(index="n_aps", columns="scheme")
+    assert means.index.tolist() == [64, 128, 256, 512] and (means.wsee.opa > means.wsee.epa1).all()
+    assert means.sum_se.opa.is_monotonic_increasing and (tmp_path / "many_aps" / "wsee.pdf").exists()
+
+
+def test_the_study_file():
+    assert len(fd.sweep(**fd.read_study(EXAMPLES / "study.toml") | {"drops": 1})) == 24
+
+
+def test_the_matlab_script(octave):
+    optimised, equal = efficiencies(octave("replace_cvx_loop", EXAMPLES))
+    assert optimised == pytest.approx(4.75, rel=0.03) and equal == pytest.approx(2.09, rel=0.05)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+def test_a_pages_python_runs(page, tmp_path):
+    (tmp_path / "page.py").write_text(
+        "\n".join(re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.S)), "utf-8"
+    )
+    assert run_python(tmp_path / "page.py", cwd=tmp_path)
+
+
+def test_the_api_page_names_everything_public():
+    text = (ROOT / "docs" / "api.md").read_text("utf-8")
+    assert [name for name in fd.__all__ if not re.search(rf"`{name}\b", text)] == []

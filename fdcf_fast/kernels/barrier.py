@@ -44,6 +44,21 @@ def _copy(source: Array, target: Array) -> None:
 
 
 @spliced
+def _proof(links: Links, point: Point, level: float, work: Workspace, scratch: Array) -> bool:
+    """Try the multipliers as a certificate, and again without those of streams that are far from binding.
+
+    Where noise is negligible, what the barrier leaves on those streams outweighs the proof.
+    """
+    prices = work.prices[: len(links.target)]
+    for least in (0.0, 1e-6):
+        for q in range(len(prices)):
+            prices[q] = work.duals[q] if work.duals[q] * point.state[SINR, q] > least else 0.0
+        if proves_unreachable(links, point.x, point.loads, point.state, prices, level, scratch):
+            return True
+    return False
+
+
+@spliced
 def _convexify(
     links: Links, goal: int, point: Point, previous: float, system: System, work: Workspace
 ) -> tuple[float, float]:
@@ -114,7 +129,7 @@ def run_barrier(
         else:
             # Feasibility goes on until there is room to spare, or until most of the room there is has been won.
             wanted = reached * (1 + tol) if goal == HIGHEST_LEVEL else max(1.0, reached * reached)
-            proved = proves_unreachable(links, point.x, point.loads, point.state, work.duals[:k], wanted, trial.slacks)
+            proved = _proof(links, point, wanted, work, trial.slacks)
             if proved and goal == LEVEL_ONE and reached <= 1:
                 return UNREACHABLE, iteration, residual
             stationary = barrier <= least_barrier and residual <= 10 * least_barrier

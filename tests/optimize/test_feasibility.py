@@ -1,5 +1,6 @@
 import pickle
 
+import numpy as np
 import pytest
 
 import fdcf_fast as fd
@@ -51,6 +52,12 @@ def test_giving_up_is_not_called_infeasible(monkeypatch):
     monkeypatch.setattr(Solvers, "attempts", lambda *arguments: [])
     with pytest.raises(fd.SolverError, match="no proof"):
         fd.maximize_wsee(case("uneven.npz"), min_se=0.1059)
+
+
+def test_the_proof_holds_where_noise_is_negligible():
+    net = fd.Network(fd.Gains(np.ones((8, 6)), np.ones((8, 2)), 0, 0), fd.Params(n_rx=1, n_tx=64))
+    with pytest.raises(fd.InfeasibleError):
+        fd.maximize_wsee(net, min_se=1.01 * fd.max_min_se(net).metrics.min_se)
 
 
 def test_an_absurd_floor_is_infeasible():

@@ -66,7 +66,8 @@ def octave() -> Iterator[Row]:
     if shutil.which("octave-cli") is None:
         yield Row("200 networks at S from Octave", "", "", "Octave is not installed", "")
         return
-    code = "g = fdcf.drop(32, 10, 10, 'seed', 1:200); for i = 1:5, tic; r = fdcf.optimize(g); t(i) = toc; end; disp(median(t))"
+    code = "g = fdcf.drop(32, 10, 10, 'seed', 1:200);"
+    code += "for i = 1:5, tic; r = fdcf.optimize(g); t(i) = toc; end; disp(median(t))"
     environment = {**os.environ, "FDCF_PYTHON": sys.executable}
     call = ["octave-cli", "--norc", "--no-history", "--path", str(ROOT / "bindings" / "matlab"), "--eval", code]
     ours = float(subprocess.run(call, env=environment, check=True, capture_output=True).stdout)

@@ -57,6 +57,15 @@ def _first_lanes(builder: Any, count: Any, lanes: Lanes) -> Any:
     return builder.icmp_signed("<", positions, _broadcast(builder, builder.trunc(count, _INT32), lanes.count))
 
 
+def _has_avx512(context: Any) -> bool:
+    return "+avx512f" in context.codegen().magic_tuple()[2].split(",")
+
+
+def _skips_mask(context: Any, builder: Any, count: Any, lanes: Lanes) -> Any:
+    """Whether to take a plain access: only AVX-512 masks for free, so elsewhere a whole vector goes without."""
+    return cgutils.false_bit if _has_avx512(context) else builder.icmp_signed(">=", count, count.type(lanes.count))
+
+
 @intrinsic
 def load(typing: Any, array: Any, index: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -80,8 +89,14 @@ def load_first(typing: Any, array: Any, index: Any, count: Any) -> Any:
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         address = _address(context, builder, array, *values[:2])
-        arguments = [address, _INT32(4), _first_lanes(builder, values[2], lanes), lanes.llvm(None)]
-        return _call(builder, f"llvm.masked.load.{lanes.suffix}.p0", lanes.llvm, arguments)
+        result = cgutils.alloca_once(builder, lanes.llvm)
+        with builder.if_else(_skips_mask(context, builder, values[2], lanes)) as (whole, part):
+            with whole:
+                builder.store(builder.load(address, align=4), result)
+            with part:
+                arguments = [address, _INT32(4), _first_lanes(builder, values[2], lanes), lanes.llvm(None)]
+                builder.store(_call(builder, f"llvm.masked.load.{lanes.suffix}.p0", lanes.llvm, arguments), result)
+        return builder.load(result)
 
     return lanes(array, types.intp, types.intp), build
 
@@ -92,8 +107,12 @@ def store_first(typing: Any, array: Any, index: Any, count: Any, value: Any) -> 
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
         address = _address(context, builder, array, *values[:2])
-        arguments = [values[3], address, _INT32(4), _first_lanes(builder, values[2], lanes)]
-        _call(builder, f"llvm.masked.store.{lanes.suffix}.p0", ir.VoidType(), arguments)
+        with builder.if_else(_skips_mask(context, builder, values[2], lanes)) as (whole, part):
+            with whole:
+                builder.store(values[3], address, align=4)
+            with part:
+                arguments = [values[3], address, _INT32(4), _first_lanes(builder, values[2], lanes)]
+                _call(builder, f"llvm.masked.store.{lanes.suffix}.p0", ir.VoidType(), arguments)
 
     return types.void(array, types.intp, types.intp, lanes), build
 
@@ -168,7 +187,7 @@ def sqrt(typing: Any, lanes: Any) -> Any:
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         (value,), vector = values, lanes.llvm
-        if "+avx512f" not in context.codegen().magic_tuple()[2].split(","):
+        if not _has_avx512(context):
             return _call(builder, "llvm.sqrt.v8f64", vector, [value])
 
         def fma(*terms: Any) -> Any:

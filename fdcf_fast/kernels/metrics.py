@@ -119,7 +119,7 @@ def _fill_gradient(
             at = (item * n_aps + m) * n_dl + k
             link_scale = load_first(scale, m * n_dl + k, n_dl - k)
             cost = load_price + slope * load(prices, 2 * row + k) + own * link_scale * load(prices, row + k)
-            root = link_scale * sqrt(load_first(eta, at, n_dl - k))
+            root = link_scale * sqrt(load_first(eta, at, n_dl - k), n_dl - k)
             store_first(dl, at, n_dl - k, load(prices, k) * amplitude * link_scale - cost * root)
     for l in range(theta.shape[1]):
         n, k = n_aps + l, n_dl + l

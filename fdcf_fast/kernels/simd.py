@@ -181,14 +181,32 @@ def totals(typing: Any, first: Any, second: Any, third: Any, fourth: Any) -> Any
     return first(first, first, first, first), build
 
 
+def _sqrt_by_halves(builder: Any, value: Any, count: Any) -> Any:
+    """The divider is the bottleneck, so an empty upper half is kept from it."""
+    half = DOUBLES // 2
+    low, high = (
+        builder.shuffle_vector(value, value, ir.VectorType(_INT32, half)(list(range(at, at + half))))
+        for at in (0, half)
+    )
+    low_root, high_root = _call(builder, "llvm.sqrt.v4f64", low.type, [low]), cgutils.alloca_once_value(builder, high)
+    with builder.if_then(builder.icmp_signed(">", count, count.type(half))):
+        builder.store(_call(builder, "llvm.sqrt.v4f64", high.type, [high]), high_root)
+    return builder.shuffle_vector(
+        low_root, builder.load(high_root), ir.VectorType(_INT32, DOUBLES)(list(range(DOUBLES)))
+    )
+
+
 @intrinsic
-def sqrt(typing: Any, lanes: Any) -> Any:
-    """Of non-negative doubles. With AVX-512, refining the processor's estimate is four times as fast as dividing."""
+def sqrt(typing: Any, lanes: Any, count: Any) -> Any:
+    """Of non-negative doubles, of which all but the first ``count`` are zero.
+
+    With AVX-512, refining the processor's estimate is four times as fast as dividing.
+    """
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        (value,), vector = values, lanes.llvm
+        value, vector = values[0], lanes.llvm
         if not _has_avx512(context):
-            return _call(builder, "llvm.sqrt.v8f64", vector, [value])
+            return _sqrt_by_halves(builder, *values)
 
         def fma(*terms: Any) -> Any:
             return _call(builder, "llvm.fma.v8f64", vector, list(terms))
@@ -203,7 +221,7 @@ def sqrt(typing: Any, lanes: Any) -> Any:
             series = fma(series, error, vector([coefficient] * DOUBLES))
         return fma(builder.fmul(root, error), series, root)
 
-    return lanes(lanes), build
+    return lanes(lanes, types.intp), build
 
 
 @intrinsic

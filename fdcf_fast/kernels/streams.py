@@ -26,7 +26,7 @@ def _link(scale: Array, eta: Array, first: int, at: int, count: int) -> tuple[An
     """``scale sqrt(eta)`` and ``scale eta`` for a vector of links."""
     prefetch(eta, first + at + _AHEAD)
     link_scale, coefficient = load_first(scale, at, count), load_first(eta, first + at, count)
-    return link_scale * sqrt(coefficient), link_scale * coefficient
+    return link_scale * sqrt(coefficient, count), link_scale * coefficient
 
 
 @inline
@@ -79,7 +79,7 @@ def _uplink(n_aps: int, n_dl: int, transmitters: Array, theta: Array, item: int,
     n_ul, width, row = theta.shape[1], transmitters.shape[1], sums.shape[1]
     for l in range(0, n_ul, DOUBLES):
         share, n, count = load_first(theta, item * n_ul + l, n_ul - l), n_aps + l, n_ul - l
-        store(sums, n_dl + l, load_first(transmitters, AMPLITUDE * width + n, count) * sqrt(share))
+        store(sums, n_dl + l, load_first(transmitters, AMPLITUDE * width + n, count) * sqrt(share, count))
         store(sums, 2 * row + n_dl + l, load_first(transmitters, POWER_SLOPE * width + n, count) * share)
         store(sums, 3 * row + n, share)
 

@@ -1,4 +1,10 @@
 from .cli.main import main
+from .cli.process import run_alone
+
+
+def run() -> int | None:
+    return run_alone(main)
+
 
 if __name__ == "__main__":
-    raise SystemExit(main())
+    raise SystemExit(run())

@@ -26,6 +26,7 @@ from ..model.network import Network
 from ..model.params import SETTINGS, Params, none_from_text
 from ..optimize.maximize import OPTIONS, checked_options
 from ..optimize.objectives import OPTIMIZER_ARGUMENTS, optimize
+from .process import run_alone
 
 PROTOCOL = 1
 _SERVING = ("serves_dl", "serves_ul")
@@ -182,4 +183,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    run_alone(main)

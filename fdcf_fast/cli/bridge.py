@@ -172,7 +172,7 @@ def main() -> None:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         try:
-            reply["results"] = _struct_array(_answer(loadmat(folder / "request.mat")))
+            reply["results"] = _struct_array(_answer(loadmat(folder / "request.mat", spmatrix=False)))
         except (InputError, MemoryError) as error:
             reply |= _failure(error)
     kinds = {"ConvergenceWarning": "convergence", "BudgetWarning": "budget"}

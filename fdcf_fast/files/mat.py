@@ -49,7 +49,7 @@ def list_mat(path: Path, limit: float) -> Variables:
 
     def load(name: str, size: int) -> Any:
         require_bytes(name, size, limit)
-        return _dense(name, loadmat(path, variable_names=[name], appendmat=False)[name], limit)
+        return _dense(name, loadmat(path, variable_names=[name], appendmat=False, spmatrix=False)[name], limit)
 
     sizes = list(_unpacked_sizes(path))
     variables: Variables = {}

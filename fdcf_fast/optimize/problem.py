@@ -14,6 +14,7 @@ from ..model.network import Network
 
 # Points keep this far inside the floors and budgets, so that they are feasible in anyone's arithmetic.
 SAFETY = 1e-11
+_LEAST_AMPLITUDE = 1e-3
 
 
 class Observation(NamedTuple):
@@ -94,4 +95,13 @@ class Problem:
     def equal_power_start(self) -> Array:
         x, (loads, state) = np.empty(len(self.transmitter)), self._buffers()
         best_equal_power(self.links, self.net.n_dl, x, loads, state, np.empty_like(state))
+        self._lift_faint_streams(x[: len(self._dl_links)])
         return x
+
+    def _lift_faint_streams(self, downlink: Array) -> None:
+        """EPA 1 gives a UE that hears almost nothing almost no power, where a barrier is too steep to factorise."""
+        stream = self.links.stream[: len(downlink)]
+        amplitude = np.sqrt(np.bincount(stream, downlink * downlink))
+        least = _LEAST_AMPLITUDE * amplitude.max(initial=0.0)
+        if amplitude.min(initial=np.inf) < least:
+            downlink *= np.maximum(least / amplitude[stream], 1.0)

@@ -81,17 +81,17 @@ def test_binding_and_ample_budgets(dbm):
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("factor", [1e-6, 1e-15, 0])
+@pytest.mark.parametrize("factor", [1e-6, 1e-15, 1e-30, 1e-50, 0])
 @pytest.mark.parametrize("name", ["beta_dl", "beta_ul"])
 def test_a_ue_that_hears_almost_nothing(method, factor, name):
     arrays = {key: array.copy() for key, array in network().gains.as_dict().items()}
     arrays[name][:, 0] *= factor
     net = fd.Network(fd.Gains(**arrays))
     floors = np.where(np.arange(5) == (0 if name == "beta_dl" else 3), 0, 0.1)
-    assert (
-        check(net, fd.maximize_wsee(net, min_se=floors, method=method), floors)
-        > fd.evaluate(net, fd.equal_power(net)).wsee
-    )
+    equal = fd.equal_power(net)
+    for start in (None, equal):
+        solution = fd.maximize_wsee(net, min_se=floors, method=method, start=start)
+        assert check(net, solution, floors) > fd.evaluate(net, equal).wsee
     with pytest.raises(fd.InfeasibleError) as caught:
         fd.maximize_wsee(net, method=method)
     assert 0 <= caught.value.best_min_se < 1e-4

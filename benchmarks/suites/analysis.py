@@ -14,6 +14,9 @@ class Analysis:
     def setup(self, size):
         self.net = network(size)
         self.allocation = fd.equal_power(self.net)
+        # Loading a kernel in the first timed call would make asv take single, cold calls as its samples.
+        self.time_evaluate(size)
+        self.time_gradient(size)
 
     def time_drop(self, size):
         fd.drop(*SIZES[size], seed=1)
@@ -46,6 +49,8 @@ class Batches:
     def setup(self, size):
         self.net = network(size)
         self.batch = random_batch(self.net, 10_000)
+        self.time_evaluate(size)
+        self.time_gradient(size)
 
     def time_evaluate(self, size):
         fd.evaluate(self.net, self.batch)

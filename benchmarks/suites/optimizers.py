@@ -15,6 +15,7 @@ class Newton:
 
     def setup(self, size):
         self.net = network(size)
+        fd.maximize_wsee(network("S"))  # loads the kernels
 
     def time_wsee(self, size):
         fd.maximize_wsee(self.net, method="newton")
@@ -57,6 +58,9 @@ class Sca:
 
 
 class Sweep:
+    def setup(self):
+        fd.sweep({}, drops=1, seed=0, progress=False)
+
     def time_200_drops(self):
         fd.sweep({}, drops=200, seed=0, schemes=["opa", "epa1"], progress=False)
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..blas_threads import blas_threads_for
 from ..checks import Array, frozen, per_ue, require_type
 from ..errors import InputError
 from ..kernels.simd import DOUBLES, aligned_zeros
@@ -96,7 +97,8 @@ class Network:
         with np.errstate(over="ignore", invalid="ignore"):  # reported by the check of the SNRs
             self.gamma_dl = _estimate_variance(gains.beta_dl, self.pilots_dl * rho_pilot)
             self.gamma_ul = _estimate_variance(gains.beta_ul, self.pilots_ul * rho_pilot)
-            self.normal_form = self._normal_form()
+            with blas_threads_for(self.n_aps):
+                self.normal_form = self._normal_form()
         self._equal_weights = np.full(self.n_ues, 1 / self.n_ues)
         self._built = True
 

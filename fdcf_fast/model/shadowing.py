@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from ..blas_threads import blas_threads_for
 from ..checks import Array
 from ..kernels.propagation import distances
 
@@ -44,7 +45,8 @@ def gaussian_field(points_km: Array, side_km: float, decorrelation_km: float, rn
     """Sample the field at the points: by factorising for a few, and by FFT on a fine grid for many."""
     span = side_km / decorrelation_km
     if len(points_km) <= _MOST_POINTS_FOR_MATRIX or span * _CELLS_PER_DECORRELATION > _MOST_CELLS:
-        return correlation_root(points_km, side_km, decorrelation_km) @ rng.standard_normal(len(points_km))
+        with blas_threads_for(len(points_km)):
+            return correlation_root(points_km, side_km, decorrelation_km) @ rng.standard_normal(len(points_km))
     cells = 1 << max(6, math.ceil(math.log2(span * _CELLS_PER_DECORRELATION)))
     field = np.fft.irfft2(np.fft.rfft2(rng.standard_normal((cells, cells))) * _grid_filter(cells, span))
     row, column = (points_km.T * (cells / side_km)).astype(int) % cells

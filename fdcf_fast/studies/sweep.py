@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..blas_threads import one_blas_thread
 from ..checks import require_type, whole_number
 from ..errors import InputError, import_for_studies
 from ..files.source import PathLike
@@ -16,7 +17,7 @@ from ..progress import progress_bar
 from .store import Store
 from .study import Schemes, Study
 from .table import Table, Unit
-from .tasks import one_blas_thread, run_units
+from .tasks import run_units
 from .workers import DaskPool, LocalPool, run_on
 
 if TYPE_CHECKING:

@@ -1,7 +1,5 @@
 """Running some of a study's units. This is all that a worker does."""
 
-import functools
-import threading
 import time
 import warnings
 from collections.abc import Generator, Iterable
@@ -11,6 +9,7 @@ import numpy as np
 
 from ..analysis.ergodic import ergodic_rates
 from ..analysis.metrics import evaluate
+from ..blas_threads import one_blas_thread
 from ..errors import BudgetWarning, ConvergenceWarning, InfeasibleError, InputError
 from ..kernels.jit import serial_kernels
 from ..model.allocation import Allocation, baseline, require_fit
@@ -23,34 +22,6 @@ from .study import Point, Study
 from .table import TOTALS, Unit
 
 _ACCIDENTS = (MemoryError, OSError)
-
-
-class _OneBlasThread:
-    """BLAS rounds differently on more threads, and workers would oversubscribe the cores. Threads share the limit."""
-
-    def __init__(self) -> None:
-        self._lock, self._users = threading.Lock(), 0
-
-    @functools.cached_property
-    def _controller(self) -> Any:
-        from threadpoolctl import ThreadpoolController
-
-        return ThreadpoolController()
-
-    def __enter__(self) -> None:
-        with self._lock:
-            if not self._users:
-                self._limit = self._controller.limit(limits=1, user_api="blas")
-            self._users += 1
-
-    def __exit__(self, *error: object) -> None:
-        with self._lock:
-            self._users -= 1
-            if not self._users:
-                self._limit.restore_original_limits()
-
-
-one_blas_thread = _OneBlasThread()
 
 
 def _allocate(scheme: str | UserFunction, net: Network, point: Point, seed: int) -> Allocation | Solution:
@@ -129,6 +100,7 @@ def failed_unit(study: Study, number: int, error: Exception, *, final: bool) -> 
 def run_units(study: Study, numbers: Iterable[int]) -> Generator[Unit, None, None]:
     """Yield each unit as it is finished. Consecutive units share a drop's gains where they can."""
     drawn = last_drop = None
+    # BLAS rounds differently on more threads, and workers would oversubscribe the cores.
     with one_blas_thread, warnings.catch_warnings():
         for category in (ConvergenceWarning, BudgetWarning):  # the row says so
             warnings.simplefilter("ignore", category)

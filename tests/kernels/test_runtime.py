@@ -5,9 +5,13 @@ import shutil
 import signal
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
+import fdcf_fast as fd
 from tests.support import ROOT, run_python
 
 WORK = """
@@ -29,6 +33,19 @@ print(list(ThreadPoolExecutor(4).map(work, range(12))) == [expected] * 12)
 """
     environment = {**os.environ, "NUMBA_THREADING_LAYER": layer, "NUMBA_NUM_THREADS": "3"}
     assert run_python("-c", WORK + script, env=environment) == "True\n"
+
+
+def test_a_network_is_built_on_one_blas_thread_and_the_limit_is_lifted():
+    def build(_=None):
+        return fd.Network(fd.drop(200, 10, 10, seed=1)).normal_form.coupling
+
+    with threadpool_limits(1, "blas"):
+        alone = build()
+    with threadpool_limits(2, "blas"), ThreadPoolExecutor(4) as pool:
+        others = pool.map(build, range(40))
+        np.testing.assert_array_equal(build(), alone)
+        np.testing.assert_allclose(list(others), [alone] * 40, rtol=1e-12)
+        assert {library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"} == {2}
 
 
 @posix_only

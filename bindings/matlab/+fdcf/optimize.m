@@ -16,7 +16,7 @@ function r = optimize(g, varargin)
 %     'tol', 'max_iter', 'rate_bound', 'accelerate'
 %     'errors'      'raise' or 'status'
 %
-%   Each call starts Python, which takes about a second, so pass many networks
+%   Each call starts Python, which takes a second or two, so pass many networks
 %   as one struct array. Each then has its own status and message, and one that
 %   is 'infeasible', 'bad_input' or 'failed' has an empty eta and a NaN wsee.
 %   A single network raises fdcf:infeasible, fdcf:input or fdcf:solver instead.

@@ -42,10 +42,11 @@ def test_a_network_is_built_on_one_blas_thread_and_the_limit_is_lifted():
     with threadpool_limits(1, "blas"):
         alone = build()
     with threadpool_limits(2, "blas"), ThreadPoolExecutor(4) as pool:
+        before = threadpool_info()
         others = pool.map(build, range(40))
         np.testing.assert_array_equal(build(), alone)
         np.testing.assert_allclose(list(others), [alone] * 40, rtol=1e-12)
-        assert {library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"} == {2}
+        assert [library for library in before if library not in threadpool_info()] == []
 
 
 @posix_only

@@ -46,12 +46,15 @@ def test_the_methods_agree_with_any_hardware_weights_and_floors(seed, optimizer)
     weights = rng.random(net.n_ues) * (np.arange(net.n_ues) % 4 != 1)
     floors = fd.max_min_se(net).metrics.min_se * rng.choice([0, 0.3, 0.9], net.n_ues)
     newton, sca = (optimizer(net, min_se=floors, weights=weights, method=method) for method in METHODS)
-    if check(net, newton, floors) != pytest.approx(check(net, sca, floors), rel=3e-3):
+    ours, scas = check(net, newton, floors), check(net, sca, floors)
+    if (seed, optimizer) == (4, fd.maximize_wsee):
         # Rival local optima: Newton's must be the better, and each method must accept the other's.
-        assert sca.history[-1] < newton.history[-1] < 1.03 * sca.history[-1]
+        assert scas < ours < 1.03 * scas
         for method, theirs in (("newton", sca), ("sca", newton)):
             again = optimizer(net, min_se=floors, weights=weights, method=method, start=theirs.allocation)
             assert check(net, again, floors) == pytest.approx(theirs.history[-1], rel=1e-4)
+    else:
+        assert ours == pytest.approx(scas, rel=3e-3)
     value = newton.metrics.wsee if optimizer is fd.maximize_wsee else weights @ newton.metrics.se
     assert newton.history[-1] == pytest.approx(value, rel=1e-12)
 

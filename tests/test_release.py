@@ -1,0 +1,84 @@
+"""What release 0.1.0 promised. The samples in ``cases/version_1`` were written by that release."""
+
+import json
+import pickle
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import fdcf_fast as fd
+from tests.support import CASES, assert_same_gains
+from tests.surface import surface
+
+SAMPLES = CASES / "version_1"
+RELEASED = json.loads((SAMPLES / "surface.json").read_text())
+GAINS = fd.drop(6, 3, 2, seed=3, side_km=0.4)
+
+
+def test_names_tuples_attributes_defaults_and_flags_remain():
+    now = surface()
+    assert set(RELEASED["names"]) <= set(now["names"])
+    for part in ("tuples", "params"):
+        assert RELEASED[part].items() <= now[part].items()
+    for part in ("attributes", "flags"):
+        assert {name: set(old) - set(now[part][name]) for name, old in RELEASED[part].items()} == {
+            name: set() for name in RELEASED[part]
+        }
+
+
+def test_every_released_call_still_binds():
+    now = surface()["arguments"]
+    for name, old in RELEASED["arguments"].items():
+        old, new = ({p[0]: p[1:] for p in side if not p[1].startswith("VAR_")} for side in (old, now[name]))
+        for argument, (kind, default) in old.items():
+            assert new[argument][0] == kind and default in ("required", new[argument][1]), (name, argument)
+            assert kind == "KEYWORD_ONLY" or list(old).index(argument) == list(new).index(argument)
+        assert [argument for argument in new.keys() - old.keys() if new[argument][1] == "required"] == []
+
+
+@pytest.mark.parametrize("drawn", json.loads((SAMPLES / "drops.json").read_text()), ids=lambda d: str(d["sizes"]))
+def test_a_seed_draws_the_same_gains(drawn):
+    for name, array in fd.drop(*drawn["sizes"], seed=7, **drawn["options"]).as_dict().items():
+        assert_allclose(array.ravel()[:: max(1, array.size // 11)][:11], drawn["gains"][name], rtol=1e-9)
+        assert np.log(array).sum() == pytest.approx(drawn["log_sums"][name], rel=1e-11)
+
+
+@pytest.mark.parametrize("name", ["gains.mat", "gains.npz"])
+def test_gain_files_open_without_a_word(name, recwarn):
+    assert_same_gains(fd.load_gains(SAMPLES / name), GAINS, rtol=1e-12)
+    assert not recwarn
+
+
+def test_pickles_load_and_work():
+    old = pickle.loads((SAMPLES / "objects.pickle").read_bytes())
+    params = fd.Params(bits=[1, 2, 3, 1, 2, 3], n_tx=3, pilots_dl=5, downlink_distortion="exact")
+    assert old["params"] == params and hash(old["params"]) == hash(params) and old["params"].replace(n_tx=1).n_tx == 1
+    assert_same_gains(old["gains"], GAINS, rtol=1e-12)
+    net, best = old["network"], old["solution"].metrics.wsee
+    assert (net.serves_dl == ~np.eye(6, 3, dtype=bool)).all()
+    assert fd.evaluate(net, old["allocation"]).wsee == pytest.approx(best, rel=1e-12)
+    assert fd.maximize_wsee(net).metrics.wsee == pytest.approx(best, rel=1e-6)
+    assert fd.wsee_gradient(net, old["allocation"]).wsee == pytest.approx(old["gradient"].wsee, rel=1e-12)
+    for ours, theirs in zip(fd.coefficients(net), old["coefficients"], strict=True):
+        assert_allclose(ours, theirs, rtol=1e-12)
+    assert_allclose(fd.ergodic_rates(net, old["allocation"], draws=100, seed=1).se_ul, old["rates"].se_ul, rtol=1e-4)
+    assert fd.choose_bits(GAINS, bits=[1, 2]).bits == old["choice"].bits
+    assert old["error"].best_min_se == pytest.approx(fd.max_min_se(net).metrics.min_se, rel=1e-5)
+    p3, z = old["p3"], np.full(len(old["p3"].c), 0.3)
+    assert_allclose(p3.allocation(z).eta, fd.build_p3(net, old["allocation"]).allocation(z).eta, rtol=1e-9)
+    assert p3.wsee_bound(z) == pytest.approx(0.3 * best)
+
+
+@pytest.mark.filterwarnings("ignore:.*other library versions")
+def test_a_study_folder_resumes_and_extends_with_its_old_rows_untouched(tmp_path):
+    shutil.copytree(SAMPLES / "study", tmp_path, dirs_exist_ok=True)
+    study = {"seed": 1, "schemes": ["opa", "rpa"], "n_aps": 8, "n_dl": 3, "n_ul": 2, "per_ue": True, "out": tmp_path}
+    before = fd.load_sweep(tmp_path)
+    after = fd.sweep({"p_dbm": [0, 30]}, drops=4, **study)
+    pd.testing.assert_frame_equal(after[after["drop"] < 2].reset_index(drop=True), before, check_exact=True)
+    assert (len(before), len(after)) == (8, 16)
+    with pytest.raises(fd.InputError, match="different study"):
+        fd.sweep({"p_dbm": [0, 30]}, drops=4, bits=3, **study)

@@ -10,8 +10,11 @@ from .errors import (
     InfeasibleError,
     InputError,
     MissingDependencyError,
+    ModelWarning,
     SolverError,
+    UnitsWarning,
 )
+from .files.drops import load_drops
 from .files.gains import load_gains
 from .files.results import save_gains, save_result
 from .files.saved import SavedResult, load_allocation, load_result
@@ -52,6 +55,7 @@ __all__ = [
     "MAX_UES",
     "Metrics",
     "MissingDependencyError",
+    "ModelWarning",
     "Network",
     "P3",
     "Params",
@@ -59,6 +63,7 @@ __all__ = [
     "SavedResult",
     "Solution",
     "SolverError",
+    "UnitsWarning",
     "available_solvers",
     "build_p3",
     "choose_bits",
@@ -68,6 +73,7 @@ __all__ = [
     "ergodic_rates",
     "evaluate",
     "load_allocation",
+    "load_drops",
     "load_gains",
     "load_result",
     "load_sweep",

@@ -30,13 +30,17 @@ class _OneBlasThread:
         with self._lock:
             if not self._users:
                 self._limit = self._controller.limit(limits=1, user_api="blas")
+                # threadpoolctl obeys only the thread that last set a limit, until that thread leaves a `with`.
+                with self._controller.limit(limits=None):
+                    pass
             self._users += 1
 
     def __exit__(self, *error: object) -> None:
         with self._lock:
             self._users -= 1
             if not self._users:
-                self._limit.restore_original_limits()
+                with self._limit:  # restores the limits as it ends
+                    pass
 
 
 one_blas_thread = _OneBlasThread()

@@ -4,7 +4,8 @@ import difflib
 import math
 import numbers
 import reprlib
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,17 @@ from numpy.typing import NDArray
 from .errors import InputError
 
 Array = NDArray[np.float64]
+# The caller's language decides how messages count: from zero in Python, from one in MATLAB.
+first_index = ContextVar("first_index", default=0)
+
+
+def counted(index: Any) -> int:
+    return int(index) + first_index.get()
+
+
+def subscript(*index: Any) -> str:
+    inner = ", ".join(str(counted(position)) for position in index)
+    return "" if not index else f"({inner})" if first_index.get() else f"[{inner}]"
 
 
 def real_view(name: str, value: Any) -> np.ndarray:
@@ -42,8 +54,7 @@ def real_array(name: str, value: Any) -> Array:
 def first_entry(name: str, array: np.ndarray, where: np.ndarray) -> str:
     """Name the first flagged entry, as in ``beta_dl[3, 1] is nan``."""
     index = np.unravel_index(int(np.argmax(where)), array.shape)
-    place = f"[{', '.join(map(str, index))}]" if index else ""
-    return f"{name}{place} is {array[index]:g}"
+    return f"{name}{subscript(*index)} is {array[index]:g}"
 
 
 def require_nonnegative(name: str, array: Array, negative_hint: str = "") -> None:
@@ -85,12 +96,13 @@ def per_ue(name: str, value: Any, n_dl: int, n_ul: int) -> Array:
     return array
 
 
-def require_known(kind: str, name: Any, known: Collection[str]) -> None:
-    """Refuse a name outside ``known``, suggesting the nearest one."""
+def require_known(kind: str, name: Any, known: Collection[str], elsewhere: Mapping[str, str] | None = None) -> None:
+    """Refuse a name outside ``known``, suggesting the nearest. ``elsewhere`` has advice for names of other kinds."""
     if isinstance(name, str) and name in known:
         return
-    nearest = difflib.get_close_matches(str(name).lower(), known, n=1, cutoff=0.4)
-    hint = f"did you mean {nearest[0]!r}? " if nearest else ""
+    advice = {**{other: f"did you mean {other!r}?" for other in known}, **(elsewhere or {})}
+    nearest = difflib.get_close_matches(str(name).lower(), advice, n=1, cutoff=0.6)
+    hint = f"{advice[nearest[0]]} " if nearest else ""
     raise InputError(f"unknown {kind} {name!r}; {hint}valid: {', '.join(known)}")
 
 

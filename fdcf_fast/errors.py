@@ -1,7 +1,6 @@
 """The package's exceptions and warnings."""
 
 import importlib
-import inspect
 from types import ModuleType
 from typing import Any
 
@@ -44,12 +43,12 @@ class BudgetWarning(UserWarning):
     """An allocation asks a transmitter for more than its power budget."""
 
 
-def caller_level() -> int:
-    """The ``stacklevel`` that makes a warning point at the first line outside this package."""
-    level, frame = 0, inspect.currentframe()
-    while frame and frame.f_globals.get("__name__", "").startswith("fdcf_fast."):
-        level, frame = level + 1, frame.f_back
-    return level
+class UnitsWarning(UserWarning):
+    """The gains are implausible. Their units or their layout are probably not what was meant."""
+
+
+class ModelWarning(UserWarning):
+    """A formula is used where it misleads."""
 
 
 def import_for_studies(module: str) -> ModuleType:

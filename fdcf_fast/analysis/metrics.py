@@ -1,16 +1,16 @@
 """Closed-form SE, power and energy efficiency, and the WSEE's gradient."""
 
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..checks import Array
-from ..errors import BudgetWarning, InputError, caller_level
+from ..checks import Array, counted
+from ..errors import BudgetWarning, InputError
 from ..kernels import metrics as kernels
 from ..model.allocation import Allocation, require_fit
 from ..model.network import Network
+from ..notices import warn
 
 # Single-precision coefficients at full power miss the budget by about 1e-7.
 BUDGET_TOLERANCE = 1 + 1e-6
@@ -90,12 +90,12 @@ def report_over_budget(net: Network, allocation: Allocation) -> None:
     with np.errstate(over="ignore"):
         loads = np.concatenate([(allocation.eta * net.normal_form.scale).sum(axis=-1), allocation.theta], axis=-1)
     *item, worst = np.unravel_index(loads.argmax(), loads.shape)
-    who = f"AP {worst}" if worst < net.n_aps else f"uplink UE {worst - net.n_aps}"
-    which = f"allocation {item[0]} of the batch" if item else "the allocation"
+    who = f"AP {counted(worst)}" if worst < net.n_aps else f"uplink UE {counted(worst - net.n_aps)}"
+    which = f"allocation {counted(item[0])} of the batch" if item else "the allocation"
     message = f"{which} is over budget: {who} uses {loads.max():.7g} times its maximum power"
     if loads.max() > _MOST_LOAD:
         raise InputError(f"{message}; was it made for other gains or units?")
-    warnings.warn(message, BudgetWarning, stacklevel=caller_level())
+    warn(message, BudgetWarning)
 
 
 def evaluate(net: Network, allocation: Allocation, *, weights: ArrayLike | None = None) -> Metrics:

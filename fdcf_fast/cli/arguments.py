@@ -2,6 +2,8 @@
 
 import argparse
 import contextlib
+import sys
+from collections.abc import Sequence
 from typing import Any
 
 from ..files.source import MAX_BYTES
@@ -36,7 +38,12 @@ def _assignment(text: str) -> tuple[str, str]:
 def _add_network_arguments(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     assignments: dict[str, Any] = {"action": "append", "type": _assignment, "default": []}
-    add("file", nargs="?", metavar="FILE", help="gains in a .mat or .npz file or a folder of CSV files")
+    add(
+        "file",
+        nargs="?",
+        metavar="FILE",
+        help="gains of one network or many: .mat, .npz, .npy, .h5, a table or a folder",
+    )
     add(
         "--set",
         metavar="NAME=VALUE",
@@ -62,11 +69,12 @@ def _add_network_arguments(command: argparse.ArgumentParser) -> None:
         **assignments,
     )
     add("--db", action="store_true", help="all gains are in dB")
-    add(
-        "--noise-normalized",
-        action="store_true",
-        help="the gains are already divided by the noise power in W",
-    )
+    add("--noise-normalized", action="store_true", help="the gains are already divided by the noise power in W")
+    add("--noise-normalized-mw", dest="noise_normalized", action="store_const", const="mw", help="or by it in mW")
+    add("--path-loss-db", action="store_true", help="the values are positive losses in dB")
+    add("--direction", choices=("dl", "ul"), help="take a lone array as a half-duplex network")
+    add("--axes", metavar="A,B[,C]", help="ap,ue or ue,ap; with drop among them, FILE holds many networks")
+    add("--blocked", choices=("nan",), help="NaN means no path")
     add("--zero", action="append", default=[], metavar="GAIN", help="take beta_ap or beta_ue as zero")
     add(
         "--max-bytes",
@@ -74,6 +82,18 @@ def _add_network_arguments(command: argparse.ArgumentParser) -> None:
         default=MAX_BYTES,
         help="the largest array or text file (default %(default).0e)",
     )
+
+
+def parse_arguments(argv: Sequence[str] | None) -> argparse.Namespace:
+    # An optional value on the flag would swallow FILE, so its units are recognised here.
+    words: list[str] = []
+    for word in sys.argv[1:] if argv is None else argv:
+        flag, _, unit = word.partition("=")
+        if words[-1:] == ["--noise-normalized"] and word.lower() in ("w", "mw"):
+            flag, unit = words.pop(), word
+        normalized = flag == "--noise-normalized" and unit.lower() in ("w", "mw")
+        words.append(flag + "-mw" * (unit.lower() == "mw") if normalized else word)
+    return build_parser().parse_args(words)
 
 
 def build_parser() -> argparse.ArgumentParser:

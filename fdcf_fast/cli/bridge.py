@@ -5,7 +5,6 @@ The folder comes in an environment variable, so that no path ever passes through
 
 import functools
 import os
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -18,12 +17,18 @@ from ..analysis.ergodic import ergodic_rates
 from ..analysis.metrics import evaluate
 from ..checks import require_known
 from ..errors import InfeasibleError, InputError, MissingDependencyError, SolverError
+from ..files.conventions import READING_OPTIONS, Conventions
+from ..files.drops import networks_in
+from ..files.mat import dense
 from ..files.results import Record, to_matlab
+from ..files.source import MAX_BYTES
+from ..files.variables import select
 from ..model.allocation import BASELINES, Allocation, baseline
-from ..model.gains import GAIN_AXES, Gains
+from ..model.gains import Gains
 from ..model.geometry import DROP_ARGUMENTS, PAPER_SIZE, drop
 from ..model.network import Network
 from ..model.params import SETTINGS, Params, none_from_text
+from ..notices import Scope, within
 from ..optimize.maximize import OPTIONS, checked_options
 from ..optimize.objectives import OPTIMIZER_ARGUMENTS, optimize
 from .process import run_alone
@@ -50,6 +55,8 @@ def _structs(array: np.ndarray) -> list[Record]:
 def _option(name: str, value: Any) -> Any:
     if hasattr(value, "toarray") or name in _SERVING or name.endswith("_positions_km"):
         return value
+    if value.dtype.names:
+        return {field: value[field].item().item() for field in value.dtype.names}
     if value.size <= 1:
         return none_from_text(value.item()) if value.size else None
     return value.squeeze()
@@ -130,6 +137,16 @@ def _drops(options: Record) -> list[Record]:
     return results
 
 
+def _networks(fields: Record, conventions: Conventions) -> list[tuple[Gains | InputError, Record]]:
+    """The networks in one struct, which may hold a stack or cells of them."""
+    arrays = {name: functools.partial(dense, name, fields[name], MAX_BYTES) for name in fields if name not in _SERVING}
+    try:
+        found = networks_in(select(dict(arrays), conventions), conventions, "the struct")
+    except InputError as error:
+        return [(error, fields)]
+    return [(gains, fields) for gains in (found if isinstance(found, list) else [found])]
+
+
 def _answer(request: Record) -> list[Record]:
     if request["protocol"].item() != PROTOCOL:
         raise InputError("this +fdcf folder is from another release; add the one that `fdcf-fast matlab-path` prints")
@@ -138,23 +155,32 @@ def _answer(request: Record) -> list[Record]:
     if command == "drop":
         return _drops(options)
     for name in options:
-        require_known("option", name, (*SETTINGS, *_SERVING, *_OPTIONS[command]))
+        require_known("option", name, (*SETTINGS, *READING_OPTIONS, *_SERVING, *_OPTIONS[command]))
     params = Params().replace(**{name: options.pop(name) for name in SETTINGS if name in options})
     shared_sets = {name: options.pop(name) for name in _SERVING if name in options}
     options = {name: value for name, value in options.items() if value is not None}
+    reading = {name: options.pop(name) for name in READING_OPTIONS if name in options}
+    conventions = Conventions(noise_power_w=params.noise_power_w, **reading)
     require_known("scheme", options.get("scheme", "epa1"), BASELINES)
     if options.get("objective") != "min_se":
         checked_options({name: options[name] for name in OPTIONS if name in options})
     allocations = _structs(request["allocations"])
 
-    def work(index: int, fields: Record) -> Record:
-        gains = Gains(**{name: fields.get(name) for name in GAIN_AXES})
+    networks = [pair for fields in _structs(request["networks"]) for pair in _networks(fields, conventions)]
+    if len(allocations) not in (0, 1, len(networks)):
+        raise InputError(
+            f"there are {len(allocations)} allocations for {len(networks)} networks; give one, or one each"
+        )
+
+    def work(index: int, gains: Gains | InputError, fields: Record) -> Record:
+        if isinstance(gains, InputError):
+            raise gains
         own_sets = {name: fields[name] for name in _SERVING if name in fields and 0 not in fields[name].shape}
         net = Network(gains, params, **(own_sets | shared_sets))
         allocation = _allocation(net, allocations[index % len(allocations)]) if allocations else None
         return _compute(command, net, allocation, dict(options))
 
-    return [_attempt(command, functools.partial(work, *item)) for item in enumerate(_structs(request["networks"]))]
+    return [_attempt(command, functools.partial(work, index, *pair)) for index, pair in enumerate(networks)]
 
 
 def _struct_array(results: list[Record]) -> np.ndarray:
@@ -166,19 +192,25 @@ def _struct_array(results: list[Record]) -> np.ndarray:
     return array
 
 
+def _warnings(scope: Scope) -> list[tuple[str, str]]:
+    """Identifiers and messages. One of a kind will do where the results tell which networks it concerns."""
+    said = {}
+    for message, category, cause in scope.said.values():
+        kind = category.__name__.removesuffix("Warning").lower()
+        said[kind if kind in ("convergence", "budget") else cause] = (f"fdcf:{kind}", message)
+    return list(said.values())
+
+
 def main() -> None:
     folder = Path(os.environ["FDCF_BRIDGE_FOLDER"])
     reply: Record = {"protocol": float(PROTOCOL), "identifier": "", "message": ""}
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
+    scope = Scope(hold=True)
+    with within(scope):
         try:
             reply["results"] = _struct_array(_answer(loadmat(folder / "request.mat", spmatrix=False)))
         except (InputError, MemoryError) as error:
             reply |= _failure(error)
-    kinds = {"ConvergenceWarning": "convergence", "BudgetWarning": "budget"}
-    # One of each kind: the statuses tell which networks they concern.
-    last = {f"fdcf:{kinds[name]}": str(w.message) for w in caught if (name := w.category.__name__) in kinds}
-    reply["warnings"] = np.array(list(last.items()), dtype=object).ravel()
+    reply["warnings"] = np.array(_warnings(scope), dtype=object).ravel()
     savemat(folder / "reply.mat", reply)
 
 

@@ -7,8 +7,9 @@ import warnings
 from collections.abc import Sequence
 
 from ..errors import InfeasibleError, InputError, SolverError
-from .arguments import build_parser
-from .commands import COMMANDS
+from ..notices import each_once
+from .arguments import parse_arguments
+from .commands import COMMANDS, AllInfeasible
 
 DONE, FAILED, BAD_INPUT, INFEASIBLE, INTERRUPTED = 0, 1, 2, 3, 130
 
@@ -18,7 +19,7 @@ def _say(kind: str, message: object) -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    args = build_parser().parse_args(argv)
+    args = parse_arguments(argv)
     said: set[str] = set()
 
     def show_once(message: object, *place: object) -> None:
@@ -27,7 +28,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             _say("warning", message)
 
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), each_once():
             warnings.simplefilter("always", UserWarning)
             warnings.showwarning = show_once  # type: ignore[assignment]
             COMMANDS[args.command](args)
@@ -37,7 +38,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return BAD_INPUT
     except InfeasibleError as error:
         _say("infeasible", error)
-        if args.json:
+        if args.json and not isinstance(error, AllInfeasible):
             print(json.dumps({"status": "infeasible", "best_min_se": error.best_min_se, "message": str(error)}))
         return INFEASIBLE
     except BrokenPipeError:  # the reader, such as `head`, has had enough

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..analysis.ergodic import ErgodicRates
 from ..analysis.metrics import Metrics
+from ..files.results import Record
 from ..model.network import Network
 from ..optimize.solution import Solution
 from ..studies.summary import summarize, swept_columns
@@ -40,6 +41,16 @@ def describe(net: Network, metrics: Metrics, rates: ErgodicRates | None) -> str:
             f"Peak load     {metrics.peak_load:.1%} of a transmitter's budget{budget}",
         ]
     )
+
+
+DROP_HEADER = "Drop  Status      WSEE (Mbit/J)   Sum SE  Least SE"
+
+
+def describe_drop(index: int, record: Record) -> str:
+    line = f"{index:4}  {record.get('status', 'ok'):<10}"
+    if "message" in record:
+        return f"{line}  {record['message']}"
+    return f"{line} {record['wsee'] / 1e6:14.4f} {record['sum_se']:8.3f} {record['min_se']:9.4f}"
 
 
 def describe_run(solution: Solution, equal: Metrics) -> str:

@@ -3,29 +3,41 @@
 import functools
 import zipfile
 from pathlib import Path
+from typing import IO, Any
 
 import numpy as np
 from numpy.lib import format as npy
 
 from ..errors import InputError
-from .mat import list_hdf5, list_mat
+from .hdf5 import list_hdf5
+from .mat import list_mat
 from .octave_text import NAME_LINE, list_octave_text
 from .source import Variables, decode, read_text, require_bytes, require_entries
+from .tables import TABLE_SUFFIXES, read_table
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
+
+
+def _load_npy(name: str, stream: IO[bytes], limit: float) -> np.ndarray:
+    old = npy.read_magic(stream) == (1, 0)
+    shape, _, dtype = npy.read_array_header_1_0(stream) if old else npy.read_array_header_2_0(stream)
+    if dtype.hasobject:
+        raise InputError(f"{name} is pickled, and pickles are never opened; save numeric arrays with numpy.savez")
+    require_entries(name, shape, limit)
+    stream.seek(0)
+    return npy.read_array(stream, allow_pickle=False)
+
+
+def _load_lone_npy(path: Path, limit: float) -> np.ndarray:
+    with open(path, "rb") as stream:
+        return _load_npy(path.name, stream, limit)
 
 
 def _load_npz(path: Path, member: zipfile.ZipInfo, limit: float) -> np.ndarray:
     name = member.filename.removesuffix(".npy")
     require_bytes(name, member.file_size, limit)
     with zipfile.ZipFile(path) as archive, archive.open(member) as stream:
-        old = npy.read_magic(stream) == (1, 0)
-        shape, _, dtype = npy.read_array_header_1_0(stream) if old else npy.read_array_header_2_0(stream)
-        if dtype.hasobject:
-            raise InputError(f"{name} is pickled, and pickles are never opened; save numeric arrays with numpy.savez")
-        require_entries(name, shape, limit)
-        stream.seek(0)
-        return npy.read_array(stream, allow_pickle=False)
+        return _load_npy(name, stream, limit)
 
 
 def _list_npz(path: Path, limit: float) -> Variables:
@@ -37,13 +49,15 @@ def _list_npz(path: Path, limit: float) -> Variables:
 
 
 def list_variables(path: Path, limit: float) -> Variables:
-    """The variables of a MAT file, an Octave text file or an ``.npz`` archive, whatever its extension."""
+    """The variables of a file, whatever its extension. A lone array or table goes by the name of its file."""
     if path.exists() and not path.is_file():
         raise InputError("this is not a regular file")
     with open(path, "rb") as stream:
         head = stream.read(4096)
     if head.startswith(b"PK"):
         return _list_npz(path, limit)
+    if head.startswith(npy.MAGIC_PREFIX):
+        return {f"{path.stem}.npy": functools.partial(_load_lone_npy, path, limit)}
     if head.startswith((_HDF5, b"MATLAB 7.3")) or head[512:].startswith(_HDF5):
         return list_hdf5(path, limit)
     if head.startswith(b"MATLAB") or head[124:128] in (b"\x00\x01IM", b"\x01\x00MI"):
@@ -54,6 +68,14 @@ def list_variables(path: Path, limit: float) -> Variables:
         return list_octave_text(read_text(path, limit), limit)
     if not head:
         raise InputError("the file is empty")
-    if path.suffix.lower() in (".csv", ".tsv", ".txt"):
-        raise InputError("a table holds one array; give the folder that has beta_dl.csv and the others")
-    raise InputError("this is not a MAT file (v5 to v7.3), Octave text or .npz; use save -v7 or numpy.savez")
+    if path.suffix.lower() in TABLE_SUFFIXES:
+        return {path.name: lambda: read_table(read_text(path, limit))}
+    raise InputError(
+        "this is not a MAT file (v5 to v7.3), Octave text, HDF5, .npz, .npy or a table; use save -v7 or numpy.savez"
+    )
+
+
+def require_version(stored: Any, newest: int) -> None:
+    version = np.ravel(stored).item()
+    if version not in range(1, newest + 1):
+        raise InputError(f"it has format version {version!r}, and this release reads up to {newest}; upgrade")

@@ -1,92 +1,115 @@
-"""Gains from users' files."""
+"""One network's gains from a user's file."""
 
-import functools
-import warnings
 from collections.abc import Collection, Mapping
-from pathlib import Path
 
 import numpy as np
 
-from ..checks import (
-    Array,
-    first_entry,
-    real_array,
-    real_number,
-    require_known,
-    require_nonnegative,
-    require_type,
-)
-from ..errors import InputError, caller_level
-from ..model.gains import GAIN_AXES, Gains
+from ..checks import Array, real_array, real_number
+from ..errors import InputError, UnitsWarning
+from ..model.gains import INTERFERENCE, LINKS, Gains, Origin
 from ..model.params import Params
-from .formats import list_variables
+from ..model.plausibility import warn_of_gains_above_one
+from ..notices import each_once, warn
+from .conventions import Conventions
 from .shapes import fit_shapes, is_plain_zero
-from .source import MAX_BYTES, PathLike, Variables, as_path, read_text, reading
-from .tables import read_table
+from .source import MAX_BYTES, Cells, PathLike, Readings, as_path, reading
+from .variables import Contents, read_contents, stem
 
-_INTERFERENCE = ("beta_ap", "beta_ue")
-
-
-def _table(path: Path, limit: float) -> list[Array]:
-    with reading(Path(path.name)):
-        return read_table(read_text(path, limit))
+_MANY = "read it with load_drops (on the command line and in MATLAB, name its three axes, as in drop,ap,ue)"
 
 
-def _list_tables(folder: Path, limit: float) -> Variables:
-    files = [path for path in sorted(folder.iterdir()) if path.suffix.lower() in (".csv", ".tsv", ".txt")]
-    return {path.name: functools.partial(_table, path, limit) for path in files if path.is_file()}
+def holds_many(contents: Contents) -> bool:
+    """Whether the AP-UE gains are cells, or stacks that no squeezing makes a matrix."""
+    links = [contents.values[name] for name in LINKS if name in contents.values]
+    return any(isinstance(value, Cells) or np.sum(np.array(getattr(value, "shape", ())) > 1) > 2 for value in links)
 
 
-def _locate(keys: Collection[str], names: Mapping[str, str], stems: Mapping[str, str]) -> dict[str, str]:
-    """The key that holds each gain. ``stems`` is each key without its struct or its extension."""
-    found = {}
-    for name in GAIN_AXES:
-        wanted = [names[name].lower()] if name in names else [name, f"{name}_db"]
-        matches = [key for key in keys if key.lower() in wanted or stems[key].lower() in wanted]
-        if names.get(name) in matches:
-            matches = [names[name]]
-        if len(matches) > 1:
-            raise InputError(
-                f"{' and '.join(matches)} could each be {name}; choose one with names={{{name!r}: {matches[0]!r}}} "
-                f"(--var {name}={matches[0]})"
-            )
-        if matches:
-            found[name] = matches[0]
-        elif name in names:
-            require_known("variable", names[name], keys)
-    return found
+def _readings(contents: Contents, conventions: Conventions) -> dict[str, list[Array]]:
+    readings = {}
+    for name, value in contents.values.items():
+        key = contents.keys[name]
+        if isinstance(value, Cells):
+            raise InputError(f"{key} is a cell array or a field of a struct array, for {len(value)} networks; {_MANY}")
+        arrays = value if isinstance(value, Readings) else [real_array(key, value)]
+        if arrays[0].squeeze().ndim > 2:
+            raise InputError(f"{key} has shape {arrays[0].shape}; if it holds many networks, {_MANY}")
+        if arrays[0].size:
+            readings[name] = [array.T for array in arrays] if name in LINKS and conventions.ue_first else arrays
+    return readings
 
 
-def _require_complete(present: Collection[str], zero: Collection[str], unused: list[str]) -> None:
-    held = f"it also holds {', '.join(unused[:20])}; " if unused else ""
+def _require_complete(readings: Mapping[str, list[Array]], contents: Contents, conventions: Conventions) -> None:
+    unused = contents.unused
+    held = f"it {'also ' * bool(readings)}holds {', '.join(unused[:20])}; " if unused else ""
     mapping = "name other variables with names={{'{0}': 'BETAA'}} (--var {0}=BETAA)".format
-    directions = [name for name in ("beta_dl", "beta_ul") if name not in present]
-    if len(directions) == 2 or (directions and "beta_ue" in present):
-        raise InputError(f"no {' or '.join(directions)} found; {held}{mapping(directions[0])}")
-    missing = [name for name in _INTERFERENCE if name not in present and name not in zero]
-    if missing and not directions:
+    absent = [name for name in LINKS if name not in readings]
+    if len(absent) == 2 and len(unused) == 1:
+        raise InputError(
+            f'no beta_dl or beta_ul found; {held}for a half-duplex network pass direction="dl" or "ul" (--direction), '
+            f"or {mapping('beta_dl')}; for a full-duplex one in tables, give the folder that has beta_dl.csv"
+        )
+    if len(absent) == 2 or (absent and "beta_ue" in readings and not is_plain_zero("beta_ue", readings["beta_ue"][0])):
+        raise InputError(f"no {' or '.join(absent)} found; {held}{mapping(absent[0])}")
+    missing = [name for name in INTERFERENCE if name not in readings and name not in conventions.zero]
+    if missing and not absent:
         flags = " ".join(f"--zero {name}" for name in missing)
         raise InputError(
             f"a full-duplex network needs {' and '.join(missing)}. If there is no such interference, declare it zero "
             f"with zero={missing} ({flags}), or store a plain 0. Otherwise {held}{mapping(missing[0])}"
         )
-    if directions and (strays := [key for key in unused if "beta" in key.lower()]):
-        message = f"no {directions[0]} found, so the network is half duplex and {', '.join(strays)} went unused"
-        warnings.warn(message, stacklevel=caller_level())
+    if absent and conventions.direction is None:
+        signs = [key for key in unused if "beta" in key.lower()]
+        if absent[0] not in contents.values:  # an empty array says that the direction is meant to be absent
+            signs += [contents.keys[name] for name in INTERFERENCE if name in readings]
+            signs += [f"zero={name!r}" for name in conventions.zero]
+        if signs:
+            warn(
+                f"no {absent[0]} found, so the network is half duplex and {', '.join(signs)} went unused; {held}"
+                f"{mapping(absent[0])}, or confirm with direction={'ul' if 'dl' in absent[0] else 'dl'!r}",
+                UnitsWarning,
+                "one direction",
+            )
 
 
-def _linear(key: str, array: Array, in_db: bool, normalized: bool) -> Array:
-    if not in_db:
-        hint = ". These look like dB: pass db=True (--db), or end the name in _db"
-        require_nonnegative(key, array, hint)
-        return array
-    wrong = ~(array < (600 if normalized else 0))
-    if wrong.any():
-        raise InputError(
-            f"{first_entry(key, array, wrong)} dB, but a gain is below 0 dB (and -inf for none). Negate path losses; "
-            "for gains over the noise pass noise_normalized=True (--noise-normalized)"
-        )
-    return 10 ** (array / 10)
+def _check_shapes(gains: Gains, readings: Mapping[str, list[Array]], conventions: Conventions) -> None:
+    """Doubt a reading that no other array confirms."""
+    confirming = [name for name in INTERFERENCE if name in readings and readings[name][0].size > 1]
+    for name in (name for name in LINKS if name in readings):
+        stored, (n_aps, n_ues) = readings[name][0].shape, getattr(gains, name).shape
+        if len(stored) > 2 and n_ues > 1 and 1 in stored[:2] and "beta_ue" not in confirming:
+            problem = f"{name} has shape {stored}, which is taken as {n_aps} APs and {n_ues} UEs. If it holds "
+            warn(f"{problem}many networks, {_MANY}", UnitsWarning, "stack")
+        elif n_ues > n_aps and conventions.axes is None and not confirming and {gains.n_dl, gains.n_ul} <= {0, n_ues}:
+            problem = f"{name} has more UEs than APs ({n_ues} and {n_aps}). If its rows are UEs, pass "
+            warn(f'{problem}axes="ue,ap" (--axes ue,ap); if not, confirm with axes="ap,ue"', UnitsWarning, "axes")
+
+
+def _require_some_gain(gains: Gains, contents: Contents) -> None:
+    links = [name for name in LINKS if getattr(gains, name).size]
+    silent = [contents.keys[name] for name in links if not gains.peaks[name]]
+    message = f"every gain is zero in {' and '.join(silent)}. Writing with %f does this; use %e or %g"
+    if len(silent) == len(links):
+        raise InputError(message)
+    if silent:
+        warn(message, UnitsWarning, "zeros")
+
+
+def one_network(contents: Contents, conventions: Conventions, source: str) -> Gains:
+    """``source`` names the contents in warnings."""
+    readings = _readings(contents, conventions)
+    _require_complete(readings, contents, conventions)
+    arrays: dict[str, Array] = dict.fromkeys(conventions.zero, np.zeros(()))
+    for name, array in fit_shapes(readings).items():
+        suffixed = stem(contents.keys[name]).endswith("_db")
+        plain_zero = is_plain_zero(name, array) and not suffixed
+        arrays[name] = np.zeros(()) if plain_zero else conventions.linear(name, contents.keys[name], array, suffixed)
+    gains = Gains(**{**dict.fromkeys(LINKS, np.zeros(0)), **arrays})
+    if not contents.ours:
+        _require_some_gain(gains, contents)
+        _check_shapes(gains, readings, conventions)
+    noise = conventions.noise_power_w
+    gains._note(Origin(noise if conventions.noise_normalized else None, warn_of_gains_above_one(gains, noise, source)))
+    return gains
 
 
 def load_gains(
@@ -94,54 +117,27 @@ def load_gains(
     *,
     names: Mapping[str, str] | None = None,
     db: bool = False,
-    noise_normalized: bool = False,
+    noise_normalized: bool | str = False,
     noise_power_w: float = Params.noise_power_w,
     zero: str | Collection[str] = (),
+    direction: str | None = None,
+    axes: str | None = None,
+    path_loss_db: bool = False,
+    blocked: str | None = None,
     max_bytes: float = MAX_BYTES,
 ) -> Gains:
-    """Read a MAT file (v5 to v7.3), Octave text, an ``.npz`` archive, or a folder of CSV or TSV files.
+    """Read a MAT file (v5 to v7.3), Octave text, ``.npz``, ``.npy``, HDF5, a table, or a folder of tables.
 
-    ``names`` maps ``beta_dl`` and the rest to the file's own names. ``db`` says that all are in dB, as a
-    ``_db`` suffix does for one. ``noise_normalized`` gains are multiplied by ``noise_power_w``. ``zero`` lists
-    which of ``beta_ap`` and ``beta_ue`` are to be zero. No array or text file may exceed ``max_bytes``.
+    ``names`` maps ``beta_dl`` and the rest to the file's own names. ``direction`` (``"dl"`` or ``"ul"``) takes a
+    lone array, or that direction's, as a half-duplex network. ``axes`` is ``"ap,ue"`` or ``"ue,ap"``.
+    ``db`` says that all gains are in dB, as a ``_db`` suffix does for one, and ``path_loss_db`` that they are
+    positive losses. ``noise_normalized`` gains were divided by ``noise_power_w``, in W (``True`` or ``"w"``) or in
+    mW (``"mw"``). With ``blocked="nan"``, NaN means no path. ``zero`` lists which of ``beta_ap`` and ``beta_ue``
+    are to be zero. No array or text file may exceed ``max_bytes``.
     """
     source, limit = as_path("path", path), real_number("max_bytes", max_bytes)
-    noise = real_number("noise_power_w", noise_power_w)
-    names, zero = {} if names is None else names, [zero] if isinstance(zero, str) else list(zero)
-    require_type("names", names, Mapping)
-    for name, key in names.items():
-        require_known("gain (a key of names)", name, GAIN_AXES)
-        require_type(f"names[{name!r}]", key, str)
-    for name in zero:
-        require_known("interference in zero", name, _INTERFERENCE)
-
-    with reading(source):
-        tables = source.is_dir()
-        variables = _list_tables(source, limit) if tables else list_variables(source, limit)
-        stems = {key: Path(key).stem.strip() if tables else key.rpartition(".")[2] for key in variables}
-        keys = _locate(variables, names, stems)
-        unused = [key for key in variables if key not in keys.values()]
-        if not keys and len(unused) == 1:
-            variables[unused[0]]()  # a lone pickle or oversized struct explains itself
-        readings = {}
-        for name, key in keys.items():
-            if name not in zero:
-                value = variables[key]()
-                readings[name] = value if tables else [real_array(key, value)]
-        readings = {name: arrays for name, arrays in readings.items() if arrays[0].size}
-        present = [name for name, arrays in readings.items() if not is_plain_zero(name, arrays[0])]
-        _require_complete(present, [*zero, *readings], unused)
-
-        arrays: dict[str, Array] = dict.fromkeys(zero, np.zeros(()))
-        for name, array in fit_shapes(readings).items():
-            suffixed = stems[keys[name]].lower().endswith("_db")
-            if is_plain_zero(name, array) and not suffixed:
-                arrays[name] = np.zeros(())
-            else:
-                linear = _linear(keys[name], array, db or suffixed, noise_normalized)
-                arrays[name] = linear * noise if noise_normalized else linear
-        gains = Gains(**arrays)
-    if not noise_normalized and noise == Params.noise_power_w and max(map(np.max, arrays.values())) > 1:
-        hint = "if they are divided by the noise, pass noise_normalized=True (--noise-normalized)"
-        warnings.warn(f"{source} has gains above 1; {hint}", stacklevel=caller_level())
-    return gains
+    conventions = Conventions(names, db, noise_normalized, noise_power_w, zero, direction, axes, path_loss_db, blocked)
+    if "drop" in conventions.order:
+        raise InputError(f"axes={axes!r} is for many networks; use load_drops")
+    with reading(source), each_once():
+        return one_network(read_contents(source, conventions, limit), conventions, str(source))

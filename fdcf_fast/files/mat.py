@@ -1,41 +1,59 @@
-"""MATLAB's files: v5 to v7 through SciPy, and v7.3, which is HDF5 with the axes reversed."""
+"""MATLAB's files from v5 to v7, through SciPy."""
 
 import functools
 import struct
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..errors import InputError
-from .source import Variables, refusal, require_bytes, require_entries
+from .source import Cells, Variables, refusal, require_bytes, require_entries
 
 _HEADER_BYTES, _COMPRESSED = 128, 15
+_STRUCT, _OBJECTS, _OPAQUE = 2, (3, 16, 17), 17
 
 
-def _many_networks(name: str) -> str:
-    return f"{name} is a struct array; save one network, such as {name}(1)"
+class _Entry(NamedTuple):
+    name: str
+    kind: int
+    size: int
 
 
-def _unpacked_sizes(path: Path) -> Iterator[int]:
-    """Walk the variables' tags, so that a short or huge file is refused before it is unpacked."""
+def _entry(head: bytes, order: str) -> _Entry:
+    """A variable begins with its tag and three elements: flags, dimensions (which an opaque object lacks) and name."""
+    elements, at = [], 8
+    for _ in range(3):
+        kind, size = struct.unpack_from(f"{order}II", head, at)
+        small = kind >> 16  # such an element packs its size and data into the tag
+        elements.append(head[at + 4 : at + 4 + small] if small else head[at + 8 : at + 8 + size])
+        at += 8 if small else 8 + -(-size // 8) * 8
+    kind = struct.unpack_from(f"{order}I", elements[0])[0] & 0xFF
+    name = elements[1 if kind == _OPAQUE else 2].decode("latin1")
+    return _Entry(name, kind, struct.unpack_from(f"{order}II", head)[1])
+
+
+def _entries(path: Path) -> Iterator[_Entry]:
+    """Walk the tags, so that a short or huge file is refused before it is unpacked. ``whosmat`` raises on objects."""
     end = path.stat().st_size
     with open(path, "rb") as stream:
-        tag = struct.Struct("<II" if stream.read(_HEADER_BYTES)[-2:] == b"IM" else ">II")
+        order = "<" if stream.read(_HEADER_BYTES)[-2:] == b"IM" else ">"
         while stream.tell() < end:
-            kind, size = tag.unpack(stream.read(tag.size))
+            tag = stream.read(8)
+            kind, size = struct.unpack(f"{order}II", tag)
             following = stream.tell() + size
             if following > end:
                 raise EOFError(f"it has {end:,} bytes, and a variable runs to byte {following:,}")
-            if kind == _COMPRESSED:
-                size = tag.unpack(zlib.decompressobj().decompress(stream.read(min(size, 4096)), tag.size))[1]
+            head = stream.read(min(size, 4096))
             stream.seek(following)
-            yield size
+            yield _entry(zlib.decompressobj().decompress(head, 4096) if kind == _COMPRESSED else tag + head, order)
 
 
-def _dense(name: str, value: Any, limit: float) -> Any:
+def dense(name: str, value: Any, limit: float) -> Any:
+    """A value from ``loadmat`` as an array, or as ``Cells`` of arrays."""
+    if isinstance(value, np.ndarray) and value.dtype.kind == "O":
+        return Cells(dense(name, cell, limit) for cell in value.ravel(order="F"))
     if not hasattr(value, "toarray"):
         return value
     require_entries(name, value.shape, limit)
@@ -45,72 +63,23 @@ def _dense(name: str, value: Any, limit: float) -> Any:
 
 
 def list_mat(path: Path, limit: float) -> Variables:
-    from scipy.io import loadmat, whosmat
+    from scipy.io import loadmat
 
     def load(name: str, size: int) -> Any:
         require_bytes(name, size, limit)
-        return _dense(name, loadmat(path, variable_names=[name], appendmat=False, spmatrix=False)[name], limit)
+        return dense(name, loadmat(path, variable_names=[name], appendmat=False, spmatrix=False)[name], limit)
 
-    sizes = list(_unpacked_sizes(path))
     variables: Variables = {}
-    for (name, shape, kind), size in zip(whosmat(path, appendmat=False), sizes, strict=False):
-        if kind != "struct" or size > limit:
-            variables[name] = functools.partial(load, name, size)
+    for name, kind, size in list(_entries(path)):
+        if not name:  # where MATLAB keeps the insides of its objects
             continue
-        value = load(name, size)
-        for field in value.dtype.names or ():
-            key = f"{name}.{field}"
-            single = shape == (1, 1)
-            variables[key] = (
-                functools.partial(_dense, key, value[field][0, 0], limit) if single else refusal(_many_networks(name))
-            )
+        if kind in _OBJECTS:
+            variables[name] = refusal(f"{name} is a string, table or other object; save it as a numeric matrix")
+        elif kind != _STRUCT or size > limit:
+            variables[name] = functools.partial(load, name, size)
+        else:
+            value = load(name, size)
+            for field in getattr(getattr(value, "dtype", None), "names", None) or ():
+                key, cells = f"{name}.{field}", value[field]
+                variables[key] = functools.partial(dense, key, cells.item() if cells.size == 1 else cells, limit)
     return variables
-
-
-def _load_hdf5(path: Path, key: str, limit: float) -> Any:
-    import h5py
-    from scipy.sparse import csc_matrix
-
-    def values(dataset: Any) -> np.ndarray:
-        require_entries(key, dataset.shape[::-1], limit)
-        if dataset.external or dataset.is_virtual:
-            raise InputError(f"{key} is stored outside the file; save it again from MATLAB")
-        array = dataset[()]
-        return array["real"] + 1j * array["imag"] if array.dtype.names else array
-
-    with h5py.File(path, "r") as file:
-        node = file[key.replace(".", "/")]
-        if "MATLAB_sparse" in node.attrs:
-            starts = values(node["jc"]).astype(np.int64)
-            data, rows = (values(node[part]) if part in node else np.zeros(0) for part in ("data", "ir"))
-            shape = (int(node.attrs["MATLAB_sparse"]), len(starts) - 1)
-            return _dense(key, csc_matrix((data, rows.astype(np.int64), starts), shape), limit)
-        if node.attrs.get("MATLAB_empty", 0):
-            return np.zeros((0, 0))
-        kind = node.attrs.get("MATLAB_class", b"double")
-        if kind in (b"char", "char"):
-            return "".join(map(chr, values(node).ravel()))
-        if node.dtype.kind == "O" and "." in key and "MATLAB_class" not in node.attrs:
-            raise InputError(_many_networks(key.partition(".")[0]))
-        if "MATLAB_object_decode" in node.attrs or node.dtype.kind == "O":
-            raise InputError(f"{key} is a cell, table or object; save it as a numeric matrix")
-        return values(node).T
-
-
-def list_hdf5(path: Path, limit: float) -> Variables:
-    import h5py
-
-    def keys(group: Any, prefix: str) -> Iterator[str]:
-        for name in group:
-            if name.startswith("#") or not isinstance(group.get(name, getlink=True), h5py.HardLink):
-                continue
-            if isinstance(group[name], h5py.Dataset) or "MATLAB_sparse" in group[name].attrs:
-                yield prefix + name
-            elif not prefix:
-                yield from keys(group[name], f"{name}.")
-
-    with h5py.File(path, "r") as file:
-        found = list(keys(file, ""))
-        if not file.userblock_size and not any("MATLAB_class" in file[name].attrs for name in file):
-            raise InputError("this HDF5 file is not MATLAB's, so its axis order is unknown; save with -v7, or as .npz")
-    return {key: functools.partial(_load_hdf5, path, key, limit) for key in found}

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import InputError
-from .source import Variables, refusal, require_entries
+from .source import Cells, Variables, require_entries
 
 NAME_LINE = re.compile(r"^[#%] name: ", re.MULTILINE)
 _HEADER_LINE = re.compile(r"^[#%] (\w+): (.*)\n", re.MULTILINE)
@@ -19,6 +19,7 @@ class _Block(NamedTuple):
     name: str
     header: dict[str, str]
     body: str
+    children: list["_Block"]
 
     @property
     def kind(self) -> str:
@@ -39,16 +40,19 @@ def _blocks(text: str) -> Iterator[_Block]:
     for part in NAME_LINE.split(text)[1:]:
         name, _, rest = part.partition("\n")
         header = {key: value.strip() for key, value in _HEADER_LINE.findall(rest)}
-        yield _Block(name.strip(), header, _HEADER_LINE.sub("", rest))
+        yield _Block(name.strip(), header, _HEADER_LINE.sub("", rest), [])
 
 
-def _skip_children(block: _Block, blocks: Iterator[_Block]) -> None:
+def _adopt_children(block: _Block, blocks: Iterator[_Block]) -> _Block:
     for _ in range(block.n_children()):
-        _skip_children(next(blocks), blocks)
+        block.children.append(_adopt_children(next(blocks), blocks))
+    return block
 
 
-def _load(key: str, block: _Block, limit: float) -> np.ndarray | str:
+def _load(key: str, block: _Block, limit: float) -> np.ndarray | str | Cells:
     kind = block.kind
+    if kind == "cell":
+        return Cells(_load(key, child, limit) for child in block.children)
     if kind.endswith("string"):
         return block.body.strip()
     if "complex" in kind:
@@ -76,17 +80,12 @@ def list_octave_text(text: str, limit: float) -> Variables:
     variables: Variables = {}
     blocks = _blocks(text)
     for block in blocks:
+        _adopt_children(block, blocks)
         if not block.kind.endswith("struct"):
             variables[block.name] = functools.partial(_load, block.name, block, limit)
-            _skip_children(block, blocks)
             continue
-        for _ in range(block.n_children()):
-            field = next(blocks)
+        for field in block.children:
             key = f"{block.name}.{field.name}"
-            if block.kind == "struct" and field.n_children() == 1:  # a struct array of one keeps fields in cells
-                field = next(blocks)
-            elif block.kind == "struct":
-                variables[key] = refusal(f"{block.name} is a struct array; save one network, such as {block.name}(1)")
-            variables.setdefault(key, functools.partial(_load, key, field, limit))
-            _skip_children(field, blocks)
+            alone = block.kind == "struct" and len(field.children) == 1  # a struct array keeps its fields in cells
+            variables[key] = functools.partial(_load, key, field.children[0] if alone else field, limit)
     return variables

@@ -9,8 +9,10 @@ import numpy as np
 from ..checks import Array, real_array, whole_number
 from ..errors import InputError
 from ..model.allocation import Allocation
+from ..model.gains import Gains
+from ..model.network import Network
 from ..model.params import Params
-from .formats import list_variables
+from .formats import list_variables, require_version
 from .results import CSV_HEADER, FORMAT_VERSION, Record
 from .source import MAX_BYTES, PathLike, as_path, read_text, reading
 from .tables import split_rows
@@ -26,6 +28,10 @@ class SavedResult(NamedTuple):
     params: Params
     weights: Array
     fields: Record
+
+    def network(self, gains: Gains) -> Network:
+        """The network that the result is for, with its own serving sets."""
+        return Network(gains, self.params, **{name: self.fields[name] for name in ("serves_dl", "serves_ul")})
 
 
 def _cell(text: str) -> Any:
@@ -90,9 +96,7 @@ def load_result(path: PathLike) -> SavedResult:
         record = _read(source)
         if np.ravel(record.get("format", "")).tolist() != ["fdcf-fast result"]:
             raise InputError("this is not a result saved by fdcf-fast (save_result, or --out)")
-        version = np.ravel(record["format_version"]).item()
-        if version != FORMAT_VERSION:
-            raise InputError(f"it has format version {version!r}, and this release reads {FORMAT_VERSION}; upgrade")
+        require_version(record["format_version"], FORMAT_VERSION)
         fields = {key: _restored(key, value, record) for key, value in record.items()}
         params = {key.removeprefix("params."): value for key, value in fields.items() if key.startswith("params.")}
         return SavedResult(Allocation(fields["eta"], fields["theta"]), Params(**params), fields["weights"], fields)

@@ -22,6 +22,14 @@ _MARKS = (
 )
 
 
+class Cells(list[Any]):
+    """A variable's value in each of many networks, from a cell array or a struct array."""
+
+
+class Readings(list[Any]):
+    """Every plausible reading of one table."""
+
+
 def as_path(name: str, value: Any) -> Path:
     if not isinstance(value, str | os.PathLike) or value == "":
         raise InputError(f"{name} must be a path, got {value!r:.60}")

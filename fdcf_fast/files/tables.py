@@ -1,16 +1,26 @@
 """Matrices in CSV and TSV files, as spreadsheets and data frames save them."""
 
 import csv
+import functools
 import io
 import re
 from collections import Counter
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from ..checks import Array
 from ..errors import InputError
+from .source import Readings, Variables, read_text, reading
 
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
+# A comment runs to the end of its line. `#N/A` and its kin are cells, as are a label `#1` and a percentage.
+_COMMENT = re.compile(
+    r"^[ \t]*(?!#[A-Z/0]+[!?]?([,;\t]|$)|#\d+[,;\t])[#%].*"
+    r"|((?<=[\d.])|(?<=(?i:nan|inf))) +(#(?![A-Z/0]+[!?]?\b|\d)|%(?= *[^\s,;\d.+-])).*",
+    re.MULTILINE,
+)
 _NUMBER = re.compile(r"[+-]?((\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?|inf(inity)?|nan)", re.IGNORECASE)
 _COUNT = re.compile(r"\d{1,9}")
 _COMPLEX = re.compile(r"\(?[\d.,e +-]*\d[ij]\)?", re.IGNORECASE)
@@ -84,6 +94,11 @@ def _complaint(cell: str) -> str:
     return f"is {cell!r:.40}, not a finite number; correct it"
 
 
+def _may_be_blocked(cell: str) -> bool:
+    """NaN and a spelled-out infinity can mean no path; the reader's options decide."""
+    return cell.lower().lstrip("+-").startswith(("nan", "inf"))
+
+
 def _without_remarks(rows: list[Row], first: int) -> list[Row]:
     """Drop the last columns for as long as they hold only words."""
     while len(rows) > 1 and (last := max(len(row.cells) for row in rows) - 1) > first:
@@ -109,7 +124,7 @@ def _matrix(rows: list[Row], first: int, header: list[str]) -> Array:
             out[:] = np.nan
         if not (out < np.inf).all():
             for column, cell in enumerate(joined.split("\0"), first + 1):
-                if not _NUMBER.fullmatch(cell) or not float(cell.replace(",", ".")) < np.inf:
+                if not _NUMBER.fullmatch(cell) or not (float(cell.replace(",", ".")) < np.inf or _may_be_blocked(cell)):
                     raise InputError(f"line {line}, column {column} of {width} {_complaint(cell)}")
     if len(marks) > 1:
         raise InputError(f"line {marks['.']} has a decimal point and line {marks[',']} a comma; use one mark")
@@ -154,8 +169,9 @@ def _readings(rows: list[Row]) -> list[Array]:
     return readings
 
 
-def read_table(text: str) -> list[Array]:
+def read_table(text: str) -> Readings:
     """Every plausible reading of a table. There are several only where the other arrays' shapes must decide."""
+    text = _COMMENT.sub("", text)
     rows = split_rows(text)
     lines = [",".join(row.cells) for row in rows if not _is_caption(row, 0)]
     # `1,5E-10` alone on each line is one column with decimal commas, or two columns.
@@ -171,4 +187,16 @@ def read_table(text: str) -> list[Array]:
     last = readings[0].ravel()
     if not text.endswith("\n") and len(last) > 8 and last[-1] > 1e4 * np.abs(last[:-1]).max() > 0:
         raise InputError(f"line {rows[-1].line} ends in {rows[-1].cells[-1]}, which looks truncated; save it again")
-    return readings
+    return Readings(readings)
+
+
+def _load(path: Path, limit: float) -> Readings:
+    with reading(Path(path.name)):
+        return read_table(read_text(path, limit))
+
+
+def list_tables(folder: Path, limit: float) -> Variables:
+    files = [path for path in sorted(folder.iterdir()) if path.suffix.lower() in TABLE_SUFFIXES and path.is_file()]
+    older = {path.stem for path in files if path.suffix.lower() != ".dat"}  # these win over a .dat of the same name
+    files = [path for path in files if path.suffix.lower() != ".dat" or path.stem not in older]
+    return {path.name: functools.partial(_load, path, limit) for path in files}

@@ -1,1 +1,1 @@
-"""Numba kernels: arrays in, arrays out. Nothing here imports the rest of the package."""
+"""Numba kernels: arrays in, arrays out. Of the rest of the package they import only its errors."""

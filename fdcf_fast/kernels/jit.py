@@ -2,18 +2,18 @@
 
 import contextlib
 import functools
-import hashlib
 import multiprocessing
 import os
-import re
 import threading
 from collections.abc import Callable, Iterator
-from pathlib import Path
 from types import FunctionType
 from typing import Any
 
 import numba
 import numpy as np
+
+from ..errors import MissingDependencyError
+from .cache import cache_for
 
 # A Numba array argument. Kernels document shapes where they differ from the model's.
 Array = np.ndarray
@@ -25,28 +25,21 @@ _IN_ORDER = {"fastmath": {"contract"}, "error_model": "numpy", "no_cfunc_wrapper
 _ANY_ORDER = {**_IN_ORDER, "fastmath": {"reassoc", "contract", "nsz", "arcp"}}
 
 
-@functools.cache
-def _source_digest(path: Path) -> str:
-    """Hash a kernel module with those it imports: Numba's cache misses edits to another file."""
-    try:
-        source = path.read_text(encoding="utf-8")
-    except OSError:
-        return ""
-    imported = [_source_digest(path.with_name(f"{name}.py")) for name in re.findall(r"from \.(\w+) ", source)]
-    return hashlib.sha256("".join([source, *imported]).encode()).hexdigest()[:10]
-
-
 def _compile(function: Any, parallel: bool, **options: Any) -> Any:
+    if numba.config.DISABLE_JIT:
+        return _needs_compiler
     # The cache is keyed by name and ignores `parallel`, so each variant is a renamed copy.
     variant = FunctionType(function.__code__, function.__globals__, function.__name__)
-    digest = _source_digest(Path(function.__code__.co_filename))
-    variant.__qualname__ = f"{function.__name__}_{'parallel' if parallel else 'serial'}_{digest}"
+    variant.__qualname__ = f"{function.__name__}_{'parallel' if parallel else 'serial'}"
     dispatcher = numba.njit(variant, nogil=True, parallel=parallel, **options)
-    try:
-        dispatcher.enable_caching()
-    except RuntimeError:
-        return dispatcher  # no writable cache folder: compile in each process
+    dispatcher._cache = cache_for(variant)
     return dispatcher
+
+
+def _needs_compiler(*arguments: Any) -> None:
+    raise MissingDependencyError(
+        "NUMBA_DISABLE_JIT is set, but fdcf-fast's kernels use SIMD instructions and cannot run uncompiled; unset it"
+    )
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -113,6 +106,10 @@ def serial_kernels() -> Iterator[None]:
         _this_thread.serial = False
 
 
+def shares_the_cores() -> bool:
+    return getattr(_this_thread, "serial", False)
+
+
 class ParallelKernel:
     """A ``prange`` kernel that takes threads only when they are safe and the work repays them."""
 
@@ -126,7 +123,7 @@ class ParallelKernel:
         return functools.partial(self, operations=operations)
 
     def __call__(self, *arguments: Any, operations: float) -> Any:
-        wanted = operations >= self.MIN_OPERATIONS and not getattr(_this_thread, "serial", False)
+        wanted = operations >= self.MIN_OPERATIONS and not shares_the_cores()
         if wanted and _pool.usable and _pool.lock.acquire(blocking=False):
             try:
                 return self.parallel(*arguments)

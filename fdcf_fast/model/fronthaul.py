@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..checks import Array, real_array
+from ..checks import Array, counted, real_array
 from ..errors import FronthaulError, InputError
 from .params import Params
 from .quantizer import optimal_quantizer
@@ -46,7 +46,7 @@ class Fronthaul(NamedTuple):
         if over.any():
             m = int(np.argmax(over))
             raise FronthaulError(
-                f"serves_dl and serves_ul give AP {m} {ues_per_ap[m]} UEs, which need fronthaul_bps="
+                f"serves_dl and serves_ul give AP {counted(m)} {ues_per_ap[m]} UEs, which need fronthaul_bps="
                 f"{np.ceil(rate[m]):.0f}, but it has {self.capacity_bps[m]:.0f}"
             )
         return rate
@@ -96,5 +96,5 @@ def checked_serving_sets(name: str, value: ArrayLike, shape: tuple[int, ...]) ->
         raise InputError(f"{name} must hold only True and False, or 1 and 0")
     serves = array.reshape(shape).astype(bool)
     if not serves.any(axis=0).all():
-        raise InputError(f"{name} leaves UE {np.argmin(serves.any(axis=0))} with no AP; give it at least one")
+        raise InputError(f"{name} leaves UE {counted(np.argmin(serves.any(axis=0)))} with no AP; give it at least one")
     return serves

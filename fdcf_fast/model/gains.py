@@ -1,13 +1,15 @@
 """Large-scale fading gains."""
 
+import functools
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..checks import Array, frozen, real_array, require_nonnegative
-from ..errors import InputError
+from ..errors import InputError, UnitsWarning
+from ..notices import warn
 
 MAX_APS = 10_000
 MAX_UES = 1_000
@@ -17,6 +19,14 @@ GAIN_AXES = {
     "beta_ap": ("APs", "APs"),
     "beta_ue": ("downlink UEs", "uplink UEs"),
 }
+LINKS, INTERFERENCE = ("beta_dl", "beta_ul"), ("beta_ap", "beta_ue")
+
+
+class Origin(NamedTuple):
+    """What the reader knew: the noise power that the file's gains were divided by, and what it has warned of."""
+
+    noise_power_w: float | None = None
+    warned_above_one: bool = False
 
 
 class Positions(NamedTuple):
@@ -59,7 +69,14 @@ def _sizes(arrays: dict[str, Array | None]) -> dict[str, int]:
         if array.ndim != 2:
             raise InputError(f"{name} has shape {array.shape} but must be ({', '.join(GAIN_AXES[name])})")
     n_aps = len(next(iter(links.values())))
-    square = arrays["beta_ap"]
+    square, between = arrays["beta_ap"], arrays["beta_ue"]
+    if len(links) == 2 and square is not None and between is not None and square.shape != (n_aps, n_aps):
+        swapped = between.shape == (n_aps, n_aps) and square.shape in ((), tuple(a.shape[1] for a in links.values()))
+        if swapped and between.shape != tuple(array.shape[1] for array in links.values()):
+            raise InputError(
+                f"beta_ap has shape {square.shape} and beta_ue {between.shape}: they look swapped. "
+                "The order is beta_dl, beta_ul, beta_ap (APs, APs), beta_ue (downlink UEs, uplink UEs)"
+            )
     if square is not None and square.ndim == 2 and all(len(square) in array.shape for array in links.values()):
         n_aps = len(square)
     sizes = {"APs": n_aps, "downlink UEs": 0, "uplink UEs": 0}
@@ -83,6 +100,7 @@ class Gains:
     beta_ap: Array
     beta_ue: Array
     positions: Positions | None
+    _origin: ClassVar[Origin]  # set on each instance, but not a field
 
     def __init__(
         self,
@@ -107,6 +125,11 @@ class Gains:
                 raise _shape_error(name, array.shape, expected)
             checked.append(array)
         self.__setstate__((*checked, None))
+        # An empty array says that its direction is meant to be absent.
+        if (beta_dl is None or beta_ul is None) and not (beta_ap is None and beta_ue is None):
+            absent = "beta_dl" if beta_dl is None else "beta_ul"
+            message = f"{absent} is missing, so the network is half duplex and beta_ap and beta_ue go unused"
+            warn(f"{message}; give {absent}, or leave those out", UnitsWarning, "one direction")
 
     @classmethod
     def _adopt(cls, arrays: list[Array], positions: Positions) -> "Gains":
@@ -116,10 +139,26 @@ class Gains:
         return gains
 
     def __getstate__(self) -> tuple[Any, ...]:
-        return (*self.as_dict().values(), self.positions)
+        return (*self.as_dict().values(), self.positions, *self._origin)
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
         vars(self).update(zip(GAIN_AXES, map(frozen, state[:4]), strict=True), positions=state[4])
+        self._note(Origin(*state[5:]))
+
+    def _note(self, origin: Origin) -> None:
+        vars(self)["_origin"] = origin
+
+    def _share(self, other: "Gains", names: list[str]) -> None:
+        """Hold ``other``'s copies of arrays that are known to be equal where their shapes are."""
+        for name in names:
+            if getattr(self, name).shape == getattr(other, name).shape:
+                vars(self)[name] = getattr(other, name)
+
+    @functools.cached_property
+    def peaks(self) -> dict[str, float]:
+        """The largest gain in each array that takes part."""
+        names = GAIN_AXES if self.n_dl and self.n_ul else LINKS
+        return {name: float(getattr(self, name).max(initial=0.0)) for name in names}
 
     @property
     def n_aps(self) -> int:

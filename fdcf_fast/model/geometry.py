@@ -17,9 +17,11 @@ def _place(name: str, given: ArrayLike | None, count: int, side_km: float, rng: 
     drawn = rng.random((count, 2)) * side_km
     if given is None:
         return frozen(drawn)
+    if np.iscomplexobj(given):  # x + iy, as MATLAB code often has them
+        given = np.stack([np.real(given).ravel(), np.imag(given).ravel()], axis=1)
     points = real_array(name, given)
     if points.shape != (count, 2) and (count or points.size):
-        raise InputError(f"{name} has shape {points.shape}; give {count} rows of (x, y)")
+        raise InputError(f"{name} has shape {points.shape}; give {count} rows of (x, y), or as many x + iy")
     outside = ~((points >= 0) & (points <= side_km))
     if outside.any():
         raise InputError(f"{first_entry(name, points, outside)}; positions are in km, from 0 to side_km={side_km:g}")

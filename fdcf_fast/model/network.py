@@ -8,12 +8,14 @@ from numpy.typing import ArrayLike
 
 from ..blas_threads import blas_threads_for
 from ..checks import Array, frozen, per_ue, require_type
-from ..errors import InputError
+from ..errors import InputError, ModelWarning, UnitsWarning
 from ..kernels.simd import DOUBLES, aligned_zeros
 from ..kernels.streams import AMPLITUDE, DISTORTION, GAIN, POWER_SLOPE
+from ..notices import each_once
 from .fronthaul import Fronthaul, checked_serving_sets, describe_fronthaul, select_aps
 from .gains import Gains
 from .params import Params
+from .plausibility import check_theorem, check_units
 
 # The kernels' single-precision steps hold signal-to-noise ratios up to this.
 MAX_SNR = 1e24
@@ -58,7 +60,7 @@ def _require_plausible_snr(name: str, snr: Array) -> None:
     if snr.size and not snr.max() <= MAX_SNR:
         raise InputError(
             f"{name} gives a signal-to-noise ratio above {10 * math.log10(MAX_SNR):.0f} dB; gains are linear, "
-            "and gains already divided by the noise need noise_power_w=1"
+            "and gains already divided by the noise need noise_power_w=1 (W) or 1e-3 (mW)"
         )
 
 
@@ -99,6 +101,9 @@ class Network:
             self.gamma_ul = _estimate_variance(gains.beta_ul, self.pilots_ul * rho_pilot)
             with blas_threads_for(self.n_aps):
                 self.normal_form = self._normal_form()
+        check_units(gains, params)
+        if self.n_dl and params.downlink_distortion == "paper":
+            check_theorem(params.n_tx * (self.fronthaul.b / self.fronthaul.a**2 - 1))
         self._equal_weights = np.full(self.n_ues, 1 / self.n_ues)
         self._built = True
 
@@ -174,4 +179,5 @@ class Network:
 
 
 def _rebuild(gains: Gains, params: Params, serves_dl: np.ndarray, serves_ul: np.ndarray) -> Network:
-    return Network(gains, params, serves_dl=serves_dl, serves_ul=serves_ul)
+    with each_once(UnitsWarning, ModelWarning):  # said when it was first built
+        return Network(gains, params, serves_dl=serves_dl, serves_ul=serves_ul)

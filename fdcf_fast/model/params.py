@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..checks import Array, real_array, real_number, require_known, whole_number
+from ..checks import Array, real_array, real_number, require_known, subscript, whole_number
 from ..errors import InputError
 
 MAX_BITS = 64
@@ -23,6 +23,7 @@ class Params:
 
     A ``PerDevice`` field, and ``bits``, take one value or one per AP (or per UE, for those named after a
     direction). ``bits=None`` is a perfect fronthaul. Pilots default to one per UE.
+    Aliases are taken too: ``_dbm`` for any ``_w``, ``gamma_ri_db``, and ``p_w`` or ``p_dbm`` for both data powers.
     """
 
     n_tx: int = 2
@@ -48,11 +49,6 @@ class Params:
     pa_efficiency_ul: PerDevice = 0.4
     downlink_distortion: str = "paper"
 
-    def __new__(cls, **fields: Any) -> "Params":
-        for name in fields:
-            require_known("parameter", name, _CHECKS)
-        return super().__new__(cls)
-
     def __post_init__(self) -> None:
         for name, check in _CHECKS.items():
             value = getattr(self, name)
@@ -60,11 +56,16 @@ class Params:
                 object.__setattr__(self, name, check(name, value))
 
     def replace(self, **settings: Any) -> "Params":
-        """A copy with some fields changed. It also takes ``p_dl_dbm``, ``p_dbm`` and the other aliases."""
+        """A copy with some fields changed, by name or by alias."""
         return dataclasses.replace(self, **resolve_aliases(settings))
 
     def as_dict(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in _CHECKS}
+
+    def most(self, name: str) -> float:
+        """The largest value of a per-device field."""
+        value = getattr(self, name)
+        return max(value, default=0.0) if isinstance(value, tuple) else value
 
     def spread(self, name: str, count: int) -> Array:
         """A per-device field as ``count`` values."""
@@ -94,13 +95,13 @@ def _one_or_many(check: _Check) -> _Check:
             raise InputError(f"{name} has shape {array.shape}; give one number or a flat list")
         if array.ndim == 0:
             return check(name, array.item())
-        return tuple(check(f"{name}[{index}]", item) for index, item in enumerate(array.tolist()))
+        return tuple(check(name + subscript(index), item) for index, item in enumerate(array.tolist()))
 
     return checked
 
 
 def _optional(check: _Check) -> _Check:
-    return lambda name, value: None if value is None else check(name, value)
+    return lambda name, value: None if none_from_text(value) is None else check(name, value)
 
 
 def _distortion_model(name: str, value: Any) -> str:
@@ -144,6 +145,10 @@ ALIASES = {
     "gamma_ri_db": ("gamma_ri",),
 }
 SETTINGS = (*_CHECKS, *ALIASES)
+_NOT_PARAMETERS = {
+    **{name: f"{name} is an argument of the optimisers;" for name in ("min_se", "weights", "method", "solver")},
+    **{name: f"{name} is an argument of drop;" for name in ("n_aps", "n_dl", "n_ul", "side_km", "seed")},
+}
 
 
 def _linear(name: str, value: Any) -> Any:
@@ -160,7 +165,7 @@ def resolve_aliases(settings: Mapping[str, Any]) -> dict[str, Any]:
     fields: dict[str, Any] = {}
     source: dict[str, str] = {}
     for name, value in settings.items():
-        require_known("parameter", name, SETTINGS)
+        require_known("parameter", name, SETTINGS, _NOT_PARAMETERS)
         for field in ALIASES.get(name, (name,)):
             if field in fields:
                 raise InputError(f"{source[field]} and {name} both set {field}; keep one")
@@ -173,3 +178,14 @@ def none_from_text(value: Any) -> Any:
     if isinstance(value, list):
         return [none_from_text(item) for item in value]
     return None if isinstance(value, str) and value.lower() in ("none", "null", "perfect") else value
+
+
+_set_fields = Params.__init__
+
+
+@functools.wraps(_set_fields)
+def _set_fields_or_aliases(self: Params, **settings: Any) -> None:
+    _set_fields(self, **(settings if settings.keys() <= _CHECKS.keys() else resolve_aliases(settings)))
+
+
+Params.__init__ = _set_fields_or_aliases  # type: ignore[method-assign]

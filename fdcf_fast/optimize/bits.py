@@ -11,6 +11,7 @@ from ..errors import FronthaulError, InfeasibleError, InputError
 from ..model.gains import Gains
 from ..model.network import DEFAULT_PARAMS, Network, frame
 from ..model.params import MAX_BITS, Params
+from ..notices import says_each_once
 from .maximize import checked_options, maximize_wsee
 from .solution import Solution
 
@@ -44,6 +45,7 @@ def _widths_with_room(gains: Gains, params: Params) -> Iterable[int]:
         yield bits
 
 
+@says_each_once
 def choose_bits(
     gains: Gains,
     params: Params = DEFAULT_PARAMS,

@@ -1,14 +1,14 @@
 """What the optimisers return."""
 
 import time
-import warnings
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ..analysis.metrics import Metrics, evaluate
 from ..checks import Array
-from ..errors import ConvergenceWarning, caller_level
+from ..errors import ConvergenceWarning
 from ..model.allocation import Allocation
+from ..notices import warn
 from .problem import Problem
 from .solvers import Solvers
 
@@ -74,7 +74,7 @@ def finish(problem: Problem, run: Run, history: Array, method: str, solvers: Sol
     if run.status != "converged":
         reason = "reached max_iter" if run.status == "max_iter" else "stalled"
         message = f"{method} {reason} after {run.steps} iterations; the allocation is feasible but may not be optimal"
-        warnings.warn(message, ConvergenceWarning, stacklevel=caller_level())
+        warn(message, ConvergenceWarning)
     allocation = problem.allocation(run.x)
     return Solution(
         allocation=allocation,

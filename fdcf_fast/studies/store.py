@@ -1,18 +1,20 @@
 """A study's folder: ``study.json``, an append-only journal of finished units, and ``results.csv``."""
 
+import errno
 import json
 import os
 import platform
 import time
-import warnings
 import zlib
 from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..errors import InputError, caller_level, import_for_studies
+from ..errors import InputError, import_for_studies
 from ..files.atomic import PARTIAL, atomic_write
 from ..files.source import PathLike, as_path, reading
+from ..model.params import Params
+from ..notices import warn
 from ..version import __version__
 from .study import Study
 from .table import Layout, Table, Unit
@@ -72,16 +74,14 @@ def _replay(folder: Path, table: Table) -> None:
             for line in journal:
                 checksum, _, payload = line.strip().partition(b" ")
                 if payload and checksum == b"%08x" % zlib.crc32(payload):
-                    unit = Unit(*json.loads(payload))
-                    if unit.number < len(table.done):
-                        table.add(unit)
+                    table.add(Unit(*json.loads(payload)))
 
 
 def load_sweep(folder: PathLike) -> "DataFrame":
     """The finished rows in a study's folder, without running anything. The study may still be running."""
     path = as_path("folder", folder)
     manifest = _read_manifest(path)
-    table = Table(manifest["layout"], manifest["drops"])
+    table = Table(manifest["layout"])
     _replay(path, table)
     return table.frame()
 
@@ -102,6 +102,13 @@ class Store:
             raise InputError(
                 f"another sweep is writing to {self.folder}; wait for it, or choose another folder"
             ) from None
+        except (NotImplementedError, OSError) as error:
+            if isinstance(error, OSError) and error.errno not in (errno.ENOSYS, errno.ENOLCK, errno.ENOTSUP):
+                raise
+            raise InputError(
+                f"{self.folder} is on a file system without locks (flock), so a second writer could not be kept out; "
+                "choose a folder on a local disk, or mount this one with locks"
+            ) from None
         try:
             self._open(study, drops)
         except BaseException:
@@ -112,19 +119,21 @@ class Store:
         folder, description, versions = self.folder, study.describe(), [_versions()]
         if (folder / MANIFEST).exists():
             stored = _read_manifest(folder)
+            # A field that an earlier release lacked had its default there.
+            stored["study"]["params"] = Params().as_dict() | stored["study"].get("params", {})
             if differing := [key for key in description if description[key] != stored["study"].get(key)]:
                 raise InputError(
                     f"{folder} holds a different study: they differ in {', '.join(differing)} (see its {MANIFEST}); "
                     "choose another folder"
                 )
             if versions[0] not in stored["versions"]:
-                message = f"{folder} was begun with other library versions, so new rows may round differently"
-                warnings.warn(message, stacklevel=caller_level())
-            drops = max(drops, stored["drops"])
+                warn(f"{folder} was begun with other library versions, so new rows may round differently")
             versions = stored["versions"] + [entry for entry in versions if entry not in stored["versions"]]
         elif (folder / JOURNAL).exists() or (folder / RESULTS).exists():
             raise InputError(f"{folder} holds results but no {MANIFEST}; choose another folder")
-        self.table = Table(study.layout, drops)
+        self.table = Table(study.layout)
+        _replay(folder, self.table)
+        drops = max(drops, self.table.drops_begun())
         for stale in folder.glob(f"{PARTIAL}*"):
             stale.unlink()
         manifest = {"format": FORMAT, "format_version": FORMAT_VERSION, "drops": drops, "versions": versions}
@@ -132,7 +141,6 @@ class Store:
             stream.write(
                 json.dumps({**manifest, "study": description, "layout": study.layout._asdict()}, indent=1).encode()
             )
-        _replay(folder, self.table)
         self._journal = open(folder / JOURNAL, "ab", buffering=0)  # noqa: SIM115
         self._synced = time.monotonic()
 
@@ -156,5 +164,10 @@ class Store:
             with self._journal:
                 os.fsync(self._journal.fileno())
             write_csv(self.folder / RESULTS, self.table.frame())
+        except OSError as error:
+            warn(
+                f"{self.folder / RESULTS} could not be written ({error.strerror}); is it open in a spreadsheet? "
+                "The rows are in the journal, and running again writes it"
+            )
         finally:
             self._lock.release()

@@ -1,9 +1,11 @@
 """A study: its grid, settings and schemes, all checked before any of it runs."""
 
+import copy
+import hashlib
 import itertools
 import json
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +17,7 @@ from ..model.gains import Gains
 from ..model.geometry import DROP_ARGUMENTS, PAPER_SIZE, drop
 from ..model.network import Network
 from ..model.params import SETTINGS, Params, resolve_aliases
+from ..notices import Notice
 from ..optimize.maximize import OPTIONS, checked_options
 from .functions import UserFunction, plain
 from .table import Layout
@@ -23,6 +26,8 @@ SCHEMES = ("opa", *BASELINES, "sum_se", "max_min")
 OPTIMIZER_SETTINGS = tuple(name for name in OPTIONS if name != "progress")
 STUDY_SETTINGS = (*SETTINGS, *DROP_ARGUMENTS, "min_se", "weights", *OPTIMIZER_SETTINGS)
 _MOST_POINTS = 100_000
+_ARGUMENTS_OF_SWEEP = ("drops", "seed", "schemes", "params", "gains", "ergodic_draws", "per_ue", "workers", "out")
+GainSource = Callable[..., Gains] | Sequence[Gains] | None
 Schemes = Iterable[str | Callable[..., Any]] | Mapping[str, str | Callable[..., Any]]
 
 
@@ -50,18 +55,41 @@ def _axis(key: Any, values: Any) -> list[dict[str, Any]]:
         raise InputError(f"a key of grid must be a name or a tuple of names, got {key!r}")
     names = [name.strip() for name in key.split(",")] if isinstance(key, str) else list(key)
     listed = isinstance(values, Iterable) and not isinstance(values, str | Mapping | set)
-    steps = [_setting(str(key), value) for value in values] if listed else []
+    steps = list(itertools.islice(values, _MOST_POINTS + 1)) if listed else []
+    if len(steps) > _MOST_POINTS:
+        raise InputError(f"grid[{key!r}] has too many values; the limit is {_MOST_POINTS:,} points")
     if not steps:
         raise InputError(f"grid[{key!r}] must be a list of at least one value, got {values!r:.60}")
-    axis = []
-    for step in steps:
+    axis: dict[Any, dict[str, Any]] = {}
+    for step in (_setting(str(key), value) for value in steps):
         each = step if len(names) > 1 and isinstance(step, list) else [step] * len(names)
         if len(each) != len(names):
             raise InputError(f"grid[{key!r}] has the entry {step}; give one value, or {len(names)}")
-        if (entry := dict(zip(names, each, strict=True))) in axis:
+        if _hashable(each) in axis:
             raise InputError(f"grid[{key!r}] lists {step!r} twice")
-        axis.append(entry)
-    return axis
+        axis[_hashable(each)] = dict(zip(names, each, strict=True))
+    return list(axis.values())
+
+
+def _hashable(value: Any) -> Any:
+    return tuple(map(_hashable, value)) if isinstance(value, list) else value
+
+
+def _given_drops(gains: GainSource) -> dict[int, Gains] | None:
+    if gains is None or callable(gains):
+        return None
+    if not isinstance(gains, Sequence) or not gains or not all(isinstance(item, Gains) for item in gains):
+        raise InputError(f"gains must be a function, or a sequence of Gains as load_drops returns; got {gains!r:.60}")
+    return dict(enumerate(gains))
+
+
+def _digest(drops: Iterable[Gains]) -> dict[str, str]:
+    digest = hashlib.sha256()
+    for gains in drops:
+        for name in gains.peaks:
+            digest.update(repr(getattr(gains, name).shape).encode())
+            digest.update(getattr(gains, name).data if getattr(gains, name).size else b"")
+    return {"drops": digest.hexdigest()[:16]}
 
 
 def _schemes(schemes: Schemes) -> dict[str, str | UserFunction]:
@@ -92,7 +120,7 @@ class Study:
         seed: int,
         schemes: Schemes,
         params: Params,
-        gains: Callable[..., Gains] | None,
+        gains: GainSource,
         ergodic_draws: int,
         per_ue: bool,
         fixed: Mapping[str, Any],
@@ -101,7 +129,9 @@ class Study:
         require_type("params", params, Params)
         require_type("per_ue", per_ue, bool)
         self.seed, self.schemes, self.per_ue = whole_number("seed", seed, 0), _schemes(schemes), per_ue
-        self.generator = None if gains is None else UserFunction("gains", gains)
+        self.generator = UserFunction("gains", gains) if callable(gains) else None
+        self.given_drops = _given_drops(gains)
+        self.said: dict[str, Notice] = {}
         self.ergodic_draws = whole_number("ergodic_draws", ergodic_draws, 2 if ergodic_draws else 0, 1e15)
         self._base, self._fixed = params, {name: _setting(name, value) for name, value in fixed.items()}
         self._axes = [_axis(key, values) for key, values in grid.items()]
@@ -111,12 +141,15 @@ class Study:
         self._swept = [
             {name: value for step in steps for name, value in step.items()} for steps in itertools.product(*self._axes)
         ]
-        self.points: list[Point] = []
+        self.n_points = len(self._swept)
+        self.points: dict[int, Point] = {}
         self._first_drop: dict[str, Gains] = {}
-        self._most_ues = [0, 0]
-        for swept in self._swept:
+        self.most_ues = [0, 0]
+        for gains_of_drop in (self.given_drops or {}).values():
+            self._count_ues(gains_of_drop)
+        for index, swept in enumerate(self._swept):
             try:
-                self.points.append(self._checked_point({**self._fixed, **swept}))
+                self.points[index] = self._checked_point({**self._fixed, **swept})
             except InputError as error:
                 place = ", ".join(f"{name}={value!r:.40}" for name, value in swept.items())
                 raise type(error)(f"at {place}: {error}" if place else str(error)) from None
@@ -130,11 +163,14 @@ class Study:
                 self.generator.takes += ["seed", *DROP_ARGUMENTS]
             if "seed" not in self.generator.takes:
                 raise InputError("gains must take an argument named seed, from which it draws everything")
-            known = [name for name in known if name not in DROP_ARGUMENTS]
             functions.append(self.generator)
+        elsewhere = {name: f"did you mean sweep's own argument {name!r}?" for name in _ARGUMENTS_OF_SWEEP}
+        if self.generator or self.given_drops:
+            known = [name for name in known if name not in DROP_ARGUMENTS]
+            elsewhere |= {name: f"{name} is for drawn networks, and gains is given;" for name in DROP_ARGUMENTS}
         known += [name for function in functions for name in function.takes if name != "seed"]
         for name in names:
-            require_known("setting", name, dict.fromkeys(known))
+            require_known("setting", name, dict.fromkeys(known), elsewhere)
             if names.count(name) > 1:
                 raise InputError(f"{name} is set more than once; keep one")
         for function in functions:
@@ -152,18 +188,32 @@ class Study:
 
         # Building the first drop's network runs every check that does not depend on chance.
         if (key := repr(geometry)) not in self._first_drop:
-            self._first_drop = {key: self.draw(point, self.drop_seed(0))}
+            self._first_drop = {key: self.draw(point, 0, self.drop_seed(0))}
         net = Network(self._first_drop[key], params)
         per_ue("min_se", settings["min_se"], net.n_dl, net.n_ul)
         net.checked_weights(settings["weights"])
-        self._most_ues = [max(self._most_ues[0], net.n_dl), max(self._most_ues[1], net.n_ul)]
+        self._count_ues(net.gains)
         return point
+
+    def _count_ues(self, gains: Gains) -> None:
+        self.most_ues = [max(self.most_ues[0], gains.n_dl), max(self.most_ues[1], gains.n_ul)]
+
+    def part(self, numbers: list[int]) -> "Study":
+        """Just what these units need, to send to a worker."""
+        part = copy.copy(self)
+        part._axes, part._swept, part.said = [], [], dict(self.said)
+        part.points = {number % self.n_points: self.points[number % self.n_points] for number in numbers}
+        if self.given_drops:
+            part.given_drops = {drop: self.given_drops[drop] for drop in {n // self.n_points for n in numbers}}
+        return part
 
     def drop_seed(self, index: int) -> int:
         """48 bits, which a spreadsheet keeps whole."""
         return int(np.random.SeedSequence(self.seed, spawn_key=(index,)).generate_state(1, np.uint64)[0]) >> 16
 
-    def draw(self, point: Point, seed: int) -> Gains:
+    def draw(self, point: Point, index: int, seed: int) -> Gains:
+        if self.given_drops:
+            return self.given_drops[index]
         if self.generator is None:
             return drop(**point.geometry, seed=seed)
         gains = self.generator(settings={**point.geometry, "seed": seed})
@@ -172,7 +222,7 @@ class Study:
 
     @property
     def layout(self) -> Layout:
-        n_dl, n_ul = self._most_ues if self.per_ue else (0, 0)
+        n_dl, n_ul = self.most_ues if self.per_ue else (0, 0)
         return Layout(self._swept, list(self.schemes), bool(self.ergodic_draws), n_dl, n_ul)
 
     def describe(self) -> dict[str, Any]:
@@ -186,7 +236,9 @@ class Study:
             "params": {name: plain(value) for name, value in self._base.replace(**fixed_params).as_dict().items()},
             "settings": others,
             "schemes": [[label, s if isinstance(s, str) else s.describe()] for label, s in self.schemes.items()],
-            "gains": self.generator and self.generator.describe(),
+            "gains": _digest(self.given_drops.values())
+            if self.given_drops
+            else self.generator and self.generator.describe(),
             "ergodic_draws": self.ergodic_draws,
             "per_ue": self.per_ue,
         }

@@ -1,15 +1,18 @@
 """A study written as TOML."""
 
 import tomllib
+from pathlib import Path
 from typing import Any
 
 from ..checks import require_known
 from ..errors import InputError
+from ..files.drops import load_drops
 from ..files.source import PathLike, as_path, read_text, reading
-from ..model.params import none_from_text
+from ..model.gains import Gains
+from ..model.params import SETTINGS, Params, none_from_text
 from .study import STUDY_SETTINGS
 
-_KEYS = ("drops", "seed", "schemes", "ergodic_draws", "per_ue", "grid", "fixed")
+_KEYS = ("drops", "seed", "schemes", "ergodic_draws", "per_ue", "gains", "grid", "fixed")
 _MAX_BYTES = 1e7
 
 
@@ -25,6 +28,13 @@ def _table(study: dict[str, Any], name: str) -> dict[str, Any]:
     return {key: none_from_text(value) for key, value in table.items()}
 
 
+def _drops_in_file(entry: Any, folder: Path, settings: dict[str, Any]) -> list[Gains]:
+    options = dict(entry) if isinstance(entry, dict) else {"path": entry}
+    path = as_path("gains, or path under [gains],", options.pop("path", None))
+    params = Params(**{name: settings[name] for name in SETTINGS if name.startswith("noise") and name in settings})
+    return load_drops(folder / path, **{"noise_power_w": params.noise_power_w, **options})
+
+
 def read_study(path: PathLike) -> dict[str, Any]:
     """A study file's contents as keyword arguments of ``sweep``."""
     source = as_path("path", path)
@@ -36,9 +46,10 @@ def read_study(path: PathLike) -> dict[str, Any]:
         for key in study:
             require_known("key", key, (*_KEYS, *STUDY_SETTINGS))
         grid, fixed = _table(study, "grid"), _table(study, "fixed")
-        for key in ("drops", "seed"):
+        for key in ("seed",) if "gains" in study else ("drops", "seed"):
             if key not in study:
                 raise InputError(f"{key} is missing; add a line such as `{key} = 100` above the first table")
         for key in fixed.keys() & study.keys():
             raise InputError(f"{key} is set both at the top and in [fixed]; keep one")
-    return {"grid": grid, **{key: none_from_text(value) for key, value in study.items()}, **fixed}
+        gains = {"gains": _drops_in_file(study.pop("gains"), source.parent, study | fixed)} if "gains" in study else {}
+    return {"grid": grid, **{key: none_from_text(value) for key, value in study.items()}, **fixed, **gains}

@@ -1,22 +1,20 @@
 """Sweeps: a grid of settings, many drops, several schemes."""
 
 import contextlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sized
 from typing import TYPE_CHECKING, Any
-
-import numpy as np
 
 from ..blas_threads import one_blas_thread
 from ..checks import require_type, whole_number
 from ..errors import InputError, import_for_studies
 from ..files.source import PathLike
-from ..model.gains import Gains
 from ..model.network import DEFAULT_PARAMS
 from ..model.params import Params
+from ..notices import Scope, warn, within
 from ..progress import progress_bar
 from .store import Store
-from .study import Schemes, Study
-from .table import Table, Unit
+from .study import GainSource, Schemes, Study
+from .table import Table, Unit, require_room
 from .tasks import run_units
 from .workers import DaskPool, LocalPool, run_on
 
@@ -26,8 +24,9 @@ if TYPE_CHECKING:
 
 @contextlib.contextmanager
 def _stored(out: PathLike | None, study: Study, drops: int) -> Iterator[tuple[Table, Callable[[Unit], None]]]:
+    require_room(study.layout, drops)
     if out is None:
-        yield Table(study.layout, drops), lambda unit: None
+        yield Table(study.layout), lambda unit: None
         return
     store = Store(out, study, drops)
     try:
@@ -42,11 +41,11 @@ def _stored(out: PathLike | None, study: Study, drops: int) -> Iterator[tuple[Ta
 def sweep(
     grid: Mapping[Any, Any],
     *,
-    drops: int,
+    drops: int | None = None,
     seed: int,
     schemes: Schemes = ("opa",),
     params: Params = DEFAULT_PARAMS,
-    gains: Callable[..., Gains] | None = None,
+    gains: GainSource = None,
     ergodic_draws: int = 0,
     per_ue: bool = False,
     workers: int = 1,
@@ -61,18 +60,22 @@ def sweep(
     ``grid`` maps settings to lists, and keyword ``settings`` hold others fixed. A setting is a ``Params`` field
     or alias (``p_dbm``), an argument of ``drop`` (32 APs and 10 + 10 UEs by default) or of ``maximize_wsee``, or
     an argument of your own functions. A tuple of names moves together. A scheme is a built-in name or a function
-    from a ``Network`` to an ``Allocation``; ``gains`` is a function with a ``seed`` that replaces ``drop``.
+    from a ``Network`` to an ``Allocation``; ``gains`` replaces ``drop``: a function with a ``seed``, or a sequence
+    of ``Gains`` as ``load_drops`` returns, all of which run unless ``drops`` is given.
 
     Grid points share their drops, and the rows depend on ``seed`` alone. Work runs in this process, on
     ``workers`` local ones, or on a Dask ``client`` or ``scheduler``. ``out`` keeps it in a folder and resumes.
     """
     import_for_studies("pandas")
-    drops, workers = whole_number("drops", drops, 1, 1e9), whole_number("workers", workers, 1, 4096)
+    available = len(gains) if isinstance(gains, Sized) and not callable(gains) else 0
+    drops = whole_number("drops", available or None if drops is None else drops, 1, available or 1e9)
+    workers = whole_number("workers", workers, 1, 4096)
     if (workers > 1) + (client is not None) + (scheduler is not None) > 1:
         raise InputError("give only one of workers, client and scheduler")
     if scheduler is not None:
         require_type("scheduler", scheduler, str)
-    with one_blas_thread:
+    checks = Scope()
+    with one_blas_thread, within(checks):
         study = Study(
             grid,
             seed=seed,
@@ -83,19 +86,26 @@ def sweep(
             per_ue=per_ue,
             fixed=settings,
         )
-    total = drops * len(study.points)
+    total, study.said = drops * study.n_points, dict(checks.said)
     with _stored(out, study, drops) as (table, keep), contextlib.ExitStack() as cleanup:
-        missing = np.flatnonzero(~table.done[:total])
-        if len(missing) and (workers > 1 or client is not None or scheduler is not None):
+        missing, count = table.missing(total)
+        if count and (workers > 1 or client is not None or scheduler is not None):
             pool = LocalPool(workers) if workers > 1 else DaskPool(client, scheduler)
             cleanup.callback(pool.close)
-            units = run_on(pool, study, map(int, missing), len(missing))
+            units = run_on(pool, study, missing, count)
         else:
-            units = cleanup.enter_context(contextlib.closing(run_units(study, map(int, missing))))
-        with progress_bar(progress, total, "networks", total - len(missing)) as advance:
+            units = cleanup.enter_context(contextlib.closing(run_units(study, missing)))
+        with progress_bar(progress, total, "networks", total - count) as advance:
             for unit in units:
                 table.add(unit)
                 if unit.final:
                     keep(unit)
                 advance(1)
-    return table.frame(drops)
+    rows = table.frame(drops)
+    for cause in [cause for cause in study.said if cause not in checks.said]:
+        warn(*study.said[cause])
+    if (rows["status"] == "failed").all():
+        warn(f"every row of the sweep failed; the first with {rows['reason'].iloc[0]}")
+    elif rows["wsee"].isna().all():
+        warn(f"every row of the sweep failed or is infeasible; the first: {rows['reason'].iloc[0]}")
+    return rows

@@ -1,6 +1,9 @@
 """A sweep's rows, held in arrays so that a long study needs little more memory than its result."""
 
+import itertools
 import sys
+from array import array
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -49,32 +52,51 @@ def _cell(name: str, value: Any) -> Any:
     return value if value is not None else "perfect" if name == "bits" else "default"
 
 
+def require_room(layout: Layout, drops: int) -> None:
+    rows, width = drops * len(layout.points) * len(layout.schemes), len(layout.numbers())
+    if rows * width > _MOST_CELLS:
+        raise InputError(f"the study would have {rows:,} rows of {width} numbers; use fewer drops")
+
+
 class Table:
-    def __init__(self, layout: Layout, drops: int) -> None:
-        self.layout, n_units = layout, drops * len(layout.points)
-        shape = (n_units, len(layout.schemes), len(layout.numbers()))
-        if np.prod(shape, dtype=float) > _MOST_CELLS:
-            raise InputError(
-                f"the study would have {shape[0] * shape[1]:,} rows of {shape[2]} numbers; use fewer drops"
-            )
-        self.done = np.zeros(n_units, dtype=bool)
-        self._seeds = np.zeros(drops, dtype=np.int64)
-        self._numbers = np.full(shape, np.nan)
-        self._texts = np.empty((*shape[:2], len(TEXTS)), dtype=object)
+    """The finished units, in the order that they came."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.layout, self._width = layout, len(layout.numbers())
+        self._units, self._seeds, self._numbers = array("q"), array("q"), array("d")
+        self._texts: list[str] = []
 
     def add(self, unit: Unit) -> None:
-        self.done[unit.number] = True
-        self._seeds[unit.number // len(self.layout.points)] = unit.drop_seed
-        for scheme, row in enumerate(unit.rows):
-            self._texts[unit.number, scheme] = [sys.intern(text) for text in row[: len(TEXTS)]]
-            self._numbers[unit.number, scheme, : len(row) - len(TEXTS)] = row[len(TEXTS) :]
+        numbers = np.full((len(self.layout.schemes), self._width), np.nan)
+        for out, row in zip(numbers, unit.rows, strict=True):
+            out[: len(row) - len(TEXTS)] = row[len(TEXTS) :]
+        self._texts += [sys.intern(text) for row in unit.rows for text in row[: len(TEXTS)]]
+        self._numbers.frombytes(numbers.tobytes())
+        self._seeds.append(unit.drop_seed)
+        self._units.append(unit.number)  # last, so that Ctrl-C cannot leave a unit half added
+
+    def drops_begun(self) -> int:
+        return max(self._units, default=-1) // len(self.layout.points) + 1
+
+    def missing(self, total: int) -> tuple[Iterator[int], int]:
+        """The units below ``total`` that are not finished, and how many they are."""
+        edges = [-1, *sorted({number for number in self._units if number < total}), total]
+        gaps = (range(low + 1, high) for low, high in itertools.pairwise(edges))
+        return itertools.chain.from_iterable(gaps), total - (len(edges) - 2)
 
     def frame(self, drops: int | None = None) -> "DataFrame":
         """The finished rows of the first ``drops``, by grid point, drop and scheme."""
         pandas = import_for_studies("pandas")
-        points, schemes = self.layout.points, self.layout.schemes
-        point, drop = np.nonzero(self.done.reshape(-1, len(points))[:drops].T)
-        units = drop * len(points) + point
+        points, schemes, count = self.layout.points, self.layout.schemes, len(self._units)
+        numbers, units = np.unique(np.array(self._units, dtype=np.int64), return_index=True)
+        drop, point = np.divmod(numbers, len(points))
+        order = np.argsort(point, kind="stable")
+        order = order if drops is None else order[drop[order] < drops]
+        drop, point, units = drop[order], point[order], units[order]
+        cells = count * len(schemes)
+        all_texts = np.array(self._texts[: cells * len(TEXTS)], dtype=object).reshape(count, len(schemes), len(TEXTS))
+        all_numbers = np.array(self._numbers)[: cells * self._width].reshape(count, len(schemes), self._width)
+        seeds = np.repeat(np.array(self._seeds, dtype=np.int64)[units], len(schemes))
         point, drop = np.repeat(point, len(schemes)), np.repeat(drop, len(schemes))
         results = ("drop", "scheme", "drop_seed", *TEXTS, *self.layout.numbers())
         columns: dict[str, Any] = {}
@@ -82,9 +104,9 @@ class Table:
             values = pandas.Series([_cell(name, settings[name]) for settings in points])
             columns[f"{name}_setting" if name in results else name] = values.array.take(point)
         columns |= {"drop": drop, "scheme": np.tile(np.array(schemes, dtype=object), len(units))}
-        texts = {name: self._texts[units, :, column].ravel() for column, name in enumerate(TEXTS)}
+        texts = {name: all_texts[units, :, column].ravel() for column, name in enumerate(TEXTS)}
         columns["status"] = texts.pop("status")
-        columns |= {name: self._numbers[units, :, at].ravel() for at, name in enumerate(self.layout.numbers())}
+        columns |= {name: all_numbers[units, :, at].ravel() for at, name in enumerate(self.layout.numbers())}
         columns["meets_floors"] = columns["meets_floors"] == 1
         columns["iterations"] = np.nan_to_num(columns["iterations"]).astype(int)
-        return pandas.DataFrame({**columns, **texts, "drop_seed": self._seeds[drop]}, copy=False)
+        return pandas.DataFrame({**columns, **texts, "drop_seed": seeds}, copy=False)

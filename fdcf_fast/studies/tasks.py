@@ -1,7 +1,6 @@
 """Running some of a study's units. This is all that a worker does."""
 
 import time
-import warnings
 from collections.abc import Generator, Iterable
 from typing import Any
 
@@ -14,6 +13,7 @@ from ..errors import BudgetWarning, ConvergenceWarning, InfeasibleError, InputEr
 from ..kernels.jit import serial_kernels
 from ..model.allocation import Allocation, baseline, require_fit
 from ..model.network import Network
+from ..notices import Notice, Scope, within
 from ..optimize.maximize import maximize_sum_se, maximize_wsee
 from ..optimize.maxmin import max_min_se
 from ..optimize.solution import Solution
@@ -40,14 +40,14 @@ def _allocate(scheme: str | UserFunction, net: Network, point: Point, seed: int)
 def _per_ue(se_dl: np.ndarray, se_ul: np.ndarray, study: Study) -> list[float | None]:
     if not study.per_ue:
         return []
-    layout = study.layout
-    if len(se_dl) > layout.n_dl or len(se_ul) > layout.n_ul:
+    n_dl, n_ul = study.most_ues
+    if len(se_dl) > n_dl or len(se_ul) > n_ul:
         raise InputError("with per_ue, no drop may have more UEs than the first")
     return [
         *se_dl.tolist(),
-        *[None] * (layout.n_dl - len(se_dl)),
+        *[None] * (n_dl - len(se_dl)),
         *se_ul.tolist(),
-        *[None] * (layout.n_ul - len(se_ul)),
+        *[None] * (n_ul - len(se_ul)),
     ]
 
 
@@ -94,40 +94,43 @@ def _failure(error: Exception) -> list[Any]:
 
 
 def failed_unit(study: Study, number: int, error: Exception, *, final: bool) -> Unit:
-    return Unit(number, study.drop_seed(number // len(study.points)), [_failure(error)] * len(study.schemes), final)
+    return Unit(number, study.drop_seed(number // study.n_points), [_failure(error)] * len(study.schemes), final)
+
+
+def _run_schemes(study: Study, number: int, net: Network, point: Point, seed: int) -> Unit:
+    rows, final = [], True
+    for scheme in study.schemes.values():
+        try:
+            rows.append(_row(study, scheme, net, point, seed))
+        except Exception as error:
+            rows.append(_failure(error))
+            final &= not isinstance(error, _ACCIDENTS)
+    return Unit(number, seed, rows, final)
 
 
 def run_units(study: Study, numbers: Iterable[int]) -> Generator[Unit, None, None]:
-    """Yield each unit as it is finished. Consecutive units share a drop's gains where they can."""
+    """Yield each unit as it is finished, and leave new warnings in ``study.said`` for the caller to issue."""
     drawn = last_drop = None
+    scope = Scope((ConvergenceWarning, BudgetWarning), hold=True, said=study.said)  # the row tells of those two
     # BLAS rounds differently on more threads, and workers would oversubscribe the cores.
-    with one_blas_thread, warnings.catch_warnings():
-        for category in (ConvergenceWarning, BudgetWarning):  # the row says so
-            warnings.simplefilter("ignore", category)
+    with one_blas_thread:
         for number in numbers:
-            drop, index = divmod(number, len(study.points))
+            drop, index = divmod(number, study.n_points)
             point = study.points[index]
             if drop != last_drop:
                 last_drop, seed = drop, study.drop_seed(drop)
-            try:
-                if drawn != (drop, point.geometry):
-                    gains, drawn = study.draw(point, seed), (drop, point.geometry)
-                net = Network(gains, point.params)
-            except Exception as error:
-                yield failed_unit(study, number, error, final=not isinstance(error, _ACCIDENTS))
-                continue
-            rows, final = [], True
-            for scheme in study.schemes.values():
+            with within(scope):
                 try:
-                    rows.append(_row(study, scheme, net, point, seed))
+                    if drawn != (drop, point.geometry):  # consecutive units share a drop's gains where they can
+                        gains, drawn = study.draw(point, drop, seed), (drop, point.geometry)
+                    unit = _run_schemes(study, number, Network(gains, point.params), point, seed)
                 except Exception as error:
-                    rows.append(_failure(error))
-                    final &= not isinstance(error, _ACCIDENTS)
-            yield Unit(number, seed, rows, final)
+                    unit = failed_unit(study, number, error, final=not isinstance(error, _ACCIDENTS))
+            yield unit
 
 
-def run_batch(study: Study, numbers: list[int]) -> tuple[list[Unit], float]:
-    """A worker's task: the units, and the seconds that they took."""
+def run_batch(study: Study, numbers: list[int]) -> tuple[list[Unit], float, dict[str, Notice]]:
+    """A worker's task: the units, the seconds that they took, and their warnings."""
     started = time.perf_counter()
     with serial_kernels():
-        return list(run_units(study, numbers)), time.perf_counter() - started
+        return list(run_units(study, numbers)), time.perf_counter() - started, study.said

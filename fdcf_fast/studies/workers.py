@@ -1,8 +1,12 @@
 """Handing batches of units to loky's local processes or to a Dask cluster."""
 
+import contextlib
 import itertools
+import os
 import signal
 import sys
+import threading
+import time
 from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
@@ -14,9 +18,12 @@ from .table import Unit
 from .tasks import failed_unit, run_batch
 
 _SECONDS_PER_BATCH = 0.25
-_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
-# Idle workers leave after this long, so none outlives a parent that was killed.
+_THREAD_LIMITS = (
+    *(f"{library}_NUM_THREADS" for library in ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA")),
+    "VECLIB_MAXIMUM_THREADS",  # Apple's Accelerate
+)
 _IDLE_SECONDS = 10
+_SECONDS_PER_LOOK_AT_PARENT = 1.0
 
 
 class Pool(Protocol):
@@ -27,8 +34,19 @@ class Pool(Protocol):
     def close(self) -> None: ...
 
 
-def _leave_ctrl_c_to_the_parent() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+def _end_with(parent: int) -> None:
+    """A worker whose parent was killed could block for good on the full pipe of results."""
+    psutil = import_for_studies("psutil")
+    with contextlib.suppress(psutil.NoSuchProcess):
+        process = psutil.Process(parent)
+        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(_SECONDS_PER_LOOK_AT_PARENT)
+    os._exit(1)
+
+
+def _prepare_worker(parent: int) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
+    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
 
 
 class LocalPool:
@@ -36,13 +54,14 @@ class LocalPool:
 
     def __init__(self, workers: int) -> None:
         self._loky, self._workers = import_for_studies("loky"), workers
+        import_for_studies("psutil")
         self.lost_worker = self._loky.process_executor.TerminatedWorkerError
         self._executor = self._start()
 
     def _start(self) -> Any:
         limits = dict.fromkeys(_THREAD_LIMITS, "1")
         return self._loky.ProcessPoolExecutor(
-            self._workers, timeout=_IDLE_SECONDS, initializer=_leave_ctrl_c_to_the_parent, env=limits
+            self._workers, timeout=_IDLE_SECONDS, initializer=_prepare_worker, initargs=(os.getpid(),), env=limits
         )
 
     def size(self) -> int:
@@ -93,7 +112,7 @@ def _isolate(study: Study, number: int, pool: Pool) -> list[Unit]:
     """Run a unit alone, to see whether it is what kills workers."""
     for _ in range(2):
         try:
-            return pool.submit(study, [number]).result()[0]
+            return pool.submit(study.part([number]), [number]).result()[0]
         except pool.lost_worker:
             continue
     return [failed_unit(study, number, ChildProcessError("it ends its worker; out of memory?"), final=False)]
@@ -113,12 +132,12 @@ def run_on(pool: Pool, study: Study, numbers: Iterator[int], count: int) -> Iter
             else:
                 batch = list(itertools.islice(numbers, max(1, min(batch_size, count // room))))
                 count -= len(batch)
-            running[pool.submit(study, batch)] = batch
+            running[pool.submit(study.part(batch), batch)] = batch
         suspects = []
         for future in wait(running, return_when=FIRST_COMPLETED).done:
             batch = running.pop(future)
             try:
-                units, seconds = future.result()
+                units, seconds, said = future.result()
             except pool.lost_worker:
                 losses[batch[0]] = losses.get(batch[0], 0) + 1
                 if losses[batch[0]] > 1:
@@ -129,6 +148,7 @@ def run_on(pool: Pool, study: Study, numbers: Iterator[int], count: int) -> Iter
             except CancelledError:
                 raise ConnectionError("the scheduler was lost or cancelled the work") from None
             batch_size = max(1, min(4 * batch_size, int(_SECONDS_PER_BATCH * len(units) / max(seconds, 1e-6))))
+            study.said |= said
             yield from units
         if suspects:
             wait(running)

@@ -95,3 +95,26 @@ def test_awkward_paths_and_warnings(run, tmp_path):
         "r = fdcf.optimize(g, 'max_iter', 1); [~, id] = lastwarn()", BINDING=str(folder), FDCF_PYTHON=str(python)
     )
     assert (found["r"]["status"], found["id"]) == ("max_iter", "fdcf:convergence")
+
+
+def test_structs_take_the_reading_options_and_warn(run):
+    found = run("""lastwarn(''); loss = -10 * log10(g.beta_dl'); loss(1) = NaN;
+        a = fdcf.evaluate(loss, 'direction', 'dl', 'path_loss_db', true, 'axes', 'ue,ap', 'blocked', 'nan');
+        s.betas = cat(3, g.beta_dl, 2 * g.beta_dl) / 1e-9;
+        b = fdcf.evaluate(s, 'names', struct('beta_dl', 'betas'), 'axes', 'ap,ue,drop', 'noise_normalized', 'mw', ...
+            'noise_power_w', 1e-12);
+        c = fdcf.evaluate(struct('beta_dl', {{g.beta_dl, g.beta_dl}})); quiet = isempty(lastwarn());
+        fdcf.evaluate(struct('beta_dl', g.beta_dl, 'beta_up', g.beta_ul)); [half, id] = lastwarn();
+        fdcf.evaluate(struct('beta_dl', 1e13 * g.beta_dl)); above = lastwarn();
+        d = fdcf.drop(2, 1, 1, 'seed', 1, 'ap_positions_km', [0.1 + 0.2i; 0.3]); b = [b.wsee]; c = [c.wsee]""")
+    beta = case("paper.mat").gains.beta_dl
+
+    def wsee(beta, **params):
+        net = fd.Network(fd.Gains(beta), fd.Params(**params))
+        return fd.evaluate(net, fd.equal_power(net)).wsee
+
+    assert_allclose(found["a"]["wsee"], wsee(beta * (np.arange(beta.size) > 0).reshape(beta.shape)))
+    assert_allclose(found["b"], [wsee(factor * beta, noise_power_w=1e-12) for factor in (1, 2)])
+    assert_allclose(found["c"], [wsee(beta)] * 2)
+    assert found["quiet"] and found["id"] == "fdcf:units" and "beta_up" in found["half"] and "above 1" in found["above"]
+    assert_allclose(found["d"]["ap_positions_km"], [[0.1, 0.2], [0.3, 0]])

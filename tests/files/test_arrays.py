@@ -116,7 +116,7 @@ def test_half_duplex_and_absent_interference(load):
         ({**ARRAYS, "beta_dl": np.ones((5, 3, 9))}, {}, r"beta_dl has shape \(5, 3, 9\)"),
         ({**ARRAYS, "BETA_DL_DB": GAINS.beta_dl}, {}, "could each be beta_dl"),
         (mapped(decibels), {}, "look like dB.*--db"),
-        (mapped(lambda array: -decibels(array)), {"db": True}, "Negate path losses"),
+        (mapped(lambda array: -decibels(array)), {"db": True}, "path_loss_db=True"),
         ({"BETAA": GAINS.beta_dl}, {}, "holds BETAA.*--var beta_dl=BETAA"),
         ({"beta_dl": GAINS.beta_dl, "beta_ue": GAINS.beta_ue}, {}, "no beta_ul found"),
         (ARRAYS, {"names": {"beta_dl": "beta_d"}}, "unknown variable 'beta_d'"),
@@ -142,7 +142,7 @@ def test_pickles_lone_vectors_struct_arrays_and_missing_files(tmp_path):
     np.savez(tmp_path / "vector.npz", beta_dl=GAINS.beta_dl[:, 0])
     savemat(tmp_path / "many.mat", {"g": np.array([(GAINS.beta_dl,)] * 2, dtype=[("beta_dl", object)])})
     savemat(tmp_path / "vast.mat", {"beta_dl": sparse.csc_matrix((10**9, 3))})
-    messages = {"pickled.npz": "never opened", "vector.npz": "ambiguous", "many.mat": r"g\(1\)", "vast.mat": "limit"}
+    messages = {"pickled.npz": "never opened", "vector.npz": "ambiguous", "many.mat": "load_drops", "vast.mat": "limit"}
     for name, message in {**messages, "absent.mat": "No such file"}.items():
         with pytest.raises(fd.InputError, match=message):
             fd.load_gains(tmp_path / name)

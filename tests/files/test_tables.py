@@ -79,7 +79,7 @@ def test_zeros_and_whole_decibels_are_not_taken_for_labels(tmp_path):
         (",2e-9,3e-9\n1e-9,2e-9,3e-9\n", "line 1, column 1 of 3 is empty"),
         ("oops,2e-9\n1e-9,2e-9\n1e-9,2e-9\n", "line 1, column 1 of 2 is 'oops'"),
         ("#N/A,#N/A\n1e-9,2e-9\n", "line 1, column 1 of 2 is '#N/A'"),
-        ("1e-9,2e-9\n1e-9,nan\n", "line 2, column 2 of 2 is 'nan'"),
+        ("1e-9,2e-9\n1e-9,1e999\n", "line 2, column 2 of 2 is '1e999'"),
         ("1e-9+2e-9i,2e-9\n", "line 1, column 1 of 2 is complex"),
         ("1,5e-9;2e-9\n1.5e-9;2e-9\n", "line 2 has a decimal point and line 1 a comma"),
         ("A,1e-9,2e-9\nB,1e-9,2e-9\nTotal,2e-9,4e-9\n", "line 3 is a 'Total' row"),
@@ -103,5 +103,3 @@ def test_a_doubt_that_no_other_table_settles_is_refused(tmp_path):
     (tmp_path / "beta_dl.csv").write_text("1,5e-9\n1,2e-9\n")
     with pytest.raises(fd.InputError, match="beta_dl is ambiguous"):
         fd.load_gains(tmp_path)
-    with pytest.raises(fd.InputError, match="give the folder"):
-        fd.load_gains(tmp_path / "beta_dl.csv")

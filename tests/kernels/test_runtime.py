@@ -103,3 +103,60 @@ print(len(compiled.buffer), extras & set(sys.modules))
 """
     run_python("-c", script)
     assert run_python("-c", script) == "0 set()\n"
+
+
+SMALL_DROP = "import fdcf_fast as fd; print(fd.drop(3, 1, 1, seed=1, shadowing_db=0).beta_dl.sum())"
+
+
+@posix_only
+def test_a_damaged_cache_heals_and_a_terminal_is_told(tmp_path):
+    import pty
+
+    def run(**variables):
+        ours, theirs = pty.openpty()
+        environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path), **variables}
+        done = subprocess.run(
+            [sys.executable, "-c", SMALL_DROP], env=environment, stdout=subprocess.PIPE, stderr=theirs
+        )
+        os.write(theirs, b".")
+        said = os.read(ours, 9999)
+        os.close(ours), os.close(theirs)
+        assert done.returncode == 0, said
+        return round(float(done.stdout) * 1e15), b"compiling" in said
+
+    value, told = run()
+    assert told
+    for pattern, length in (("*.nbi", 0), ("*.nbc", 100)):
+        for path in tmp_path.rglob(pattern):
+            os.truncate(path, length)
+        assert run() == (value, True)
+    assert run() == (value, False)
+    before = {path: path.read_bytes() for path in tmp_path.rglob("*.nb?")}
+    assert run(NUMBA_CPU_NAME="generic") == (value, True)
+    assert all(path.read_bytes() == data for path, data in before.items())
+
+
+def test_without_the_compiler_the_package_imports_and_says_why_it_cannot_work():
+    environment = {**os.environ, "NUMBA_DISABLE_JIT": "1"}
+    done = subprocess.run([sys.executable, "-m", "fdcf_fast", "optimize"], env=environment, capture_output=True)
+    assert done.returncode == 2 and done.stderr.startswith(b"fdcf-fast: error: NUMBA_DISABLE_JIT")
+
+
+def test_the_users_own_thread_limits_and_warning_filters_are_left_alone():
+    script = """
+import warnings, fdcf_fast as fd
+from concurrent.futures import ThreadPoolExecutor
+from threadpoolctl import threadpool_info, threadpool_limits
+def threads(limit):
+    with threadpool_limits(limit, "blas"):
+        return [pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"]
+def study(_):
+    return fd.sweep({}, drops=20, seed=0, schemes=["epa1"], progress=False)
+with ThreadPoolExecutor(3) as pool:
+    before = pool.submit(threads, 1).result(), threads(None)
+    study(0), fd.Network(fd.drop(200, 3, 3, seed=1))
+    filters = list(warnings.filters)
+    list(pool.map(study, range(9)))
+    print(filters == warnings.filters, before == (pool.submit(threads, 1).result(), threads(None)))
+"""
+    assert run_python("-c", script) == "True True\n"

@@ -8,6 +8,7 @@ from scipy import sparse
 import fdcf_fast as fd
 from benchmarks.peers.cvxpy_p3 import solve_p3
 from benchmarks.peers.printed import Printed
+from fdcf_fast.kernels.jit import serial_kernels
 from fdcf_fast.optimize import solvers
 from fdcf_fast.optimize.p3 import Subproblem
 from fdcf_fast.optimize.problem import Problem
@@ -128,3 +129,34 @@ def test_p3_refuses_a_silent_ue_and_a_failed_solve():
         fd.build_p3(net, fd.Allocation(fd.equal_power(net).eta, [1, 0]))
     with pytest.raises(fd.InputError, match="did the solver fail"):
         fd.build_p3(net, fd.equal_power(net)).allocation([np.nan])
+
+
+@pytest.fixture
+def failing_mosek(monkeypatch, fresh_probe):
+    """MOSEK is taken to be usable, and its solve is replaced, so that no licence is involved."""
+    fusion = pytest.importorskip("mosek.fusion")
+    monkeypatch.setattr(solvers.Mosek, "obstacle", lambda: None)
+
+    def solve(model):
+        raise fusion.OptimizeError("rescode.err_license_expired(1001): The license has expired.")
+
+    monkeypatch.setattr(fusion.Model, "solve", solve)
+
+
+def test_a_licence_lost_in_a_solve_is_reported(failing_mosek):
+    with pytest.raises(fd.MissingDependencyError, match="licence was lost.*expired"):
+        fd.maximize_wsee(network(), solver="mosek")
+    with pytest.warns(UserWarning, match="going on without mosek") as caught:
+        solution = fd.maximize_wsee(network(), method="sca")
+    assert solution.status == "converged" and "mosek" not in solution.solver and len(caught) == 1
+
+
+def test_mosek_survives_a_bad_update_and_takes_one_thread_in_a_worker(failing_mosek):
+    import mosek
+
+    program = fd.build_p3(network(), fd.equal_power(network()))
+    with serial_kernels():
+        adapter = solvers.Mosek(program)
+    assert adapter.model.getTask().getintparam(mosek.iparam.num_threads) == 1
+    program.h[0] = np.nan
+    assert not adapter.solve().optimal

@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import time
+import tracemalloc
 
 import pandas as pd
 import pytest
@@ -134,3 +135,36 @@ def test_a_folder_of_format_version_1_still_resumes(tmp_path, built):
     assert len(built) == 2
     columns = ["status", "wsee", "drop_seed"]
     pd.testing.assert_frame_equal(resumed[columns], fd.sweep(GRID, drops=3, **STUDY)[columns], rtol=1e-5)
+
+
+def test_memory_follows_the_finished_rows_and_a_slip_in_drops_is_forgotten(tmp_path, monkeypatch):
+    def interrupt(*arguments):
+        raise KeyboardInterrupt
+
+    study = {"seed": 0, "schemes": ["epa1"], "out": tmp_path}
+    fd.sweep({}, drops=2, **study)
+    tracemalloc.start()
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(tasks, "Network", interrupt)
+        fd.sweep({}, drops=50_000_000, **study)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 2e7 and len(fd.sweep({}, drops=3, **study)) == 3
+    assert json.loads((tmp_path / "study.json").read_text())["drops"] == 3
+
+
+def test_a_results_file_that_cannot_be_replaced_costs_only_a_warning(tmp_path):
+    fd.sweep(GRID, drops=1, out=tmp_path, **STUDY)
+    (tmp_path / "results.csv").unlink()
+    (tmp_path / "results.csv" / "in the way").mkdir(parents=True)
+    with pytest.warns(UserWarning, match="results.csv could not be written"):
+        assert_unbroken(fd.sweep(GRID, drops=2, out=tmp_path, **STUDY), 2)
+
+
+def test_a_file_system_without_locks_is_named(tmp_path, monkeypatch):
+    def acquire(*arguments, **options):
+        raise NotImplementedError
+
+    monkeypatch.setattr("filelock.FileLock.acquire", acquire)
+    with pytest.raises(fd.InputError, match="without locks"):
+        fd.sweep(GRID, drops=1, out=tmp_path, **STUDY)

@@ -1,4 +1,5 @@
 import os
+import pickle
 import signal
 import subprocess
 import sys
@@ -6,10 +7,12 @@ import time
 
 import distributed
 import pandas as pd
+import psutil
 import pytest
 from threadpoolctl import threadpool_info
 
 import fdcf_fast as fd
+from fdcf_fast.studies.study import Study
 from tests.support import ROOT, run_python
 
 GRID = {"n_aps": [8, 600]}
@@ -115,3 +118,30 @@ def test_dask_gives_the_serial_result_also_when_a_worker_is_killed(cluster, tmp_
     schemes = ["opa", dies_once(tmp_path / "died")]
     assert_serial(fd.sweep(GRID, client=cluster, schemes=schemes, **STUDY), schemes=schemes)
     assert (tmp_path / "died").exists() and len(cluster.nthreads()) == 1
+
+
+def test_workers_end_with_a_killed_parent(tmp_path):
+    script = """
+import time, fdcf_fast as fd
+from fdcf_fast.studies.table import Table
+Table.add = lambda *arguments: print(flush=True) or time.sleep(600)
+def loud(net):
+    time.sleep(0.3)
+    raise ValueError("more than a pipe holds" * 50_000)
+fd.sweep({}, drops=99, seed=0, schemes=[loud], workers=2, progress=False)
+"""
+    with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as parent:
+        parent.stdout.readline()
+        children = psutil.Process(parent.pid).children(recursive=True)
+        parent.kill()
+    alive = [child for child in psutil.wait_procs(children, timeout=8)[1] if child.status() != psutil.STATUS_ZOMBIE]
+    for child in alive:
+        child.kill()
+    assert len(children) >= 2 and not alive
+
+
+def test_a_worker_is_sent_only_its_own_points_and_drops():
+    drops = [fd.drop(8, 2, 2, seed=seed) for seed in range(50)]
+    options = {"seed": 0, "schemes": ["epa1"], "params": fd.Params(), "ergodic_draws": 0, "per_ue": True, "fixed": {}}
+    study = Study({"p_dl_w": range(1, 300)}, gains=drops, **options)
+    assert len(pickle.dumps(study.part([4000]))) < len(pickle.dumps(study)) / 25

@@ -8,8 +8,9 @@ import numpy as np
 
 from ...checks import require_known
 from ...errors import MissingDependencyError
+from ...notices import warn
 from ..cones import ConeProgram
-from .base import Adapter, ConeResult
+from .base import Adapter, ConeResult, SolverLost
 from .clarabel_ import Clarabel
 from .ecos_ import Ecos
 from .mosek_ import Mosek
@@ -40,21 +41,30 @@ class Solvers:
         require_solver(choice)
         self.choice, self.seconds = choice, 0.0
         self.used: list[str] = []
+        self._lost: set[str] = set()
         self._adapters: dict[str, Adapter] = {}
 
     def attempts(self, program: ConeProgram) -> Iterator[ConeResult]:
         """Yield each permitted solver's finite answer in turn, until the caller is satisfied."""
         names = available_solvers() if self.choice == "auto" else [self.choice]
-        for name in names or ["clarabel"]:
+        for name in [name for name in names if name not in self._lost] or ["clarabel"]:
             require_solver(name)
             adapter = self._adapters.get(name)
             if adapter is None or adapter.program is not program:
                 adapter = self._adapters[name] = ADAPTERS[name](program)
+            started = time.perf_counter()
+            try:
+                result = adapter.solve()
+            except SolverLost as error:
+                if self.choice != "auto":
+                    raise MissingDependencyError(f"solver {name!r} cannot be used: {error}") from error
+                self._lost.add(name)
+                warn(f"going on without {name}: {error}")
+                continue
+            finally:
+                self.seconds += time.perf_counter() - started
             if name not in self.used:
                 self.used.append(name)
-            started = time.perf_counter()
-            result = adapter.solve()
-            self.seconds += time.perf_counter() - started
             if not result.optimal:
                 adapter.reset()
             if np.isfinite(result.z).all():

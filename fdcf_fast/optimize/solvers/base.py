@@ -14,6 +14,10 @@ class ConeResult(NamedTuple):
     optimal: bool
 
 
+class SolverLost(Exception):
+    """The solver can no longer be used, as when its licence has gone."""
+
+
 class Adapter(abc.ABC):
     """Solves one program again and again while its values change and its pattern does not."""
 

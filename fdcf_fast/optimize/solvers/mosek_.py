@@ -1,9 +1,15 @@
 """MOSEK Fusion: one parameterised model, solved again for each step."""
 
+import re
+
 import numpy as np
 
+from ...kernels.jit import shares_the_cores
 from ..cones import ConeProgram
-from .base import Adapter, ConeResult
+from .base import Adapter, ConeResult, SolverLost
+
+# By default MOSEK calls a point optimal at a thousand times its tolerances.
+_NEAR_OPTIMAL = 1.0
 
 
 class Mosek(Adapter):
@@ -15,6 +21,9 @@ class Mosek(Adapter):
         super().__init__(program)
         n_rows, n_variables = program.G.shape
         self.model = Model("fdcf_fast")
+        self.model.setSolverParam("intpntCoTolNearRel", _NEAR_OPTIMAL)
+        if shares_the_cores():
+            self.model.setSolverParam("numThreads", 1)
         self._z = self.model.variable("z", n_variables)
         self._c, self._h = self.model.parameter(n_variables), self.model.parameter(n_rows)
         self._values = self.model.parameter(program.G.nnz)
@@ -60,6 +69,7 @@ class Mosek(Adapter):
             return f"run `pip install mosek` and {licence}"
         try:
             with Model() as model:
+                model.setSolverParam("cacheLicense", "off")  # asking must not hold a floating token
                 model.objective(ObjectiveSense.Minimize, model.variable(Domain.greaterThan(0.0)))
                 model.solve()
         except (OptimizeError, mosek.Error) as error:
@@ -74,12 +84,15 @@ class Mosek(Adapter):
         self.model.flushParameters()
 
     def solve(self) -> ConeResult:
-        from mosek.fusion import AccSolutionStatus, OptimizeError, SolutionError, SolutionStatus
+        import mosek
+        from mosek.fusion import AccSolutionStatus, FusionException, FusionRuntimeException, SolutionStatus
 
-        self.update()
         self.model.acceptedSolutionStatus(AccSolutionStatus.Anything)
         try:
+            self.update()
             self.model.solve()
             return ConeResult(np.array(self._z.level()), self.model.getPrimalSolutionStatus() == SolutionStatus.Optimal)
-        except (OptimizeError, SolutionError):
+        except (FusionException, FusionRuntimeException, mosek.Error) as error:
+            if re.search("licen[sc]e|flexlm", str(error), re.IGNORECASE):
+                raise SolverLost(f"its licence was lost during a solve. MOSEK said: {str(error).strip()}") from error
             return ConeResult(np.full(len(self.program.c), np.nan), False)

@@ -11,10 +11,13 @@ for i = 1:2:numel(pairs)
         error('fdcf:input', 'Option %d needs a name, such as ''bits''.', (i + 1) / 2);
     end
     name = lower(name);
+    if strcmp(name, 'zero') && iscellstr(value)
+        value = strjoin(value, ',');
+    end
     if isfield(options, name)
         error('fdcf:input', 'The option %s is given twice.', name);
     end
-    if ~(isnumeric(value) || islogical(value) || ischar(value) || strcmp(name, 'start'))
+    if ~(isnumeric(value) || islogical(value) || ischar(value) || (isstruct(value) && any(strcmp(name, {'start', 'names'}))))
         error('fdcf:input', 'The option %s must be numbers or text, not a %s.', name, class(value));
     end
     options.(name) = value;

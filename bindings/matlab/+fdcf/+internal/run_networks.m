@@ -1,16 +1,29 @@
 function results = run_networks(command, g, allocations, options)
 %RUN_NETWORKS Run a command on every network of a struct array, in one call.
-if ~isstruct(g) || isempty(g) || ~any(ismember(lower(fieldnames(g)), {'beta_dl', 'beta_ul'}))
+if isfield(options, 'direction') && (isnumeric(g) || iscell(g))
+    g = struct('gains', {g});
+end
+if ~isstruct(g) || isempty(g)
     error('fdcf:input', 'G must be a struct with the fields beta_dl, beta_ul, beta_ap and beta_ue.');
 end
-g = keep_fields(g, {'beta_dl', 'beta_ul', 'beta_ap', 'beta_ue', 'serves_dl', 'serves_ul'});
+names = fieldnames(g);
+wanted = [names(~cellfun(@isempty, regexpi(names, 'beta'))); {'serves_dl'; 'serves_ul'}];
+if isfield(options, 'names') && isstruct(options.names)
+    wanted = [wanted; struct2cell(options.names)];
+elseif numel(names) == 1
+    wanted = names;
+end
+if ~any(ismember(lower(names), lower(wanted)))
+    error('fdcf:input', 'G must be a struct with the fields beta_dl, beta_ul, beta_ap and beta_ue, or give ''names''.');
+end
+g = keep_fields(g, lower(wanted));
 if isstruct(allocations) || ~isempty(allocations)
-    if ~all(isfield(allocations, {'eta', 'theta'})) || ~any(numel(allocations) == [1, numel(g)])
+    if ~all(isfield(allocations, {'eta', 'theta'}))
         error('fdcf:input', 'An allocation is a struct with eta and theta. Give one, or one per network.');
     end
     allocations = keep_fields(allocations, {'eta', 'theta'});
 end
-raise = isscalar(g);
+raise = [];
 if isfield(options, 'errors')
     if ~any(strcmp(options.errors, {'raise', 'status'}))
         error('fdcf:input', 'The option errors must be ''raise'' or ''status''.');
@@ -19,7 +32,13 @@ if isfield(options, 'errors')
     options = rmfield(options, 'errors');
 end
 
-results = reshape(fdcf.internal.call_python(command, g, allocations, options), size(g));
+results = fdcf.internal.call_python(command, g, allocations, options);
+if numel(results) == numel(g)
+    results = reshape(results, size(g));
+end
+if isempty(raise)
+    raise = isscalar(results);
+end
 failed = find(~cellfun(@isempty, {results.identifier}));
 if ~isempty(failed)
     first = results(failed(1));
@@ -27,7 +46,7 @@ if ~isempty(failed)
         error(first.identifier, '%s', first.message);
     end
     warning('fdcf:unsolved', '%d of %d networks have no result; see their status. Network %d: %s', ...
-        numel(failed), numel(g), failed(1), first.message);
+        numel(failed), numel(results), failed(1), first.message);
 end
 end
 
@@ -35,10 +54,18 @@ function s = keep_fields(s, wanted)
 names = fieldnames(s);
 s = rmfield(s, names(~ismember(lower(names), wanted)));
 values = struct2cell(s);
-if ~all(cellfun(@(value) isnumeric(value) || islogical(value), values(:)))
+usable = cellfun(@is_numbers, reshape(values, size(values, 1), []));
+names = fieldnames(s);
+stray = ~all(usable, 2) & ~ismember(lower(names), {'beta_dl', 'beta_ul', 'beta_ap', 'beta_ue', 'eta', 'theta'});
+s = rmfield(s, names(stray));
+if ~all(all(usable(~stray, :)))
     error('fdcf:input', 'The fields %s must be numeric.', strjoin(fieldnames(s)', ', '));
 end
 if numel(unique(lower(fieldnames(s)))) < numel(fieldnames(s))
     error('fdcf:input', 'Two of the fields %s differ only in case; keep one.', strjoin(fieldnames(s)', ', '));
 end
+end
+
+function answer = is_numbers(value)
+answer = isnumeric(value) || islogical(value) || (iscell(value) && all(cellfun(@isnumeric, value(:))));
 end

@@ -1,0 +1,62 @@
+"""The parameters and the gains that the flags describe."""
+
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+from ..checks import real_number, require_known, whole_number
+from ..errors import InputError
+from ..files.conventions import Conventions
+from ..files.drops import networks_in
+from ..files.results import checked_output
+from ..files.source import as_path, reading
+from ..files.variables import read_contents
+from ..model.gains import Gains
+from ..model.geometry import PAPER_SIZE, drop
+from ..model.params import SETTINGS, Params
+from .arguments import parse_value
+
+_DRAWING = {"aps": "n_aps", "dl": "n_dl", "ul": "n_ul", "side_km": "side_km", "shadowing_db": "shadowing_db"}
+_READING = ("var", "db", "noise_normalized", "zero", "direction", "axes", "path_loss_db", "blocked")
+
+
+def _flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
+
+
+def output_beside(args: Namespace, path: Path | str) -> Path:
+    """A path that can be written, and that does not hold the gains."""
+    out, source = checked_output(path), Path(args.file or "").resolve()
+    if args.file and (out.resolve() == source or (out.resolve().parent == source and "beta" in out.name.lower())):
+        raise InputError(f"--out {path} would overwrite the gains; choose another name")
+    return out
+
+
+def params_from(args: Namespace, params: Params) -> Params:
+    """``params`` with the changes of ``--set``. Whatever else can be refused quickly is refused here too."""
+    if args.out is not None:
+        output_beside(args, args.out)
+    if args.ergodic is not None:
+        whole_number("--ergodic", args.ergodic, 2)
+    flags = {name: name for name in vars(args) if name not in ("command", "file", "set", *SETTINGS)}
+    flags |= {name: flag for flag, name in _DRAWING.items()}
+    advice = {name: f"{name} has a flag of its own, {_flag(flag)};" for name, flag in flags.items()}
+    for name, _ in args.set:
+        require_known("parameter", name, SETTINGS, advice)
+    return params.replace(**{name: parse_value(value) for name, value in args.set})
+
+
+def gains_from(args: Namespace, params: Params) -> Gains | list[Gains]:
+    drawing = {flag: getattr(args, flag) for flag in _DRAWING if getattr(args, flag) is not None}
+    options = {name: getattr(args, name) for name in _READING if getattr(args, name)}
+    if args.file is None:
+        if options:
+            raise InputError(f"{', '.join(map(_flag, options))} can only be used with a FILE")
+        sizes: dict[str, Any] = PAPER_SIZE | {_DRAWING[flag]: value for flag, value in drawing.items()}
+        return drop(**sizes, seed=args.seed)
+    if drawing:
+        raise InputError(f"{_flag(next(iter(drawing)))} draws a network; give it or FILE, not both")
+    conventions = Conventions(dict(options.pop("var", ())), noise_power_w=params.noise_power_w, **options)
+    source, limit = as_path("FILE", args.file), real_number("max_bytes", args.max_bytes)
+    with reading(source):
+        return networks_in(read_contents(source, conventions, limit), conventions, str(source))

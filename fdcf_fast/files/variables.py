@@ -1,0 +1,87 @@
+"""Finding the gains among a file's variables."""
+
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..checks import require_known
+from ..errors import InputError
+from ..model.gains import GAIN_AXES
+from .conventions import Conventions
+from .formats import list_variables, require_version
+from .source import Cells, Variables
+from .tables import TABLE_SUFFIXES, list_tables
+
+
+class Contents(NamedTuple):
+    """The gains in a file. ``keys`` has the file's name for each, and ``ours`` says that this package wrote it."""
+
+    values: dict[str, Any]
+    keys: dict[str, str]
+    unused: list[str]
+    ours: bool
+
+
+def stem(key: str) -> str:
+    """A key without its file extension, or without the struct or group that holds it."""
+    is_file = key.lower().endswith((*TABLE_SUFFIXES, ".npy"))
+    return (Path(key).stem if is_file else key.rpartition(".")[2]).strip().lower()
+
+
+def _locate(keys: Collection[str], conventions: Conventions) -> dict[str, str]:
+    found, names = {}, conventions.own_names
+    for name in [f"beta_{conventions.direction}"] if conventions.direction else GAIN_AXES:
+        wanted = [names[name].lower()] if name in names else [name, f"{name}_db"]
+        matches = [key for key in keys if key.lower() in wanted or stem(key) in wanted]
+        if names.get(name) in matches:
+            matches = [names[name]]
+        if len(matches) > 1:
+            raise InputError(
+                f"{' and '.join(matches)} could each be {name}; choose one with names={{{name!r}: {matches[0]!r}}} "
+                f"(--var {name}={matches[0]})"
+            )
+        if matches:
+            found[name] = matches[0]
+        elif name in names:
+            require_known("variable", names[name], keys)
+        elif conventions.direction and len(keys) == 1:
+            found[name] = next(iter(keys))
+    return found
+
+
+def select(variables: Variables, conventions: Conventions) -> Contents:
+    ours = "format" in variables and "format_version" in variables and _is_gain_file(variables)
+    keys = _locate(variables, conventions)
+    unused = [key for key in variables if key not in keys.values()]
+    if not keys and len(unused) == 1:
+        lone = variables[unused[0]]()  # a lone pickle or oversized struct explains itself
+        if isinstance(lone, Cells) or getattr(lone, "ndim", 0) == 3:
+            raise InputError(
+                f"no beta_dl or beta_ul found, and {unused[0]} seems to hold many networks; read it with load_drops "
+                'and direction="dl" or "ul" (--direction), and name its three axes, as in axes="drop,ap,ue" (--axes)'
+            )
+    keys = {name: key for name, key in keys.items() if name not in conventions.zero}
+    return Contents({name: variables[key]() for name, key in keys.items()}, keys, unused, ours)
+
+
+def _is_gain_file(variables: Variables) -> bool:
+    if np.ravel(variables["format"]()).tolist() != ["fdcf-fast gains"]:
+        return False
+    require_version(variables["format_version"](), 1)
+    return True
+
+
+def read_contents(path: Path, conventions: Conventions, limit: float) -> Contents:
+    if not path.is_dir():
+        variables = list_variables(path, limit)
+        contents = select(variables, conventions)
+        if contents.values and path.name in variables:  # a lone array, which may have been meant as one of several
+            others = {entry.name for entry in path.parent.iterdir() if stem(entry.name) != stem(path.name)}
+            contents.unused.extend(sorted(name for name in others if name.lower().startswith("beta_")))
+        return contents
+    tables = list_tables(path, limit)
+    contents = select(tables, conventions)
+    contents.unused.extend(sorted(entry.name for entry in path.iterdir() if entry.name not in tables))
+    return contents

@@ -1,0 +1,71 @@
+"""Warnings for inputs that can be computed with, but are probably not what was meant."""
+
+import math
+
+import numpy as np
+
+from ..errors import ModelWarning, UnitsWarning
+from ..notices import warn
+from .gains import Gains
+from .params import Params
+
+# Thermal noise over 1 THz is 4e-9 W. Anything far above is a normalisation, as in noise_power_w=1.
+_MOST_PHYSICAL_NOISE_W = 1e-6
+_LEAST_BEST_SNR = 0.01
+# Antennas times the distortion-to-signal ratio. The paper's figures reach 1.14, with one bit and two antennas.
+_MOST_OMITTED_DISTORTION = 2.0
+NOISE_OPTIONS = (
+    "noise_normalized=True (--noise-normalized) if it was in W, "
+    'or noise_normalized="mw" (--noise-normalized-mw) if in mW'
+)
+
+
+def warn_of_gains_above_one(gains: Gains, noise_power_w: float, source: str = "the network") -> bool:
+    peak = gains.peaks
+    name = max(peak, key=peak.__getitem__)
+    if peak[name] <= 1 or noise_power_w > _MOST_PHYSICAL_NOISE_W:
+        return False
+    warn(
+        f"{source} has gains above 1 ({name} reaches {peak[name]:.3g}) with a physical noise power, "
+        f"{noise_power_w:.3g} W. If they are divided by the noise, load them with {NOISE_OPTIONS}; for arrays in "
+        "memory set noise_power_w=1 (W) or 1e-3 (mW). If they are losses in dB, load them with path_loss_db=True "
+        "(--path-loss-db), or pass 10**(-loss / 10)",
+        UnitsWarning,
+        "above one",
+    )
+    return True
+
+
+def check_units(gains: Gains, params: Params) -> None:
+    noise, origin = params.noise_power_w, gains._origin
+    if origin.noise_power_w is not None and not math.isclose(origin.noise_power_w, noise, rel_tol=1e-3):
+        warn(
+            f"these gains were loaded as divided by a noise of {origin.noise_power_w:.4g} W, but noise_power_w is "
+            f"{noise:.4g}, which shifts every SNR by {10 * math.log10(origin.noise_power_w / noise):+.1f} dB; "
+            "give load_gains and Params the same noise_power_w",
+            UnitsWarning,
+            "another noise",
+        )
+        return
+    if origin.warned_above_one or warn_of_gains_above_one(gains, noise):
+        return
+    best = max(gains.peaks["beta_dl"] * params.most("p_dl_w"), gains.peaks["beta_ul"] * params.most("p_ul_w")) / noise
+    if best < _LEAST_BEST_SNR:
+        depth = f"{-10 * math.log10(best):.0f} dB below the noise" if best else "zero, far below the noise"
+        warn(
+            f"even the best link is {depth} at full power. Were distances in metres given as km, or is "
+            f"noise_power_w={noise:.3g} meant for gains that are divided by the noise?",
+            UnitsWarning,
+            "below the noise",
+        )
+
+
+def check_theorem(omitted_distortion: np.ndarray) -> None:
+    """``omitted_distortion`` is per AP: what Theorem 1 leaves out, over the beamforming uncertainty that it keeps."""
+    if omitted_distortion.max() > _MOST_OMITTED_DISTORTION:
+        warn(
+            "with this many antennas and so few bits, Theorem 1 as printed overstates the downlink SE, and can exceed "
+            'the ergodic rate that it should bound; set downlink_distortion="exact"',
+            ModelWarning,
+            "theorem 1",
+        )

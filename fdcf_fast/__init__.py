@@ -24,12 +24,13 @@ from .model.geometry import drop
 from .model.network import Network
 from .model.params import Params
 from .model.quantizer import optimal_quantizer
-from .optimize.bits import BitChoice, BitTrial, choose_bits
+from .moved import register_old_names as _register_old_names
+from .optimize.conic.p3 import P3, build_p3
+from .optimize.conic.solvers import available_solvers
+from .optimize.design.bits import BitChoice, BitTrial, choose_bits
 from .optimize.maximize import maximize_sum_se, maximize_wsee
 from .optimize.maxmin import max_min_se
-from .optimize.p3 import P3, build_p3
 from .optimize.solution import Solution
-from .optimize.solvers import available_solvers
 from .studies.figures import paper_figures
 from .studies.plots import plot_convergence, plot_network, plot_se_cdf, plot_sweep
 from .studies.store import load_sweep
@@ -37,6 +38,8 @@ from .studies.study_file import read_study
 from .studies.summary import summarize, ue_rows
 from .studies.sweep import sweep
 from .version import __version__
+
+_register_old_names()
 
 __all__ = [
     "Allocation",

@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 
 import fdcf_fast as fd
+from fdcf_fast.optimize.conic.solvers import Solvers
 from fdcf_fast.optimize.feasibility import feasible_start
 from fdcf_fast.optimize.problem import Problem
-from fdcf_fast.optimize.solvers import Solvers
 
 from ..peers import cvxpy_p3
 from ..peers.ipopt import Ipopt

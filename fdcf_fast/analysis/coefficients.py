@@ -6,8 +6,8 @@ import numpy as np
 
 from ..checks import Array, real_number, require_type
 from ..errors import InputError
-from ..kernels.streams import DISTORTION
-from ..kernels.tensors import small_tensors, three_way_tensors
+from ..kernels.form.streams import DISTORTION
+from ..kernels.form.tensors import small_tensors, three_way_tensors
 from ..model.network import Network
 
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..checks import Array, whole_number
-from ..kernels.monte_carlo import Fading, rate_moments
-from ..kernels.simd import SINGLES, aligned_zeros
+from ..kernels.fading.monte_carlo import Fading, rate_moments
+from ..kernels.support.simd import SINGLES, aligned_zeros
 from ..model.allocation import Allocation, require_fit
 from ..model.network import Network
 from ..progress import progress_bar

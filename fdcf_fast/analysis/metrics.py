@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from ..checks import Array, counted
 from ..errors import BudgetWarning, InputError
-from ..kernels import metrics as kernels
+from ..kernels.form import metrics as kernels
 from ..model.allocation import Allocation, require_fit
 from ..model.network import Network
 from ..notices import warn

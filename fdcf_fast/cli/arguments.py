@@ -9,9 +9,9 @@ from typing import Any
 from ..files.source import MAX_BYTES
 from ..model.allocation import BASELINES
 from ..model.params import none_from_text
+from ..optimize.by_name import OBJECTIVES
+from ..optimize.conic.p3 import RATE_BOUNDS
 from ..optimize.maximize import METHODS
-from ..optimize.objectives import OBJECTIVES
-from ..optimize.p3 import RATE_BOUNDS
 from ..version import __version__
 
 _EXIT_CODES = "exit codes: 0 done, 1 failed, 2 bad input, 3 infeasible, 130 interrupted"

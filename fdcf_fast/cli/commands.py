@@ -14,7 +14,7 @@ from ..model.allocation import Allocation, baseline, equal_power
 from ..model.gains import Gains
 from ..model.network import DEFAULT_PARAMS, Network
 from ..model.params import Params
-from ..optimize.objectives import OPTIMIZER_ARGUMENTS, optimize
+from ..optimize.by_name import OPTIMIZER_ARGUMENTS, optimize
 from ..optimize.solution import Solution
 from ..studies.figures import paper_figures
 from ..studies.store import RESULTS

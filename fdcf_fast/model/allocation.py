@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..checks import Array, frozen, real_view, require_known, require_nonnegative, require_type, whole_number
 from ..errors import InputError
-from ..kernels.simd import aligned_zeros
+from ..kernels.support.simd import aligned_zeros
 from .network import Network
 
 

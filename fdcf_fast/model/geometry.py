@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..checks import Array, first_entry, frozen, real_array, real_number, whole_number
 from ..errors import InputError
-from ..kernels.propagation import path_gains
+from ..kernels.fading.propagation import path_gains
 from .gains import Gains, Positions, require_size
 from .shadowing import gaussian_field
 

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from ..blas_threads import blas_threads_for
 from ..checks import Array, frozen, per_ue, require_type
 from ..errors import InputError, ModelWarning, UnitsWarning
-from ..kernels.simd import DOUBLES, aligned_zeros
-from ..kernels.streams import AMPLITUDE, DISTORTION, GAIN, POWER_SLOPE
+from ..kernels.form.streams import AMPLITUDE, DISTORTION, GAIN, POWER_SLOPE
+from ..kernels.support.simd import DOUBLES, aligned_zeros
 from ..notices import each_once
 from .fronthaul import Fronthaul, checked_serving_sets, describe_fronthaul, select_aps
 from .gains import Gains

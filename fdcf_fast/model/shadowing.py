@@ -11,7 +11,7 @@ import numpy as np
 
 from ..blas_threads import blas_threads_for
 from ..checks import Array
-from ..kernels.propagation import distances
+from ..kernels.fading.propagation import distances
 
 _MOST_POINTS_FOR_MATRIX = 512
 _CELLS_PER_DECORRELATION = 50

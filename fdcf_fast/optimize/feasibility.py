@@ -4,12 +4,12 @@ import numpy as np
 
 from ..checks import Array
 from ..errors import InfeasibleError, SolverError
-from ..kernels.links import SINR
-from .margin import MarginProgram
+from ..kernels.barrier.links import SINR
+from .conic.margin import MarginProgram
+from .conic.solvers import Solvers
 from .maxmin import best_shared_se
 from .newton import raise_level
 from .problem import Problem
-from .solvers import Solvers
 
 _MOST_STEPS = 100
 _SOCP_ROUNDS = 3

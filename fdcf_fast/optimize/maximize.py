@@ -11,13 +11,13 @@ from numpy.typing import ArrayLike
 from ..checks import Array, real_number, require_known, require_type, whole_number
 from ..model.allocation import Allocation, equal_power, require_fit
 from ..model.network import Network
+from .conic.p3 import RATE_BOUNDS
+from .conic.sca import run_sca
+from .conic.solvers import Solvers, require_solver
 from .feasibility import feasible_start, quiet_uplink_start, warm_start
 from .newton import COLD_BARRIER, WARM_BARRIER, run_newton
-from .p3 import RATE_BOUNDS
 from .problem import SAFETY, Problem
-from .sca import run_sca
 from .solution import MOST_ITERATIONS, NEWTON_ITERATIONS, Run, Solution, finish
-from .solvers import Solvers, require_solver
 
 METHODS = ("auto", "newton", "sca")
 _NEWTON_TOL, _SCA_TOL = 1e-7, 1e-5

@@ -6,11 +6,11 @@ import numpy as np
 
 from ..checks import real_number, require_known, whole_number
 from ..model.network import Network
-from .margin import raise_level_by_cones
+from .conic.margin import raise_level_by_cones
+from .conic.solvers import Solvers
 from .newton import raise_level
 from .problem import Problem
 from .solution import MOST_ITERATIONS, NEWTON_ITERATIONS, Run, Solution, finish
-from .solvers import Solvers
 
 _TOL = 1e-6
 

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from ..checks import Array
-from ..kernels import barrier as kernels
-from ..kernels.links import Links
-from ..kernels.newton_step import allocate_point, allocate_workspace
-from ..kernels.newton_system import allocate_system
+from ..kernels.barrier import loop as kernels
+from ..kernels.barrier.links import Links
+from ..kernels.barrier.step import allocate_point, allocate_workspace
+from ..kernels.barrier.system import allocate_system
 from .problem import Problem
 from .solution import Run
 

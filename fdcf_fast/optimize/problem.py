@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..checks import Array, per_ue, require_type
-from ..kernels.links import SINR, Links, best_equal_power, observe, repair
-from ..kernels.streams import DISTORTION, GAIN, POWER_SLOPE
+from ..kernels.barrier.links import SINR, Links, best_equal_power, observe, repair
+from ..kernels.form.streams import DISTORTION, GAIN, POWER_SLOPE
 from ..model.allocation import Allocation
 from ..model.network import Network
 
@@ -56,6 +56,9 @@ class Problem:
             weight=objective_weights / heaviest,
             target=np.expm1(np.minimum(self.min_se / net.se_per_nat, 200.0)) * (1 + SAFETY),
         )
+
+    def __setstate__(self, state: dict) -> None:
+        vars(self).update(state, links=Links(*state["links"]))
 
     def with_links(self, **fields: Array) -> "Problem":
         changed = copy.copy(self)

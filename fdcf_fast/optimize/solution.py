@@ -9,8 +9,8 @@ from ..checks import Array
 from ..errors import ConvergenceWarning
 from ..model.allocation import Allocation
 from ..notices import warn
+from .conic.solvers import Solvers
 from .problem import Problem
-from .solvers import Solvers
 
 MOST_ITERATIONS = 1_000_000
 # When Newton's method has a reserve, it hands over after this many steps.

@@ -10,7 +10,7 @@ from ..analysis.ergodic import ergodic_rates
 from ..analysis.metrics import evaluate
 from ..blas_threads import one_blas_thread
 from ..errors import BudgetWarning, ConvergenceWarning, InfeasibleError, InputError
-from ..kernels.jit import serial_kernels
+from ..kernels.support.jit import serial_kernels
 from ..model.allocation import Allocation, baseline, require_fit
 from ..model.network import Network
 from ..notices import Notice, Scope, within

@@ -8,8 +8,8 @@ from scipy import stats
 import fdcf_fast as fd
 from benchmarks.peers.printed import Printed
 from benchmarks.peers.simulation import Simulation
-from fdcf_fast.kernels.gaussian import complex_gaussians
-from fdcf_fast.kernels.jit import serial_kernels
+from fdcf_fast.kernels.support.gaussian import complex_gaussians
+from fdcf_fast.kernels.support.jit import serial_kernels
 from tests.support import EXPECTED, case, network, varied_network
 
 

@@ -6,8 +6,9 @@ import pytest
 
 import fdcf_fast as fd
 from benchmarks.peers.printed import Printed
-from fdcf_fast.kernels import newton_step, newton_system
-from fdcf_fast.kernels.links import proves_unreachable
+from fdcf_fast.kernels.barrier import step as newton_step
+from fdcf_fast.kernels.barrier import system as newton_system
+from fdcf_fast.kernels.barrier.links import proves_unreachable
 from fdcf_fast.optimize.problem import Problem
 from tests.support import network
 

@@ -76,8 +76,9 @@ def test_ctrl_c_stops_a_long_simulation_that_shows_progress():
 def test_a_read_only_install_on_a_processor_without_wide_vectors(tmp_path):
     # A file where each cache folder would go stops even root from writing one.
     shutil.copytree(ROOT / "fdcf_fast", tmp_path / "fdcf_fast", ignore=shutil.ignore_patterns("__pycache__"))
-    blocked = tmp_path / "fdcf_fast" / "kernels" / "__pycache__"
-    blocked.touch()
+    for package in tmp_path.glob("fdcf_fast/kernels/*/__init__.py"):
+        blocked = package.with_name("__pycache__")
+        blocked.touch()
     homes = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocked))
     script = """
 import fdcf_fast as fd

@@ -6,7 +6,7 @@ import pytest
 
 import fdcf_fast as fd
 from fdcf_fast.optimize import feasibility, maxmin
-from fdcf_fast.optimize.solvers import Solvers
+from fdcf_fast.optimize.conic.solvers import Solvers
 from tests.support import EXPECTED, SOLVERS, assert_feasible, case, varied_network
 
 

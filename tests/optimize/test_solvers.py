@@ -8,11 +8,11 @@ from scipy import sparse
 import fdcf_fast as fd
 from benchmarks.peers.cvxpy_p3 import solve_p3
 from benchmarks.peers.printed import Printed
-from fdcf_fast.kernels.jit import serial_kernels
-from fdcf_fast.optimize import solvers
-from fdcf_fast.optimize.p3 import Subproblem
+from fdcf_fast.kernels.support.jit import serial_kernels
+from fdcf_fast.optimize.conic import solvers
+from fdcf_fast.optimize.conic.adapter import ConeResult
+from fdcf_fast.optimize.conic.p3 import Subproblem
 from fdcf_fast.optimize.problem import Problem
-from fdcf_fast.optimize.solvers.base import ConeResult
 from tests.support import SOLVERS, assert_feasible, case, needs_ecos, network, varied_network
 
 

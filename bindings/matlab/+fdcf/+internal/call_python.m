@@ -19,7 +19,7 @@ if ispc()
 else
     launch = '"$FDCF_BRIDGE_PYTHON"';
 end
-[status, output] = system([launch, ' -P -m fdcf_fast.cli.bridge 2>&1']);
+[status, output] = system([launch, ' -P -m fdcf_fast.bridge.requests 2>&1']);
 if status ~= 0 || ~exist(fullfile(folder, 'reply.mat'), 'file')
     error('fdcf:python', ['%s did not run fdcf_fast. Set FDCF_PYTHON to the path of a Python, ', ...
         '3.11 or later, in which fdcf-fast is installed.\n%s'], python, output);

@@ -4,7 +4,7 @@ import abc
 from typing import ClassVar, NamedTuple
 
 from ...checks import Array
-from ..cones import ConeProgram
+from .cones import ConeProgram
 
 
 class ConeResult(NamedTuple):

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..checks import Array
-from ..kernels.links import NOISE
+from ...checks import Array
+from ...kernels.barrier.links import NOISE
+from ..problem import Problem
+from ..solution import Run
 from .cones import ConeBuilder, rank_within
-from .problem import Problem
-from .solution import Run
 from .solvers import Solvers
 
 # Solvers are accurate to about 1e-8, so a margin nearer to zero than this proves nothing.

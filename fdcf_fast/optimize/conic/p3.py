@@ -9,13 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..checks import Array, real_array, require_known
-from ..errors import InputError
-from ..kernels.links import SIGNAL
-from ..model.allocation import Allocation, require_fit
-from ..model.network import Network
+from ...checks import Array, real_array, require_known
+from ...errors import InputError
+from ...kernels.barrier.links import SIGNAL
+from ...model.allocation import Allocation, require_fit
+from ...model.network import Network
+from ..problem import Problem
 from .cones import ConeBuilder, ConeProgram, rank_within
-from .problem import Problem
 
 RATE_BOUNDS = ("soc", "exp")
 # Solvers meet constraints to about 1e-8, so they are asked for a little more than the floors.

@@ -4,7 +4,7 @@ import math
 
 from numba import prange
 
-from .jit import Array, ParallelKernel, inline, kernel
+from ..support.jit import Array, ParallelKernel, inline, kernel
 
 NEAR_KM = 0.01
 BREAK_KM = 0.05

@@ -9,9 +9,9 @@ import numpy as np
 from ...checks import require_known
 from ...errors import MissingDependencyError
 from ...notices import warn
-from ..cones import ConeProgram
-from .base import Adapter, ConeResult, SolverLost
+from .adapter import Adapter, ConeResult, SolverLost
 from .clarabel_ import Clarabel
+from .cones import ConeProgram
 from .ecos_ import Ecos
 from .mosek_ import Mosek
 

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import Array, borrowing_step, spliced
+from ..support.jit import Array, borrowing_step, spliced
 from .links import NOISE, POWER, SIGNAL, SINR, Links, measure
-from .newton_system import System, pull_back, push_forward, solve, stream_derivatives
+from .system import System, pull_back, push_forward, solve, stream_derivatives
 
 LEVEL, VALUE, LOG_SLACKS = range(3)  # a point's scalars
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import Array, borrowing_step, kernel
+from ..support.jit import Array, borrowing_step, kernel
 
 # Rows of a `state`, which has a column for each stream.
 SIGNAL, NOISE, POWER, SINR = range(4)

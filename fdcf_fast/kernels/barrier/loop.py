@@ -2,9 +2,9 @@
 
 import math
 
-from .jit import Array, borrowing_step, kernel, spliced
+from ..support.jit import Array, borrowing_step, kernel, spliced
 from .links import SINR, Links, measure, proves_unreachable
-from .newton_step import (
+from .step import (
     LEVEL,
     VALUE,
     Point,
@@ -16,7 +16,7 @@ from .newton_step import (
     line_search,
     update_duals,
 )
-from .newton_system import System, damp, factorise
+from .system import System, damp, factorise
 
 OBJECTIVE, HIGHEST_LEVEL, LEVEL_ONE = range(3)  # goals
 CONVERGED, MAX_ITER, STALLED, UNREACHABLE = range(4)  # outcomes

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import prange
 
-from .gaussian import complex_gaussians, counter_hash
-from .jit import Array, ParallelKernel, inline, step
-from .simd import SINGLES, load, splat, store, total
+from ..support.gaussian import complex_gaussians, counter_hash
+from ..support.jit import Array, ParallelKernel, inline, step
+from ..support.simd import SINGLES, load, splat, store, total
 
 f32 = np.float32
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..cones import ConeProgram
-from .base import Adapter, ConeResult
+from .adapter import Adapter, ConeResult
+from .cones import ConeProgram
 
 
 class Clarabel(Adapter):

@@ -29,9 +29,9 @@ from ..model.geometry import DROP_ARGUMENTS, PAPER_SIZE, drop
 from ..model.network import Network
 from ..model.params import SETTINGS, Params, none_from_text
 from ..notices import Scope, within
+from ..optimize.by_name import OPTIMIZER_ARGUMENTS, optimize
 from ..optimize.maximize import OPTIONS, checked_options
-from ..optimize.objectives import OPTIMIZER_ARGUMENTS, optimize
-from .process import run_alone
+from ..process import run_alone
 
 PROTOCOL = 1
 _SERVING = ("serves_dl", "serves_ul")

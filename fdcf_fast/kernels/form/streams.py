@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .jit import Array, borrowing_step, inline
-from .simd import DOUBLES, load, load_first, prefetch, splat, splat_at, sqrt, store, total, totals
+from ..support.jit import Array, borrowing_step, inline
+from ..support.simd import DOUBLES, load, load_first, prefetch, splat, splat_at, sqrt, store, total, totals
 
 # Rows of `transmitters`. GAIN is the received power per unit of load (times `scale` for an AP); AMPLITUDE is its root.
 GAIN, AMPLITUDE, DISTORTION, POWER_SLOPE = range(4)

@@ -12,7 +12,7 @@ from typing import Any
 import numba
 import numpy as np
 
-from ..errors import MissingDependencyError
+from ...errors import MissingDependencyError
 from .cache import cache_for
 
 # A Numba array argument. Kernels document shapes where they differ from the model's.

@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
-from ...kernels.jit import shares_the_cores
-from ..cones import ConeProgram
-from .base import Adapter, ConeResult, SolverLost
+from ...kernels.support.jit import shares_the_cores
+from .adapter import Adapter, ConeResult, SolverLost
+from .cones import ConeProgram
 
 # By default MOSEK calls a point optimal at a thousand times its tolerances.
 _NEAR_OPTIMAL = 1.0

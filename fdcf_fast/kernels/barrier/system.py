@@ -19,8 +19,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .blas import LOWER, PLAIN, RIGHT, TRANSPOSED, dgemm, dgemv, dpotrf, dsyrk, dtrsm, dtrsv
-from .jit import Array, borrowing_step, spliced
+from ..support.blas import LOWER, PLAIN, RIGHT, TRANSPOSED, dgemm, dgemv, dpotrf, dsyrk, dtrsm, dtrsv
+from ..support.jit import Array, borrowing_step, spliced
 from .links import NOISE, POWER, SIGNAL, SINR, Links
 
 # A budget whose barrier changes its block by less than this is left out of the Hessian.

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..checks import Array
-from ..progress import progress_bar
+from ...checks import Array
+from ...progress import progress_bar
+from ..problem import Problem
+from ..solution import Run
 from .p3 import FLOOR_MARGIN, Subproblem
-from .problem import Problem
-from .solution import Run
 from .solvers import Solvers
 
 _EXPONENTS = (1.0, 2.0, 4.0, 8.0, 16.0, 32.0)

@@ -2,8 +2,8 @@
 
 from numba import prange
 
-from .jit import Array, ParallelKernel, kernel, step
-from .simd import DOUBLES, load_first, splat, store_first
+from ..support.jit import Array, ParallelKernel, kernel, step
+from ..support.simd import DOUBLES, load_first, splat, store_first
 from .streams import AMPLITUDE
 
 

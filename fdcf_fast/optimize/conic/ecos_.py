@@ -4,7 +4,7 @@ import importlib.util
 import os
 import threading
 
-from .base import Adapter, ConeResult
+from .adapter import Adapter, ConeResult
 
 _INTERRUPTED = -4
 # ECOS swaps the process's Ctrl-C handler during a solve, and overlapping solves would restore the wrong one.

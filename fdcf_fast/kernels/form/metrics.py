@@ -5,8 +5,8 @@ from typing import Any
 
 from numba import prange
 
-from .jit import Array, ParallelKernel, borrowing_step, inline
-from .simd import DOUBLES, load, load_first, splat, split_exponent, sqrt, store, store_first, total
+from ..support.jit import Array, ParallelKernel, borrowing_step, inline
+from ..support.simd import DOUBLES, load, load_first, splat, split_exponent, sqrt, store, store_first, total
 from .streams import AMPLITUDE, DISTORTION, GAIN, POWER_SLOPE, allocate_sums, stream_sums
 
 # A row of results is four blocks of K values, then these.

@@ -1,0 +1,1 @@
+"""Large-scale gains, and Monte Carlo over the small-scale fading."""

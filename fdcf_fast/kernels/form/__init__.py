@@ -1,0 +1,1 @@
+"""The normal form: its passes, objectives, metrics and tensors."""

@@ -1,0 +1,1 @@
+"""Tools for writing kernels: compiling, caching, SIMD, random numbers."""

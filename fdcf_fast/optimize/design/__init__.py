@@ -1,0 +1,1 @@
+"""Choosing bit widths, links and sleep."""

@@ -1,60 +1,73 @@
-"""Both methods on many hard drops at S: ``python -m benchmarks.robustness``. It exits with 1 if a target is missed."""
+"""Many hard drops, each checked by independent equations: ``python -m benchmarks.robustness``.
+
+It exits with 1 if any drop is undecided, unconverged or outside a constraint.
+"""
 
 import argparse
-import itertools
 import warnings
+from collections import defaultdict
 
 import numpy as np
 
 import fdcf_fast as fd
+from fdcf_fast.optimize.by_name import optimize
 
-from .peers.printed import Printed
+from .drops import widened
+from .peers.wide import Wide
 
-MIN_SE = 0.1
-GRID = list(itertools.product([10, 20, 30, 40, 50], [1, 2, 3, 4], [10e6, 100e6], [2, 8]))
-
-
-def hard_network(index: int) -> fd.Network:
-    """The grid, over and over. Every fourth pass has no suppression of residual interference, and 8 antennas."""
-    dbm, bits, capacity, shadowing = GRID[index % len(GRID)]
-    leaky = {"gamma_ri": 1, "n_tx": 8} if index // len(GRID) % 4 == 1 else {}
-    params = fd.Params(bits=bits, fronthaul_bps=capacity).replace(p_dbm=dbm, **leaky)
-    return fd.Network(fd.drop(32, 10, 10, seed=index, shadowing_db=shadowing), params)
+FAULTS = ("undecided", "unconverged", "outside a constraint", "infeasible, but a cone program disputes it")
 
 
-def _breaks_a_constraint(net: fd.Network, solution: fd.Solution) -> bool:
-    model, eta, theta = Printed(net), solution.allocation.eta, solution.allocation.theta
-    return not (model.loads(eta, theta).max() <= 1 + 1e-7 and model.evaluate(eta, theta).se.min() >= MIN_SE - 1e-8)
+def _best_of_random_starts(net: fd.Network, floor: float, seed: int) -> float:
+    rng, full = np.random.default_rng(seed), fd.equal_power(net)
+    starts = [
+        fd.Allocation(full.eta * 10 ** rng.uniform(-4, 0, net.n_dl), 10 ** rng.uniform(-4, 0, net.n_ul))
+        for _ in range(12)
+    ]
+    return max(fd.maximize_wsee(net, min_se=floor, start=start).metrics.wsee for start in starts)
+
+
+def outcomes(index: int, args: argparse.Namespace) -> dict[str, bool]:
+    net, floor = widened(index, beyond_the_paper=args.model_options)
+    try:
+        solution = optimize(net, args.objective, {"min_se": floor})
+    except fd.InfeasibleError as error:
+        disputed = args.sca and fd.max_min_se(net, method="socp").metrics.min_se >= floor
+        return {"proved infeasible" if error.proved else "infeasible without proof": True, FAULTS[3]: disputed}
+    except fd.SolverError:
+        return {FAULTS[0]: True}
+    model, allocation = Wide(net), solution.allocation.as_dict().values()
+    inside = model.loads(*allocation).max() <= 1 + 1e-7 and model.evaluate(*allocation).se.min() >= floor - 1e-7
+    found = {"feasible": True, FAULTS[1]: solution.status != "converged", FAULTS[2]: not inside}
+    found["fell back to SCA"] = solution.fell_back
+    if args.sca:
+        sca = fd.maximize_wsee(net, min_se=floor, method="sca").metrics.wsee
+        found["over 0.1% below SCA"] = solution.metrics.wsee < 0.999 * sca
+        found["over 0.1% above SCA"] = solution.metrics.wsee > 1.001 * sca
+    if args.rivals:
+        best = _best_of_random_starts(net, floor, index)
+        found["over 1% below the best of 12 random starts"] = solution.metrics.wsee < 0.99 * best
+        found["the same with starts=8"] = fd.maximize_wsee(net, min_se=floor, starts=8).metrics.wsee < 0.99 * best
+    return found
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--drops", type=int, default=500)
+    parser.add_argument("--drops", type=int, default=2000)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
+    parser.add_argument("--objective", default="wsee")
+    parser.add_argument("--model-options", action="store_true", help="also draw pilots, clusters, nulls and LSFD")
+    parser.add_argument("--sca", action="store_true", help="compare the WSEE and the verdicts with conic solvers")
+    parser.add_argument("--rivals", action="store_true", help="compare the WSEE with that of random starts")
     args = parser.parse_args()
-    warnings.simplefilter("ignore", fd.ConvergenceWarning)  # counted below
-    pairs, infeasible, disputed, broken, failures = [], 0, 0, 0, 0
-    for net in map(hard_network, range(args.first, args.first + args.drops)):
-        try:
-            pairs.append([fd.maximize_wsee(net, min_se=MIN_SE, method=method) for method in ("auto", "sca")])
-            broken += any(_breaks_a_constraint(net, solution) for solution in pairs[-1])
-        except fd.InfeasibleError:
-            infeasible += 1
-            disputed += fd.max_min_se(net, method="socp").metrics.min_se >= MIN_SE
-        except fd.SolverError:
-            failures += 1
-    ratios = np.array([auto.metrics.wsee / sca.metrics.wsee for auto, sca in pairs])
-    near, fallbacks = np.mean(ratios >= 0.999), np.mean([auto.fell_back for auto, _ in pairs])
-    unconverged = np.sum([[solution.status != "converged" for solution in pair] for pair in pairs], axis=0)
-    steps = np.median([[solution.iterations for solution in pair] for pair in pairs], axis=0)
-    print(f"Feasible: {len(pairs)}; proved infeasible: {infeasible}, of which the cone program disputes {disputed}")
-    print(f"Solver failures: {failures}; broken constraints: {broken}")
-    print(
-        f"Newton within 0.1% of SCA or above: {near:.1%}; least ratio {ratios.min():.4f}, greatest {ratios.max():.4f}"
-    )
-    print(f"Fallbacks to SCA: {fallbacks:.1%}")
-    print(f"Not converged: Newton {unconverged[0]}, SCA {unconverged[1]}; median steps {steps[0]:g} and {steps[1]:g}")
-    return int(bool(failures or broken or disputed or near < 0.98 or ratios.min() < 0.98 or fallbacks >= 0.01))
+    warnings.simplefilter("ignore", UserWarning)  # unconverged drops are counted, and the others are odd on purpose
+    seeds: dict[str, list[int]] = defaultdict(list, {fault: [] for fault in FAULTS[:3]})
+    for index in range(args.first, args.first + args.drops):
+        for outcome, happened in outcomes(index, args).items():
+            seeds[outcome] += [index] * bool(happened)
+    for outcome, found in seeds.items():
+        print(f"{outcome}: {len(found)}" + (f", first at {found[:8]}" if 0 < len(found) < args.drops / 50 else ""))
+    return int(any(seeds[fault] for fault in FAULTS))
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """Fast analysis and power control for full-duplex cell-free massive MIMO."""
 
-from .analysis.coefficients import Coefficients, coefficients
+from .analysis.coefficients import Coefficients, CoherentTerms, coefficients, coherent_terms, uplink_weights
 from .analysis.ergodic import ErgodicRates, ergodic_rates
 from .analysis.metrics import Gradient, Metrics, evaluate, wsee_gradient
 from .errors import (
@@ -18,7 +18,7 @@ from .files.drops import load_drops
 from .files.gains import load_gains
 from .files.results import save_gains, save_result
 from .files.saved import SavedResult, load_allocation, load_result
-from .model.allocation import Allocation, equal_power, random_power
+from .model.allocation import Allocation, equal_power, fractional_power, random_power
 from .model.gains import MAX_APS, MAX_UES, Gains, Positions
 from .model.geometry import drop
 from .model.network import Network
@@ -28,7 +28,13 @@ from .moved import register_old_names as _register_old_names
 from .optimize.conic.p3 import P3, build_p3
 from .optimize.conic.solvers import available_solvers
 from .optimize.design.bits import BitChoice, BitTrial, choose_bits
-from .optimize.maximize import maximize_sum_se, maximize_wsee
+from .optimize.maximize import (
+    maximize_gee,
+    maximize_proportional_fairness,
+    maximize_sum_se,
+    maximize_wsee,
+    minimize_power,
+)
 from .optimize.maxmin import max_min_se
 from .optimize.solution import Solution
 from .studies.figures import paper_figures
@@ -47,6 +53,7 @@ __all__ = [
     "BitTrial",
     "BudgetWarning",
     "Coefficients",
+    "CoherentTerms",
     "ConvergenceWarning",
     "ErgodicRates",
     "FronthaulError",
@@ -71,18 +78,23 @@ __all__ = [
     "build_p3",
     "choose_bits",
     "coefficients",
+    "coherent_terms",
     "drop",
     "equal_power",
     "ergodic_rates",
     "evaluate",
+    "fractional_power",
     "load_allocation",
     "load_drops",
     "load_gains",
     "load_result",
     "load_sweep",
     "max_min_se",
+    "maximize_gee",
+    "maximize_proportional_fairness",
     "maximize_sum_se",
     "maximize_wsee",
+    "minimize_power",
     "optimal_quantizer",
     "paper_figures",
     "plot_convergence",
@@ -96,6 +108,7 @@ __all__ = [
     "summarize",
     "sweep",
     "ue_rows",
+    "uplink_weights",
     "wsee_gradient",
     "__version__",
 ]

@@ -22,6 +22,7 @@ class _OneBlasThread:
 
     @functools.cached_property
     def _controller(self) -> Any:
+        import scipy.linalg  # noqa: F401  # the controller knows only the libraries that are loaded
         from threadpoolctl import ThreadpoolController
 
         return ThreadpoolController()

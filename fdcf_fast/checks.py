@@ -96,6 +96,15 @@ def per_ue(name: str, value: Any, n_dl: int, n_ul: int) -> Array:
     return array
 
 
+def boolean_matrix(name: str, value: Any, shape: tuple[int, ...], axes: str) -> np.ndarray:
+    array = real_view(name, value)
+    if array.shape != shape and (array.size or 0 not in shape):
+        raise InputError(f"{name} has shape {array.shape} but must be {axes} = {shape}")
+    if array.dtype != bool and not np.isin(array, (0, 1)).all():
+        raise InputError(f"{name} must hold only True and False, or 1 and 0")
+    return np.array(array.reshape(shape), dtype=bool, order="C")
+
+
 def require_known(kind: str, name: Any, known: Collection[str], elsewhere: Mapping[str, str] | None = None) -> None:
     """Refuse a name outside ``known``, suggesting the nearest. ``elsewhere`` has advice for names of other kinds."""
     if isinstance(name, str) and name in known:

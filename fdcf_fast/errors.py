@@ -18,17 +18,20 @@ class MissingDependencyError(InputError, ImportError):
 
 
 class InfeasibleError(Exception):
-    """It is proved that no allocation meets the SE floors.
+    """No allocation meets the SE floors. That is ``proved``, except where LSFD or a design search leaves no proof.
 
-    ``best_min_se`` is the highest floor, in bit/s/Hz, that all UEs can share.
+    ``best_min_se`` is the highest floor, in bit/s/Hz, that all UEs can share. ``limiting_ues`` are those that
+    hold it down, the worst first, counted with the downlink first.
     """
 
-    def __init__(self, message: str, best_min_se: float) -> None:
+    def __init__(
+        self, message: str, best_min_se: float, proved: bool = True, limiting_ues: tuple[int, ...] = ()
+    ) -> None:
         super().__init__(message)
-        self.best_min_se = best_min_se
+        self.best_min_se, self.proved, self.limiting_ues = best_min_se, proved, limiting_ues
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (str(self), self.best_min_se)
+        return type(self), (str(self), self.best_min_se, self.proved, self.limiting_ues)
 
 
 class SolverError(RuntimeError):

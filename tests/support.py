@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import fdcf_fast as fd
-from benchmarks.peers.printed import Printed
+from benchmarks.peers.wide import Wide
 
 ROOT = Path(__file__).parents[1]
 CASES = ROOT / "tests" / "cases"
@@ -64,11 +64,34 @@ def varied_network(seed):
     return fd.Network(gains, params)
 
 
+def wide_network(seed):
+    """``varied_network`` with every model option drawn too."""
+    net, rng = varied_network(seed), np.random.default_rng([seed, 1])
+    pilots = [int(rng.integers(1, count + 2) * (count > 0)) // 2 + (count > 0) for count in (net.n_dl, net.n_ul)]
+    processing = ["mr", "pzf", "zf"][seed % 3]
+    antennas = rng.integers(1, 7, (2, net.n_aps)) + np.array(pilots)[:, None] * (processing == "zf")
+    params = net.params.replace(
+        pilots_dl=pilots[0],
+        pilots_ul=pilots[1],
+        n_tx=antennas[0],
+        n_rx=antennas[1],
+        p_dl_w=rng.uniform(0.1, 2, net.n_aps),
+        p_ul_w=rng.uniform(0.1, 2, net.n_ul),
+        pilot_assignment=rng.choice(["master", "greedy", "cyclic", "random"]),
+        clusters=["paper", "dcc", 3][rng.integers(3)],
+        processing=processing,
+        uplink_weights=["equal", "lsfd"][seed // 2 % 2],
+        idle_power_share=0.3,
+    )
+    return fd.Network(net.gains, params, seed=seed)
+
+
 def assert_feasible(net, allocation, min_se=0.1):
-    """Judge an allocation by the printed equations, whose quantizer agrees with ours to 1e-8."""
-    model = Printed(net)
+    """Judge an allocation by independent equations, whose quantizer agrees with ours to 1e-8."""
+    model = Wide(net)
     assert model.loads(allocation.eta, allocation.theta).max() <= 1 + 1e-7
     assert (model.evaluate(allocation.eta, allocation.theta).se >= np.multiply(min_se, 1 - 1e-7)).all()
+    assert allocation.eta.min(initial=0) >= 0
     metrics = fd.evaluate(net, allocation)
     assert metrics.peak_load <= 1 and (metrics.se >= min_se).all()
 

@@ -17,7 +17,7 @@ def _arguments(call):
         [
             p.name,
             p.kind.name,
-            "required" if p.default is p.empty else repr(p.default) if type(p.default) in plain else "",
+            "required" if p.default is p.empty else repr(p.default) if isinstance(p.default, plain) else "",
         ]
         for p in parameters
     ]

@@ -15,7 +15,7 @@ class Simulated(NamedTuple):
     use_and_forget_sinr: np.ndarray
 
 
-def _power(values: np.ndarray) -> np.ndarray:
+def power(values: np.ndarray) -> np.ndarray:
     return values.real**2 + values.imag**2
 
 
@@ -51,13 +51,16 @@ class Simulation:
     def _by_ap(self, array: np.ndarray) -> np.ndarray:
         return array.reshape(len(array), self.model.n_aps, array.shape[1] // self.model.n_aps, array.shape[2])
 
-    def _batch(self, count: int, measure_distortion: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Each UE's own amplitude and all else that it hears, and the uplink distortion's power."""
-        n_dl = self.model.n_dl
+    def _links(self, count: int) -> tuple[np.ndarray, ...]:
+        """The downlink's channels and beams, and the uplink's channels and combiners."""
         unit_dl, unit_ul = self._gaussian(count, self.beam.shape), self._gaussian(count, self.combiner.shape)
         g_dl = self.dl[0] * unit_dl + self.dl[1] * self._gaussian(count, self.beam.shape)
         g_ul = self.ul[0] * unit_ul + self.ul[1] * self._gaussian(count, self.combiner.shape)
-        beams, combiners = self.beam * unit_dl.conj(), self.combiner * unit_ul.conj()
+        return g_dl, self.beam * unit_dl.conj(), g_ul, self.combiner * unit_ul.conj()
+
+    def _batch(self, count: int, measure_distortion: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each UE's own amplitude and all else that it hears, and the uplink distortion's power."""
+        n_dl, (g_dl, beams, g_ul, combiners) = self.model.n_dl, self._links(count)
         h_ap = self.residual * self._gaussian(count, self.residual.shape)
         h_ue = self.ue_to_ue * self._gaussian(count, self.ue_to_ue.shape)
 
@@ -69,17 +72,17 @@ class Simulation:
         own = np.hstack([np.einsum("dkk->dk", downlink[:, :n_dl]), np.einsum("dkk->dk", uplink)])
         for streams in (downlink[:, :n_dl], uplink):
             np.einsum("dkk->dk", streams)[:] = 0
-        rest += _power(downlink).sum(2)
-        rest[:, :n_dl] += _power(h_ue).sum(2) + 1
-        rest[:, n_dl:] += _power(uplink).sum(2) + _power(combiners).sum(1)
+        rest += power(downlink).sum(2)
+        rest[:, :n_dl] += power(h_ue).sum(2) + 1
+        rest[:, n_dl:] += power(uplink).sum(2) + power(combiners).sum(1)
         if not measure_distortion:
             return own, rest, np.broadcast_to(self.uplink_distortion, (count, self.model.n_ul))
         # What reaches each AP's quantizer: the uplink, the downlink with its own distortion, and noise.
         local = self._by_ap(combiners).mT
         through = (local @ self._by_ap(h_ap)).reshape(count, self.model.n_aps, self.model.n_ul, *covariance.shape[1:3])
-        leaked = _power(np.einsum("dmlia,diak->dmlik", through, self._by_ap(beams))).sum(4) @ self.distortion
-        leaked += _power(local @ self._by_ap(h_ap @ beams)).sum(3)
-        arriving = _power(local @ self._by_ap(g_ul)).sum(3) + leaked + _power(local).sum(3)
+        leaked = power(np.einsum("dmlia,diak->dmlik", through, self._by_ap(beams))).sum(4) @ self.distortion
+        leaked += power(local @ self._by_ap(h_ap @ beams)).sum(3)
+        arriving = power(local @ self._by_ap(g_ul)).sum(3) + leaked + power(local).sum(3)
         return own, rest, self.distortion @ arriving
 
     def run(self, draws: int, *, measure_distortion: bool = False) -> Simulated:
@@ -88,6 +91,6 @@ class Simulation:
         batches = [self._batch(min(size, draws - done), measure_distortion) for done in range(0, draws, size)]
         own, rest, distortion = (np.concatenate(part) for part in zip(*batches, strict=True))
         own, rest = own.astype(complex), rest + np.r_[np.zeros(self.model.n_dl), distortion.mean(0, dtype=float)]
-        rates = self.model.tau_f * np.log2(1 + _power(own) / rest)
-        bound = _power(own.mean(0)) / (own.var(0) + rest.mean(0))
+        rates = self.model.tau_f * np.log2(1 + power(own) / rest)
+        bound = power(own.mean(0)) / (own.var(0) + rest.mean(0))
         return Simulated(rates.mean(0), rates.std(0, ddof=1) / np.sqrt(draws), bound)

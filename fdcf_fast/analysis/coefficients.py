@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..checks import Array, real_number, require_type
-from ..errors import InputError
-from ..kernels.form.streams import DISTORTION
-from ..kernels.form.tensors import small_tensors, three_way_tensors
+from ..errors import InputError, ModelWarning
+from ..kernels.form.tensors import three_way_tensor
+from ..model.allocation import Allocation, require_fit
 from ..model.network import Network
+from ..notices import warn
 
 
 class Coefficients(NamedTuple):
@@ -16,7 +17,7 @@ class Coefficients(NamedTuple):
 
     Indices: ``a_dl[m, k]``, ``b_dl[k, m, q]``, ``d_dl[k, l]``, ``a_ul[l]``, ``b_ul[l, q]``, ``d_ul[l, i, k]``,
     ``e_ul[l]``, ``f_ul[l]``. With ``downlink_distortion="exact"`` the extra term is in ``b_dl[k, m, k]``,
-    so Theorem 1 holds as printed in either case.
+    so Theorem 1 holds as printed in either case. Where downlink UEs share pilots, add ``coherent_terms``.
     """
 
     a_dl: Array
@@ -29,37 +30,74 @@ class Coefficients(NamedTuple):
     f_ul: Array
 
 
-def coefficients(net: Network, *, max_bytes: float = 2e9) -> Coefficients:
-    """Build all eight tensors, unless the two three-way ones would take more than ``max_bytes``."""
-    require_type("net", net, Network)
-    n_aps, n_dl, n_ul, form = net.n_aps, net.n_dl, net.n_ul, net.normal_form
-    entries = net.n_ues * n_aps * n_dl
+class CoherentTerms(NamedTuple):
+    """A row for each ordered pair of downlink UEs on one pilot.
+
+    UE ``listener[p]`` hears ``(c_dl[p] @ sqrt(eta[:, stream[p]]))**2`` on top of the denominator of Theorem 1.
+    """
+
+    listener: np.ndarray
+    stream: np.ndarray
+    c_dl: Array
+
+
+def _require_room(entries: int, max_bytes: float) -> None:
     if 8 * entries > real_number("max_bytes", max_bytes):
         raise InputError(
             f"the tensors need {8 * entries:,} bytes, over the memory limit max_bytes={max_bytes:,.0f}; "
             "raise it, or use evaluate and the optimisers, which do not need them"
         )
-    a_dl, d_dl = np.empty((n_aps, n_dl)), np.empty((n_dl, n_ul))
-    b_ul, uplink = np.empty((n_ul, n_ul)), np.zeros((3, n_ul))
-    small_tensors(
-        *form[:3],
-        net.gamma_ul * net.serves_ul,
-        net.gains.beta_ul,
-        net.fronthaul.a,
-        net.fronthaul.b,
-        net.params.n_rx,
-        net.rho_ul,
-        a_dl,
-        d_dl,
-        b_ul,
-        uplink,
-    )
-    a_ul, e_ul, f_ul = uplink
+
+
+def _weights(net: Network, allocation: Allocation) -> Array:
+    require_fit(net, allocation, batch=False)
+    model = net.normal_form
+    return model.weights_for((model.load_per_eta * allocation.eta).sum(axis=1), allocation.theta)
+
+
+def uplink_weights(net: Network, allocation: Allocation) -> Array:
+    """The central unit's weight on each AP's output for each uplink UE, scaled so that each UE's largest is one."""
+    weights = _weights(net, allocation) / np.sqrt(np.where(net.gamma_ul > 0, net.gamma_ul, 1.0))
+    sizes = np.abs(weights).max(axis=0)
+    return weights / np.where(sizes > 0, sizes, 1.0)
+
+
+def coherent_terms(net: Network, *, max_bytes: float = 2e9) -> CoherentTerms:
+    """The downlink's pilot contamination. The uplink's is linear in ``theta``, and is in ``b_ul``."""
+    require_type("net", net, Network)
+    model = net.normal_form
+    stream, slot = np.nonzero(model.form.partners >= 0)
+    _require_room(len(stream) * net.n_aps, max_bytes)
+    listener = model.form.partners[stream, slot]
+    return CoherentTerms(listener, stream, model.reach.T[listener] * np.sqrt(model.load_per_eta).T[stream])
+
+
+def coefficients(net: Network, *, allocation: Allocation | None = None, max_bytes: float = 2e9) -> Coefficients:
+    """Build all eight tensors, unless the two three-way ones would take more than ``max_bytes``.
+
+    Under LSFD the uplink's are those of ``uplink_weights(net, allocation)``.
+    """
+    require_type("net", net, Network)
+    n_dl, model, entries = net.n_dl, net.normal_form, net.n_ues * net.n_aps * net.n_dl
+    _require_room(entries, max_bytes)
+    if allocation is None and model.combining is not None:
+        warn("LSFD's weights depend on the powers, so pass allocation; these are for equal weights", ModelWarning)
+    weights = 1.0 if allocation is None else uplink_weights(net, allocation)
+    uplink, scale = model.uplink(model.equal_weights() * weights), model.load_per_eta
+    f_ul, e_ul = uplink.thermal, uplink.thermal * uplink.own_distortion
+
+    heard = np.zeros((net.n_ues, net.n_aps))
+    heard[:n_dl] = model.rho_dl * net.downlink.leak.T
+    heard[n_dl:, model.senders.aps] = (uplink.from_aps * f_ul).T
     # One block for both: the system hands out large blocks in huge pages, which fill faster.
-    three_way = np.empty((net.n_ues, n_aps, n_dl))
-    b_dl, d_ul = three_way[:n_dl], three_way[n_dl:]
-    three_way_tensors(form.scale, form.coupling, f_ul, b_dl, d_ul, operations=entries)
-    if net.params.downlink_distortion == "exact":
-        own = np.arange(n_dl)
-        b_dl[own, :, own] += form.transmitters[DISTORTION, :n_aps] * a_dl.T**2
-    return Coefficients(a_dl, b_dl, d_dl, a_ul, b_ul, d_ul, e_ul, f_ul)
+    three_way = np.empty((net.n_ues, net.n_aps, n_dl))
+    three_way_tensor(heard, scale, three_way, operations=entries)
+    if model.form.own_distortion or model.form.partners.size:
+        coherent = net.pilot_of_dl[:, None] == net.pilot_of_dl
+        np.fill_diagonal(coherent, model.form.own_distortion)
+        listener, stream = np.nonzero(coherent)
+        three_way[listener, :, stream] += (model.distortion * model.reach.T**2)[listener] * scale.T[stream]
+
+    a_dl, d_dl = model.reach * np.sqrt(scale), model.rho_ul * net.gains.beta_ue
+    b_ul = f_ul[:, None] * uplink.from_ues.T
+    return Coefficients(a_dl, three_way[:n_dl], d_dl, f_ul * uplink.signal**2, b_ul, three_way[n_dl:], e_ul, f_ul)

@@ -5,10 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..checks import Array, whole_number
+from ..kernels.fading.channels import Pilots
 from ..kernels.fading.monte_carlo import Fading, rate_moments
 from ..kernels.support.simd import SINGLES, aligned_zeros
 from ..model.allocation import Allocation, require_fit
+from ..model.direction import Direction
 from ..model.network import Network
+from ..model.pilots import is_shared, sum_by_pilot, sum_over_pilot
 from ..progress import progress_bar
 from .metrics import evaluate
 
@@ -37,44 +40,70 @@ def _padded(shape: tuple[int, ...]) -> np.ndarray:
     return aligned_zeros((*shape[:-1], -(-shape[-1] // SINGLES) * SINGLES), np.float32)
 
 
-def _deviations(*variances: Array) -> np.ndarray:
-    n_aps, n_ues = variances[0].shape
-    out = _padded((len(variances), n_ues + n_ues % 2, n_aps))
-    out[:, :n_ues, :n_aps] = np.sqrt(variances).transpose(0, 2, 1)
+def _by_ap(matrix: np.ndarray, rows: int | None = None) -> np.ndarray:
+    """From ``[..., AP, row]`` to the kernels' ``[..., row, AP]``, with zeros in any further rows."""
+    n_aps, given = matrix.shape[-2:]
+    out = _padded((*matrix.shape[:-2], given if rows is None else rows, n_aps))
+    out[..., :given, :n_aps] = matrix.swapaxes(-1, -2)
     return out
 
 
-def _fading(net: Network, allocation: Allocation) -> Fading:
-    gains, params, form, theta = net.gains, net.params, net.normal_form, allocation.theta
+def _is_plain(way: Direction) -> bool:
+    return not (is_shared(way.pilot_of) or way.nulls.any() or way.antennas.min() < way.antennas.max())
+
+
+def _pilots(net: Network, way: Direction) -> tuple[Pilots, Array]:
+    """The pilots that are used or nulled, and each channel's part in its pilot's observation."""
+    needed = np.union1d(way.pilot_of, np.flatnonzero(way.nulls.any(axis=0)))
+    pilot_of, nulls = np.searchsorted(needed, way.pilot_of), way.nulls[:, needed]
+    snr = way.nulls.shape[1] * net.params.p_pilot_w / net.params.noise_power_w * way.beta
+    observed = 1 + sum_by_pilot(snr, pilot_of, len(needed))
+    nulled = np.argsort(~nulls, axis=1, kind="stable")[:, : nulls.sum(axis=1).max()]
+    pilots = Pilots(
+        np.append(pilot_of, pilot_of[: len(pilot_of) % 2]),
+        _by_ap(observed**-0.5),
+        _by_ap(np.arange(way.antennas.max()) < way.antennas[:, None]),
+        _by_ap(np.where(np.take_along_axis(nulls, nulled, axis=1), nulled, -1)),
+        _by_ap(way.spare[:, None]),
+    )
+    return pilots, np.sqrt(snr / observed[:, pilot_of])
+
+
+def _fading(net: Network, allocation: Allocation) -> tuple[Fading, list[Pilots]]:
+    gains, model, dl, ul, theta = net.gains, net.normal_form, net.downlink, net.uplink, allocation.theta
     a, b = net.fronthaul.a[:, None], net.fronthaul.b[:, None]
-    shares = form.scale * allocation.eta
-    ap_loads = shares.sum(axis=1)
-    mean_noise = 1 + (np.concatenate([ap_loads, theta]) @ form.coupling)[: net.n_ues]
-    noise_dl, noise_ul = mean_noise[: net.n_dl], mean_noise[net.n_dl :]
+    shares = model.load_per_eta * allocation.eta
+    ap_loads, sent = shares.sum(axis=1), model.rho_ul * theta
+    leak = model.rho_dl * net.params.gamma_ri
+    noise_dl = 1 + (model.rho_dl * ap_loads) @ dl.leak + gains.beta_ue @ sent
+    beams = np.sqrt(a * a / (b * dl.spare[:, None]) * shares)
 
-    heard = net.rho_dl / noise_dl
-    beams = a * a / (b * params.n_tx) * shares
-    dl = _deviations(heard * net.gamma_dl, heard * (gains.beta_dl - net.gamma_dl), beams)
+    # The uplink distortion, (b - a^2) E|v^H y|^2, is set by the mean power at each AP's antennas.
+    weights = model.weights_for(ap_loads, theta)
+    at_antenna = 1 + ul.leak @ sent + gains.beta_ap @ (leak * ap_loads)
+    noise_ul = (b[:, 0] * ul.spare * at_antenna) @ weights**2
+    weights = weights / np.sqrt(np.where(noise_ul > 0, noise_ul, 1.0))
+    combined = ul.spare[:, None] * (
+        at_antenna[:, None] + ul.spare[:, None] * sum_over_pilot(ul.gamma * sent, ul.pilot_of)
+    )
+    constant = np.concatenate([1 / noise_dl, (np.maximum(b - a * a, 0) * combined * weights**2).sum(axis=0)])
 
-    sent = net.rho_ul * theta
-    served = net.gamma_ul * net.serves_ul
-    f_ul = params.n_rx * (b * served).sum(axis=0)
-    combiners = np.divide(served, f_ul, out=np.zeros_like(served), where=f_ul > 0) / noise_ul
-    ul = _deviations(sent * net.gamma_ul, sent * (gains.beta_ul - net.gamma_ul), a * a * combiners)
+    plain, deviations, pilots = _is_plain(dl) and _is_plain(ul), [], []
+    for way, power, factor in ((dl, model.rho_dl[:, None] / noise_dl, beams), (ul, sent, a * weights)):
+        if plain:
+            parts = [np.sqrt(power * way.gamma), np.sqrt(power * (way.beta - way.gamma)), factor]
+        else:
+            own_pilots, observed = _pilots(net, way)
+            pilots.append(own_pilots)
+            parts = [np.sqrt(power * way.beta), observed, factor]
+        deviations.append(_by_ap(np.array(parts), len(way.pilot_of) + len(way.pilot_of) % 2))
 
-    # The uplink distortion, (b - a^2) E|ghat^H y|^2, is set by the mean power at each AP's antennas.
-    leak = net.rho_dl * params.gamma_ri
-    at_antenna = 1 + gains.beta_ul @ sent + leak * (gains.beta_ap @ ap_loads)
-    combined = params.n_rx * combiners * (at_antenna[:, None] + params.n_rx * served * sent)
-    constant = np.concatenate([1 / noise_dl, (np.maximum(b - a * a, 0) * combined).sum(axis=0)])
-
-    distortion = _padded((net.n_aps,))
-    distortion[: net.n_aps] = np.maximum(b / (a * a) - 1, 0)[:, 0]
+    distortion = _by_ap(model.distortion[:, None])[0]
     residual = _padded((len(distortion) if net.n_dl and net.n_ul else 0, net.n_aps))
     if residual.size:
         np.multiply(gains.beta_ap, leak, out=residual[: net.n_aps, : net.n_aps], casting="same_kind")
-    ue_to_ue = gains.beta_ue * sent / noise_dl[:, None]
-    return Fading(dl, ul, distortion, residual, ue_to_ue, constant, params.n_tx, params.n_rx)
+    ue_to_ue, antennas = gains.beta_ue * sent / noise_dl[:, None], (int(dl.antennas.max()), int(ul.antennas.max()))
+    return Fading(deviations[0], deviations[1], distortion, residual, ue_to_ue, constant, *antennas), pilots
 
 
 def ergodic_rates(
@@ -88,19 +117,28 @@ def ergodic_rates(
     draws = whole_number("draws", draws, 2, 1e15)
     key = np.random.SeedSequence(whole_number("seed", seed, 0)).generate_state(1, np.uint64)[0]
     evaluate(net, allocation)  # reports an allocation over budget
-    fading = _fading(net, allocation)
+    fading, pilots = _fading(net, allocation)
 
-    antennas = net.n_aps * max(net.params.n_tx, net.params.n_rx)
-    cost = antennas * net.n_ues * (net.n_ues + 20 + net.params.n_tx) + fading.residual.size * net.n_ul // 4
-    block = int(np.clip(_OPERATIONS_PER_BLOCK // cost, 4, _MOST_DRAWS_PER_BLOCK))
-    per_round = block * int(np.clip(_OPERATIONS_PER_ROUND // (cost * block), 8, _MOST_BLOCKS_PER_ROUND))
+    antennas = net.n_aps * max(fading.n_tx, fading.n_rx)
+    cost = antennas * net.n_ues * (net.n_ues + 20 + min(fading.n_tx, net.n_ues)) + fading.residual.size * net.n_ul // 4
+    cost += sum(4 * antennas * len(way.noise) * len(way.nulled) for way in pilots)
+    # These depend on the network alone, so that the rounding is the same on any number of threads.
+    block = int(np.clip(_OPERATIONS_PER_BLOCK // cost, 1, _MOST_DRAWS_PER_BLOCK))
+    per_round = block * int(np.clip(_OPERATIONS_PER_ROUND // (cost * block), 2, _MOST_BLOCKS_PER_ROUND))
     mean, squares = np.zeros(net.n_ues), np.zeros(net.n_ues)
     with progress_bar(progress, draws, "draws") as advance:
         for first in range(0, draws, per_round):
             last = min(draws, first + per_round)
             edges = np.append(np.arange(first, last, block), last)
             moments = np.zeros((len(edges) - 1, 2, net.n_ues))
-            rate_moments(fading, key, edges, moments, operations=(len(moments) > 1) * cost * (last - first))
+            rate_moments(
+                fading,
+                *(pilots or (None, None)),
+                key,
+                edges,
+                moments,
+                operations=(len(moments) > 1) * cost * (last - first),
+            )
             # Pool the blocks with all earlier draws, in a fixed order.
             counts = np.append(first, np.diff(edges))[:, None]
             means = np.vstack([mean, moments[:, 0]])

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from ..checks import Array, counted
 from ..errors import BudgetWarning, InputError
 from ..kernels.form import metrics as kernels
+from ..kernels.support.jit import ParallelKernel
 from ..model.allocation import Allocation, require_fit
 from ..model.network import Network
 from ..notices import warn
@@ -15,6 +16,7 @@ from ..notices import warn
 # Single-precision coefficients at full power miss the budget by about 1e-7.
 BUDGET_TOLERANCE = 1 + 1e-6
 _MOST_LOAD = 1e9
+_OPERATIONS_PER_CALL = 1e9  # Python regains control between calls, for Ctrl-C
 _PER_UE = ("sinr_dl", "sinr_ul", "se_dl", "se_ul", "power_dl_w", "power_ul_w", "ee_dl", "ee_ul")
 _TOTALS = ("sum_se", "min_se", "wsee", "gee", "peak_load", "within_budget")
 
@@ -65,6 +67,10 @@ class Metrics:
         return self.se.min(axis=-1)
 
     @property
+    def total_power_w(self) -> Any:
+        return self.power_dl_w.sum(axis=-1) + self.power_ul_w.sum(axis=-1)
+
+    @property
     def within_budget(self) -> Any:
         return self.peak_load <= BUDGET_TOLERANCE
 
@@ -88,7 +94,9 @@ class Gradient(NamedTuple):
 def report_over_budget(net: Network, allocation: Allocation) -> None:
     """Warn about the most overloaded transmitter, or refuse a load too large to compute with."""
     with np.errstate(over="ignore"):
-        loads = np.concatenate([(allocation.eta * net.normal_form.scale).sum(axis=-1), allocation.theta], axis=-1)
+        loads = np.concatenate(
+            [(allocation.eta * net.normal_form.load_per_eta).sum(axis=-1), allocation.theta], axis=-1
+        )
     *item, worst = np.unravel_index(loads.argmax(), loads.shape)
     who = f"AP {counted(worst)}" if worst < net.n_aps else f"uplink UE {counted(worst - net.n_aps)}"
     which = f"allocation {counted(item[0])} of the batch" if item else "the allocation"
@@ -98,18 +106,40 @@ def report_over_budget(net: Network, allocation: Allocation) -> None:
     warn(message, BudgetWarning)
 
 
+def _run(kernel: ParallelKernel, net: Network, weights: ArrayLike | None, *batches: Array) -> None:
+    model, count = net.normal_form, len(batches[0])
+    fixed = (
+        model.form,
+        model.senders,
+        model.combining,
+        net.fixed_power_w,
+        net.checked_weights(weights),
+        net.se_per_nat,
+        net.params.bandwidth_hz,
+    )
+    if count == 1:
+        arguments = (*fixed, *batches, 1)
+        return kernel.serial_for(model.combining is None, arguments)(*arguments)
+    cost = model.form.coupling.size + model.form.reach.size * model.form.partners.shape[1]
+    if model.combining is not None:
+        cost += net.n_aps * (net.n_aps + (np.diff(model.combining.starts) ** 3).sum().item())
+    block = max(1, min(kernels.BLOCK, int(_OPERATIONS_PER_CALL / cost / 16)))
+    per_call = block * max(2, int(_OPERATIONS_PER_CALL / cost / block))
+    for first in range(0, count, per_call):
+        parts = [batch[first : first + per_call] for batch in batches]
+        kernel(*fixed, *parts, block, operations=(count > block) * count * cost)
+
+
 def evaluate(net: Network, allocation: Allocation, *, weights: ArrayLike | None = None) -> Metrics:
-    """Theorem 1's SE bounds and the energy efficiencies, for one allocation or a batch, in O(MK) each.
+    """The closed-form SE bounds and the energy efficiencies, for one allocation or a batch.
 
     ``WSEE = B sum_k w_k SE_k / P_k``; the weights default to ``1 / K``. An allocation over budget is
     evaluated as it stands, with a ``BudgetWarning`` and ``within_budget`` false.
     """
     require_fit(net, allocation)
-    (eta, theta), form = allocation.as_batch, net.normal_form
-    count = len(eta)
-    values = np.empty((count, 4 * net.n_ues + 4))
-    run = kernels.metrics.serial if count <= kernels.BLOCK else kernels.metrics.sized(count * form.coupling.size)
-    run(*form, net.checked_weights(weights), net.se_per_nat, net.params.bandwidth_hz, eta, theta, values)
+    eta, theta = allocation.as_batch
+    values = np.empty((len(eta), 4 * net.n_ues + 4))
+    _run(kernels.metrics, net, weights, eta, theta, values)
     single = allocation.eta.ndim == 2
     if (values.item(kernels.PEAK_LOAD) if single else values[:, kernels.PEAK_LOAD].max(initial=0)) > BUDGET_TOLERANCE:
         report_over_budget(net, allocation)
@@ -122,11 +152,10 @@ def wsee_gradient(net: Network, allocation: Allocation, *, weights: ArrayLike | 
     It is taken in the square roots because there it is finite at zero power. It is zero on unserved links.
     """
     require_fit(net, allocation)
-    (eta, theta), form = allocation.as_batch, net.normal_form
-    count, bits_per_nat = len(eta), net.se_per_nat * net.params.bandwidth_hz
-    dl, ul, totals = np.empty(eta.shape), np.empty(theta.shape), np.empty((count, 2))
-    run = kernels.gradients.serial if count <= kernels.BLOCK else kernels.gradients.sized(count * form.coupling.size)
-    run(*form, net.checked_weights(weights), bits_per_nat, eta, theta, dl, ul, totals)
+    eta, theta = allocation.as_batch
+    dl = np.empty(eta.shape) if len(net.normal_form.senders.aps) == net.n_aps else np.zeros(eta.shape)
+    ul, totals = np.zeros(theta.shape), np.empty((len(eta), 2))
+    _run(kernels.gradients, net, weights, eta, theta, dl, ul, totals)
     single = allocation.eta.ndim == 2
     if (totals.item(1) if single else totals[:, 1].max(initial=0)) > BUDGET_TOLERANCE:
         report_over_budget(net, allocation)

@@ -12,21 +12,21 @@ from typing import Any
 import numpy as np
 from scipy.io import loadmat, savemat
 
-from ..analysis.coefficients import coefficients
+from ..analysis.coefficients import coefficients, coherent_terms
 from ..analysis.ergodic import ergodic_rates
 from ..analysis.metrics import evaluate
-from ..checks import require_known
+from ..checks import real_view, require_known
 from ..errors import InfeasibleError, InputError, MissingDependencyError, SolverError
 from ..files.conventions import READING_OPTIONS, Conventions
 from ..files.drops import networks_in
 from ..files.mat import dense
-from ..files.results import Record, to_matlab
+from ..files.results import PILOT_FIELDS, Record, to_matlab
 from ..files.source import MAX_BYTES
 from ..files.variables import select
 from ..model.allocation import BASELINES, Allocation, baseline
 from ..model.gains import Gains
 from ..model.geometry import DROP_ARGUMENTS, PAPER_SIZE, drop
-from ..model.network import Network
+from ..model.network import CHOICES, Network
 from ..model.params import SETTINGS, Params, none_from_text
 from ..notices import Scope, within
 from ..optimize.by_name import OPTIMIZER_ARGUMENTS, optimize
@@ -34,12 +34,11 @@ from ..optimize.maximize import OPTIONS, checked_options
 from ..process import run_alone
 
 PROTOCOL = 1
-_SERVING = ("serves_dl", "serves_ul")
 _OPTIONS = {
     "evaluate": ("scheme", "seed", "weights"),
-    "coefficients": ("max_bytes",),
+    "coefficients": ("max_bytes", "seed"),
     "ergodic_rates": ("scheme", "seed", "draws"),
-    "optimize": ("objective", *(name for name in OPTIMIZER_ARGUMENTS if name not in ("start", "progress"))),
+    "optimize": ("objective", "seed", *(name for name in OPTIMIZER_ARGUMENTS if name not in ("start", "progress"))),
 }
 # A network with no result has NaN totals, since an empty one would put `[r.wsee]` out of step.
 _UNSOLVED = dict.fromkeys(("wsee", "sum_se", "min_se", "gee"), np.nan) | dict.fromkeys(
@@ -53,7 +52,9 @@ def _structs(array: np.ndarray) -> list[Record]:
 
 
 def _option(name: str, value: Any) -> Any:
-    if hasattr(value, "toarray") or name in _SERVING or name.endswith("_positions_km"):
+    if name in PILOT_FIELDS:
+        return real_view(name, value).ravel() - 1.0
+    if hasattr(value, "toarray") or name in CHOICES or name.endswith("_positions_km"):
         return value
     if value.dtype.names:
         return {field: value[field].item().item() for field in value.dtype.names}
@@ -75,10 +76,13 @@ def _allocation(net: Network, given: Record) -> Allocation:
 
 
 def _compute(command: str, net: Network, allocation: Allocation | None, options: Record) -> Record:
-    serving = {name: getattr(net, name) for name in _SERVING}
+    serving = {name: getattr(net, name) for name in CHOICES}
+    seed = options.pop("seed", 0)
     if command == "coefficients":
+        listener, stream, c_dl = coherent_terms(net, **options)
         return {
-            **coefficients(net, **options)._asdict(),
+            **coefficients(net, allocation=allocation, **options)._asdict(),
+            **{"listener": listener + 1, "stream": stream + 1, "c_dl": c_dl},
             "gamma_dl": net.gamma_dl,
             "gamma_ul": net.gamma_ul,
             **serving,
@@ -93,7 +97,6 @@ def _compute(command: str, net: Network, allocation: Allocation | None, options:
             **{k: getattr(solution, k) for k in run},
             **serving,
         }
-    seed = options.get("seed", 0)
     allocation = allocation or baseline(net, options.get("scheme", "epa1"), seed)
     if command == "ergodic_rates":
         return ergodic_rates(net, allocation, draws=options.get("draws", 10_000), seed=seed)._asdict()
@@ -131,7 +134,8 @@ def _drops(options: Record) -> list[Record]:
         require_known("option", name, ("seed", *DROP_ARGUMENTS))
     results = []
     for seed in np.ravel(options.pop("seed")).tolist():
-        gains = drop(**(PAPER_SIZE | options), seed=seed)
+        arguments: Record = PAPER_SIZE | options
+        gains = drop(**arguments, seed=seed)
         places = zip(("ap_positions_km", "dl_positions_km", "ul_positions_km"), gains.positions or (), strict=False)
         results.append({**gains.as_dict(), **dict(places), "seed": seed})
     return results
@@ -139,7 +143,7 @@ def _drops(options: Record) -> list[Record]:
 
 def _networks(fields: Record, conventions: Conventions) -> list[tuple[Gains | InputError, Record]]:
     """The networks in one struct, which may hold a stack or cells of them."""
-    arrays = {name: functools.partial(dense, name, fields[name], MAX_BYTES) for name in fields if name not in _SERVING}
+    arrays = {name: functools.partial(dense, name, fields[name], MAX_BYTES) for name in fields if name not in CHOICES}
     try:
         found = networks_in(select(dict(arrays), conventions), conventions, "the struct")
     except InputError as error:
@@ -155,9 +159,9 @@ def _answer(request: Record) -> list[Record]:
     if command == "drop":
         return _drops(options)
     for name in options:
-        require_known("option", name, (*SETTINGS, *READING_OPTIONS, *_SERVING, *_OPTIONS[command]))
+        require_known("option", name, (*SETTINGS, *READING_OPTIONS, *CHOICES, *_OPTIONS[command]))
     params = Params().replace(**{name: options.pop(name) for name in SETTINGS if name in options})
-    shared_sets = {name: options.pop(name) for name in _SERVING if name in options}
+    shared_sets = {name: options.pop(name) for name in CHOICES if name in options}
     options = {name: value for name, value in options.items() if value is not None}
     reading = {name: options.pop(name) for name in READING_OPTIONS if name in options}
     conventions = Conventions(noise_power_w=params.noise_power_w, **reading)
@@ -175,8 +179,10 @@ def _answer(request: Record) -> list[Record]:
     def work(index: int, gains: Gains | InputError, fields: Record) -> Record:
         if isinstance(gains, InputError):
             raise gains
-        own_sets = {name: fields[name] for name in _SERVING if name in fields and 0 not in fields[name].shape}
-        net = Network(gains, params, **(own_sets | shared_sets))
+        own_sets = {
+            name: _option(name, fields[name]) for name in CHOICES if name in fields and 0 not in fields[name].shape
+        }
+        net = Network(gains, params, seed=options.get("seed", 0), **(own_sets | shared_sets))
         allocation = _allocation(net, allocations[index % len(allocations)]) if allocations else None
         return _compute(command, net, allocation, dict(options))
 

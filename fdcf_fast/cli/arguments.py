@@ -51,8 +51,10 @@ def _add_network_arguments(command: argparse.ArgumentParser) -> None:
         **assignments,
     )
     add("--weights", type=parse_value, metavar="W,...", help="one per UE, downlink first (default 1/K each)")
+    for way in ("dl", "ul"):
+        add(f"--pilot-of-{way}", type=parse_value, metavar="P,...", help="each UE's pilot, from zero")
     add("--ergodic", type=int, metavar="DRAWS", help="also simulate the ergodic rates")
-    add("--seed", type=int, default=0, help="for the drawn network, RPA and the simulation (default 0)")
+    add("--seed", type=int, default=0, help="for the drawn network, random pilots, RPA and the simulation (default 0)")
     add("--json", action="store_true", help="print one JSON object")
     add("--out", metavar="FILE", help="save the result as .mat, .npz, .json or .csv")
     add = command.add_argument_group("drawing a network, without FILE").add_argument
@@ -61,6 +63,9 @@ def _add_network_arguments(command: argparse.ArgumentParser) -> None:
     add("--ul", type=int, help="uplink UEs (default 10)")
     add("--side-km", type=float, help="side of the square (default 1)")
     add("--shadowing-db", type=float, help="standard deviation of the shadowing (default 2)")
+    add("--path-loss", choices=("three_slope", "umi"), help="the law (default three_slope)")
+    add("--ap-height-m", type=float, help="the APs' height above the UEs (default 0, or 10 with umi)")
+    add("--no-wrap", dest="wrap", action="store_false", default=None, help="distances do not go round the square")
     add = command.add_argument_group("reading FILE").add_argument
     add(
         "--var",
@@ -119,10 +124,11 @@ def build_parser() -> argparse.ArgumentParser:
     _add_network_arguments(optimize)
     add = optimize.add_argument_group("optimising").add_argument
     add("--min-se", type=parse_value, metavar="X", help="SE floor in bit/s/Hz, or one per UE (default 0.1)")
-    add("--objective", choices=OBJECTIVES, default="wsee", help="what to maximise (default wsee)")
+    add("--objective", choices=OBJECTIVES, default="wsee", help="what to optimise (default wsee)")
     add("--method", help=f"{', '.join(METHODS)} (default auto: Newton, with SCA in reserve)")
     add("--solver", help="auto, mosek, ecos or clarabel; naming one selects SCA")
     add("--start", metavar="FILE", help="a saved result to start from")
+    add("--starts", type=int, metavar="N", help="keep the best of up to N starts")
     add("--tol", type=float, help="stopping tolerance")
     add("--max-iter", type=int, help="most iterations")
     add("--rate-bound", choices=RATE_BOUNDS, help="SCA's bound on the rate; exp is P3 as printed")

@@ -20,7 +20,7 @@ from ..studies.figures import paper_figures
 from ..studies.store import RESULTS
 from ..studies.study_file import read_study
 from ..studies.sweep import sweep
-from .inputs import gains_from, output_beside, params_from
+from .inputs import gains_from, network_from, output_beside, params_from
 from .report import DROP_HEADER, describe, describe_drop, describe_run, describe_sweep
 
 
@@ -87,11 +87,12 @@ def run_evaluate(args: Namespace) -> None:
 
     def work(gains: Gains) -> Outcome:
         if saved is None:
-            net = Network(gains, params)
+            net = network_from(args, gains, params)
             return Outcome(net, baseline(net, args.scheme, args.seed), args.weights, f"Allocation    {args.scheme}")
         fits = [saved.fields[name] for name in ("n_aps", "n_dl", "n_ul")] == [gains.n_aps, gains.n_dl, gains.n_ul]
+        changed = args.set or args.pilot_of_dl is not None or args.pilot_of_ul is not None
         # New parameters select APs anew.
-        net = saved.network(gains) if fits and not args.set else Network(gains, params)
+        net = saved.network(gains) if fits and not changed else network_from(args, gains, params)
         weights = saved.weights if args.weights is None else args.weights
         return Outcome(net, saved.allocation, weights, f"Allocation    {args.allocation}, with its parameters")
 
@@ -105,7 +106,7 @@ def run_optimize(args: Namespace) -> None:
         options["start"] = load_allocation(args.start)
 
     def work(gains: Gains) -> Outcome:
-        net = Network(gains, params)
+        net = network_from(args, gains, params)
         if args.objective != "min_se":
             options["progress"] = net.n_aps * net.n_ues > 4000
         solution = optimize(net, args.objective, options)

@@ -13,15 +13,17 @@ from ..files.source import as_path, reading
 from ..files.variables import read_contents
 from ..model.gains import Gains
 from ..model.geometry import PAPER_SIZE, drop
+from ..model.network import Network
 from ..model.params import SETTINGS, Params
 from .arguments import parse_value
 
 _DRAWING = {"aps": "n_aps", "dl": "n_dl", "ul": "n_ul", "side_km": "side_km", "shadowing_db": "shadowing_db"}
+_DRAWING |= {name: name for name in ("path_loss", "ap_height_m", "wrap")}
 _READING = ("var", "db", "noise_normalized", "zero", "direction", "axes", "path_loss_db", "blocked")
 
 
 def _flag(name: str) -> str:
-    return f"--{name.replace('_', '-')}"
+    return f"--{'no-' * (name in ('wrap', 'accelerate'))}{name.replace('_', '-')}"
 
 
 def output_beside(args: Namespace, path: Path | str) -> Path:
@@ -60,3 +62,7 @@ def gains_from(args: Namespace, params: Params) -> Gains | list[Gains]:
     source, limit = as_path("FILE", args.file), real_number("max_bytes", args.max_bytes)
     with reading(source):
         return networks_in(read_contents(source, conventions, limit), conventions, str(source))
+
+
+def network_from(args: Namespace, gains: Gains, params: Params) -> Network:
+    return Network(gains, params, pilot_of_dl=args.pilot_of_dl, pilot_of_ul=args.pilot_of_ul, seed=args.seed)

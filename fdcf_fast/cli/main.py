@@ -39,7 +39,16 @@ def main(argv: Sequence[str] | None = None) -> int:
     except InfeasibleError as error:
         _say("infeasible", error)
         if args.json and not isinstance(error, AllInfeasible):
-            print(json.dumps({"status": "infeasible", "best_min_se": error.best_min_se, "message": str(error)}))
+            print(
+                json.dumps(
+                    {
+                        "status": "infeasible",
+                        "best_min_se": error.best_min_se,
+                        "proved": error.proved,
+                        "message": str(error),
+                    }
+                )
+            )
         return INFEASIBLE
     except BrokenPipeError:  # the reader, such as `head`, has had enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -7,6 +7,7 @@ import numpy as np
 from ..analysis.ergodic import ErgodicRates
 from ..analysis.metrics import Metrics
 from ..files.results import Record
+from ..kernels.form.objectives import OBJECTIVES
 from ..model.network import Network
 from ..optimize.solution import Solution
 from ..studies.summary import summarize, swept_columns
@@ -38,6 +39,7 @@ def describe(net: Network, metrics: Metrics, rates: ErgodicRates | None) -> str:
             "",
             f"WSEE          {metrics.wsee / 1e6:.4f} Mbit/J",
             f"Sum SE        {metrics.sum_se:.4f} bit/s/Hz; the least is {metrics.min_se:.4f}",
+            f"Power         {metrics.total_power_w:.4f} W in all, for a global EE of {metrics.gee / 1e6:.4f} Mbit/J",
             f"Peak load     {metrics.peak_load:.1%} of a transmitter's budget{budget}",
         ]
     )
@@ -55,8 +57,14 @@ def describe_drop(index: int, record: Record) -> str:
 
 def describe_run(solution: Solution, equal: Metrics) -> str:
     """The gain over equal power, and how the solution was found."""
-    name = {"wsee": "WSEE", "sum_se": "sum SE", "min_se": "least SE"}[solution.objective]
-    ours, theirs = getattr(solution.metrics, solution.objective), getattr(equal, solution.objective)
+    name = OBJECTIVES[solution.objective].label if solution.objective in OBJECTIVES else "least SE"
+    if solution.objective == "fairness":
+        name = "geometric mean SE"
+        with np.errstate(divide="ignore"):
+            ours, theirs = (np.exp(np.log(metrics.se).mean()) for metrics in (solution.metrics, equal))
+    else:
+        field = "total_power_w" if solution.objective == "power" else solution.objective
+        ours, theirs = getattr(solution.metrics, field), getattr(equal, field)
     gain = f"{ours / theirs:.2f}x the {name} of equal power" if theirs > 0 else f"the {name} of equal power is zero"
     if missed := int((equal.se < solution.floors).sum()):
         gain += f", which leaves {missed} UE{'s' * (missed > 1)} below the floor"

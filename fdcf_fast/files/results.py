@@ -23,13 +23,14 @@ from ..version import __version__
 from .atomic import atomic_write
 from .source import PathLike, as_path
 
-FORMAT_VERSION = 1
+FORMAT_VERSIONS = {"result": 2, "gains": 1}
+PILOT_FIELDS = ("pilot_of_dl", "pilot_of_ul")
 CSV_HEADER = ["field", "row", "column", "value"]
 Record = dict[str, Any]
 
 
 def _stamp(kind: str) -> Record:
-    return {"format": f"fdcf-fast {kind}", "format_version": FORMAT_VERSION, "package_version": __version__}
+    return {"format": f"fdcf-fast {kind}", "format_version": FORMAT_VERSIONS[kind], "package_version": __version__}
 
 
 def result_record(net: Network, result: Solution | Allocation, weights: ArrayLike | None = None) -> Record:
@@ -47,8 +48,7 @@ def result_record(net: Network, result: Solution | Allocation, weights: ArrayLik
         **run,
         "weights": net.checked_weights(weights),
         **result.as_dict(),
-        "serves_dl": net.serves_dl,
-        "serves_ul": net.serves_ul,
+        **net.choices(),
         **{f"params.{name}": value for name, value in net.params.as_dict().items()},
     }
 
@@ -80,7 +80,9 @@ def _for_matlab(value: Any) -> Any:
 
 
 def to_matlab(record: Record) -> Record:
-    return _nested(record, _for_matlab)
+    """MATLAB counts pilots from one."""
+    pilots = {name: record[name] + 1 for name in PILOT_FIELDS if record.get(name) is not None}
+    return _nested(record | pilots, _for_matlab)
 
 
 def _write_mat(stream: BinaryIO, record: Record) -> None:

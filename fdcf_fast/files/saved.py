@@ -10,10 +10,10 @@ from ..checks import Array, real_array, whole_number
 from ..errors import InputError
 from ..model.allocation import Allocation
 from ..model.gains import Gains
-from ..model.network import Network
+from ..model.network import CHOICES, Network
 from ..model.params import Params
 from .formats import list_variables, require_version
-from .results import CSV_HEADER, FORMAT_VERSION, Record
+from .results import CSV_HEADER, FORMAT_VERSIONS, PILOT_FIELDS, Record
 from .source import MAX_BYTES, PathLike, as_path, read_text, reading
 from .tables import split_rows
 
@@ -30,8 +30,8 @@ class SavedResult(NamedTuple):
     fields: Record
 
     def network(self, gains: Gains) -> Network:
-        """The network that the result is for, with its own serving sets."""
-        return Network(gains, self.params, **{name: self.fields[name] for name in ("serves_dl", "serves_ul")})
+        """The network that the result is for, with its own serving sets, pilots and nulls."""
+        return Network(gains, self.params, **{name: self.fields[name] for name in CHOICES if name in self.fields})
 
 
 def _cell(text: str) -> Any:
@@ -71,7 +71,11 @@ def _read(path: Path) -> Record:
     parse = {".json": _from_json, ".csv": _from_csv}.get(path.suffix.lower())
     if parse:
         return parse(read_text(path, MAX_BYTES))
-    return {key: load() for key, load in list_variables(path, MAX_BYTES).items()}
+    record = {key: load() for key, load in list_variables(path, MAX_BYTES).items()}
+    with open(path, "rb") as stream:
+        if stream.read(2) == b"PK":
+            return record
+    return record | {name: record[name] - 1 for name in PILOT_FIELDS if name in record}  # MATLAB counts from one
 
 
 def _restored(key: str, value: Any, record: Record) -> Any:
@@ -82,6 +86,10 @@ def _restored(key: str, value: Any, record: Record) -> Any:
         if np.ndim(value) == 2 and array.size and list(np.shape(value)) != shape:
             raise InputError(f"{key} has shape {np.shape(value)}, but the file's sizes say {tuple(shape)}")
         return real_array(key, array).reshape(shape).astype(float if key == "eta" else bool)
+    if key in ("nulls_dl", "nulls_ul"):
+        return real_array(key, array).reshape(int(np.ravel(record["n_aps"]).item()), -1).astype(bool)
+    if key in PILOT_FIELDS:
+        return real_array(key, array).astype(np.int64)
     if key in _VECTORS or key.endswith(("_dl", "_ul", "_dl_w", "_ul_w")) and not key.startswith(("params.", "n_")):
         return real_array(key, array)
     if not array.size and not key.startswith(("params.p_", "params.pa_")):  # those are per UE, and may be empty
@@ -96,7 +104,7 @@ def load_result(path: PathLike) -> SavedResult:
         record = _read(source)
         if np.ravel(record.get("format", "")).tolist() != ["fdcf-fast result"]:
             raise InputError("this is not a result saved by fdcf-fast (save_result, or --out)")
-        require_version(record["format_version"], FORMAT_VERSION)
+        require_version(record["format_version"], FORMAT_VERSIONS["result"])
         fields = {key: _restored(key, value, record) for key, value in record.items()}
         params = {key.removeprefix("params."): value for key, value in fields.items() if key.startswith("params.")}
         return SavedResult(Allocation(fields["eta"], fields["theta"]), Params(**params), fields["weights"], fields)

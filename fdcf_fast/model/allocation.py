@@ -1,4 +1,4 @@
-"""Power control coefficients, and the paper's three baselines."""
+"""Power control coefficients, and the baselines."""
 
 import functools
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..checks import Array, frozen, real_view, require_known, require_nonnegative, require_type, whole_number
 from ..errors import InputError
-from ..kernels.support.simd import aligned_zeros
+from ..kernels.support.simd import aligned_empty
 from .network import Network
 
 
@@ -26,7 +26,7 @@ class Allocation:
     def __init__(self, eta: ArrayLike, theta: ArrayLike) -> None:
         for name, value in (("eta", eta), ("theta", theta)):
             given = real_view(name, value)
-            array = aligned_zeros(given.shape)
+            array = aligned_empty(given.shape)
             array[...] = given
             require_nonnegative(name, array)
             vars(self)[name] = frozen(array)
@@ -71,7 +71,7 @@ def _reciprocal(values: Array) -> Array:
 def equal_power(net: Network, kind: int = 1) -> Allocation:
     """Every transmitter at full power: each AP uses one ``eta`` (EPA 1), or one power (EPA 2), for its UEs."""
     require_type("net", net, Network)
-    scale = net.normal_form.scale
+    scale = net.normal_form.load_per_eta
     if whole_number("kind", kind, 1, 2) == 1:
         eta = _reciprocal(scale.sum(axis=1, keepdims=True)) * net.serves_dl
     else:
@@ -86,9 +86,34 @@ def random_power(net: Network, *, seed: int) -> Allocation:
     return Allocation(full.eta * rng.random(full.eta.shape), rng.random(net.n_ul))
 
 
-BASELINES = ("epa1", "epa2", "rpa")
+def _powers_of(name: str, gains: Array, exponent: Any) -> Array:
+    """``gains**exponent`` over its largest value in each row, and zero where there is no gain."""
+    if np.ndim(exponent) or not abs(power := real_view(name, exponent).item()) <= 100:
+        raise InputError(f"{name} must be one number from -100 to 100, got {exponent!r:.40}")
+    logarithms = np.where(gains > 0, power * np.log(np.where(gains > 0, gains, 1.0)), -np.inf)
+    return np.exp(logarithms - logarithms.max(axis=-1, keepdims=True, initial=-1e300))
+
+
+def fractional_power(net: Network, *, dl_exponent: float = 0.5, ul_exponent: float = -0.5) -> Allocation:
+    """Each AP splits its full power in proportion to ``beta**dl_exponent``.
+
+    An uplink UE's power is in proportion to its gain, summed over the APs that serve it, to ``ul_exponent``,
+    as far as the budgets allow.
+    """
+    require_type("net", net, Network)
+    scale = net.normal_form.load_per_eta
+    shares = _powers_of("dl_exponent", net.gains.beta_dl * (scale > 0), dl_exponent)
+    theta = _powers_of("ul_exponent", (net.gains.beta_ul * net.serves_ul).sum(axis=0), ul_exponent)
+    theta /= net.normal_form.rho_ul
+    eta = shares * _reciprocal(shares.sum(axis=1, keepdims=True) * scale)
+    return Allocation(eta, theta / (theta.max(initial=0) or 1.0))
+
+
+BASELINES = ("epa1", "epa2", "rpa", "fpc")
 
 
 def baseline(net: Network, scheme: str, seed: int) -> Allocation:
     require_known("scheme", scheme, BASELINES)
+    if scheme == "fpc":
+        return fractional_power(net)
     return random_power(net, seed=seed) if scheme == "rpa" else equal_power(net, 1 if scheme == "epa1" else 2)

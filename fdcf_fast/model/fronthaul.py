@@ -1,12 +1,11 @@
-"""What the fronthaul can carry, and which APs serve which UEs within that."""
+"""What the fronthaul can carry."""
 
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from ..checks import Array, counted, real_array
-from ..errors import FronthaulError, InputError
+from ..checks import Array, counted
+from ..errors import FronthaulError
 from .params import Params
 from .quantizer import optimal_quantizer
 
@@ -62,39 +61,3 @@ def describe_fronthaul(params: Params, n_aps: int, data_samples: int) -> Frontha
         chosen = bits == width
         _, a[chosen], b[chosen] = optimal_quantizer(int(width))
     return Fronthaul(a, b, bits * (2 * data_samples / params.coherence_time_s), capacity)
-
-
-def select_aps(beta: Array, limit: np.ndarray) -> np.ndarray:
-    """Each AP keeps its ``limit`` strongest UEs; then Algorithm 1 finds a place for any UE left out.
-
-    There must be at least as many slots as UEs.
-    """
-    n_ues = beta.shape[1]
-    serves = np.ones(beta.shape, dtype=bool)
-    if limit.min() >= n_ues:
-        return serves
-    strongest_first = np.argsort(-beta, axis=1, kind="stable")
-    np.put_along_axis(serves, strongest_first, np.arange(n_ues) < limit[:, None], axis=1)
-    aps_per_ue = serves.sum(axis=0)
-    for ue in np.flatnonzero(aps_per_ue == 0):
-        for ap in np.argsort(-beta[:, ue], kind="stable"):
-            order = strongest_first[ap]
-            spare = order[serves[ap, order] & (aps_per_ue[order] > 1)]
-            if spare.size:
-                serves[ap, spare[-1]], serves[ap, ue] = False, True
-                aps_per_ue[spare[-1]] -= 1
-                aps_per_ue[ue] = 1
-                break
-    return serves
-
-
-def checked_serving_sets(name: str, value: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
-    array = real_array(name, value)
-    if array.shape != shape and (array.size or 0 not in shape):
-        raise InputError(f"{name} has shape {array.shape} but must be (APs, UEs) = {shape}")
-    if not np.isin(array, (0, 1)).all():
-        raise InputError(f"{name} must hold only True and False, or 1 and 0")
-    serves = array.reshape(shape).astype(bool)
-    if not serves.any(axis=0).all():
-        raise InputError(f"{name} leaves UE {counted(np.argmin(serves.any(axis=0)))} with no AP; give it at least one")
-    return serves

@@ -23,14 +23,15 @@ LINKS, INTERFERENCE = ("beta_dl", "beta_ul"), ("beta_ap", "beta_ue")
 
 
 class Origin(NamedTuple):
-    """What the reader knew: the noise power that the file's gains were divided by, and what it has warned of."""
+    """What their maker knew: the noise power that they were divided by, what it warned of, and if the square wraps."""
 
     noise_power_w: float | None = None
     warned_above_one: bool = False
+    wraps: bool = True
 
 
 class Positions(NamedTuple):
-    """Rows of ``(x, y)`` in km, on a square of side ``side_km`` that wraps round."""
+    """Rows of ``(x, y)`` in km, on a square of side ``side_km``."""
 
     aps_km: Array
     dl_km: Array
@@ -132,10 +133,10 @@ class Gains:
             warn(f"{message}; give {absent}, or leave those out", UnitsWarning, "one direction")
 
     @classmethod
-    def _adopt(cls, arrays: list[Array], positions: Positions) -> "Gains":
+    def _adopt(cls, arrays: list[Array], positions: Positions, origin: Origin) -> "Gains":
         """Take over valid arrays that nobody else holds, without copying them."""
         gains = cls.__new__(cls)
-        gains.__setstate__((*arrays, positions))
+        gains.__setstate__((*arrays, positions, *origin))
         return gains
 
     def __getstate__(self) -> tuple[Any, ...]:

@@ -1,16 +1,21 @@
-"""Random drops of APs and UEs on a square that wraps round."""
+"""Random drops of APs and UEs on a square."""
 
 import inspect
-import math
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..checks import Array, first_entry, frozen, real_array, real_number, whole_number
+from ..checks import Array, first_entry, frozen, real_array, real_number, require_known, require_type, whole_number
 from ..errors import InputError
-from ..kernels.fading.propagation import path_gains
-from .gains import Gains, Positions, require_size
-from .shadowing import gaussian_field
+from .gains import Gains, Origin, Positions, require_size
+from .path_loss import Law, Site, two_component_gains, umi_gains
+
+
+class _Unset(float):
+    """A default that a law may replace, unlike an equal value that the caller gave."""
+
+
+_UNSET_SHADOWING, _UNSET_DECORRELATION = _Unset(2.0), _Unset(0.1)
 
 
 def _place(name: str, given: ArrayLike | None, count: int, side_km: float, rng: np.random.Generator) -> Array:
@@ -28,12 +33,6 @@ def _place(name: str, given: ArrayLike | None, count: int, side_km: float, rng: 
     return frozen(points.reshape(count, 2))
 
 
-def _link_gains(rows: Array, columns: Array, side_km: float) -> Array:
-    gains = np.empty((rows.shape[1], columns.shape[1]))
-    path_gains(rows, columns, side_km, gains, operations=gains.size)
-    return gains
-
-
 def drop(
     n_aps: int,
     n_dl: int,
@@ -41,19 +40,35 @@ def drop(
     *,
     seed: int,
     side_km: float = 1.0,
-    shadowing_db: float = 2.0,
-    decorrelation_km: float = 0.1,
+    shadowing_db: float = _UNSET_SHADOWING,
+    decorrelation_km: float = _UNSET_DECORRELATION,
     ap_positions_km: ArrayLike | None = None,
     dl_positions_km: ArrayLike | None = None,
     ul_positions_km: ArrayLike | None = None,
+    path_loss: str | Law = "three_slope",
+    ap_height_m: float | None = None,
+    wrap: bool = True,
 ) -> Gains:
-    """Draw a network's gains from three-slope path loss and two-component correlated shadowing.
+    """Draw a network's gains from a law of path loss and correlated shadowing.
+
+    ``path_loss`` is ``"three_slope"``, ``"umi"``, or a function from an array of distances in km to linear gains.
+    The APs are ``ap_height_m`` above the UEs (0), and distances go the shortest way round the square if ``wrap``.
+    Under ``"umi"`` the defaults are instead a height of 10 m and shadowing of 4 dB that decorrelates over 9 m.
 
     Positions that are not given are uniform, and all are kept in ``Gains.positions``. With the same seed,
     more APs or UEs are added to those of the smaller network, which stay where they are.
     """
     counts = [whole_number(*entry) for entry in (("n_aps", n_aps, 1), ("n_dl", n_dl, 0), ("n_ul", n_ul, 0))]
     require_size(*counts)
+    if not callable(path_loss):
+        require_known("path_loss", path_loss, ("three_slope", "umi"))
+    if wrap not in (True, False):
+        require_type("wrap", wrap, bool)
+    umi = not callable(path_loss) and path_loss == "umi"
+    if umi:
+        shadowing_db = 4.0 if shadowing_db is _UNSET_SHADOWING else shadowing_db
+        decorrelation_km = 0.009 if decorrelation_km is _UNSET_DECORRELATION else decorrelation_km
+    height_km = real_number("ap_height_m", 10 * umi if ap_height_m is None else ap_height_m, positive=False) / 1e3
     side_km = real_number("side_km", side_km, most=1e6)
     shadowing_db = real_number("shadowing_db", shadowing_db, positive=False, most=50)
     decorrelation_km = real_number("decorrelation_km", decorrelation_km, most=1e6)
@@ -70,19 +85,9 @@ def drop(
     dl = _place("dl_positions_km", dl_positions_km, counts[1], side_km, stream(1))
     ul = _place("ul_positions_km", ul_positions_km, counts[2], side_km, stream(2))
 
-    def with_shadowing(points: Array, index: int) -> Array:
-        """Rows x, y and a factor: each end of a link gives half the variance, so the shadowing is a product."""
-        ends = np.ones((3, len(points)))
-        ends[:2] = points.T
-        if shadowing_db:
-            field = gaussian_field(points, side_km, decorrelation_km, stream(index))
-            ends[2] = 10 ** (field * (shadowing_db * math.sqrt(0.5) / 10))
-        return ends
-
-    ap_ends, ue_ends = with_shadowing(aps, 3), with_shadowing(np.concatenate([dl, ul]), 4)
-    dl_ends, ul_ends = ue_ends[:, : len(dl)].copy(), ue_ends[:, len(dl) :].copy()
-    pairs = ((ap_ends, dl_ends), (ap_ends, ul_ends), (ap_ends, ap_ends), (dl_ends, ul_ends))
-    return Gains._adopt([_link_gains(*pair, side_km) for pair in pairs], Positions(aps, dl, ul, side_km))
+    site = Site(aps, dl, ul, side_km if wrap else None, height_km, shadowing_db, decorrelation_km, stream)
+    arrays = umi_gains(site) if umi else two_component_gains(site, path_loss if callable(path_loss) else None)
+    return Gains._adopt(arrays, Positions(aps, dl, ul, side_km), Origin(wraps=bool(wrap)))
 
 
 PAPER_SIZE = {"n_aps": 32, "n_dl": 10, "n_ul": 10}

@@ -21,21 +21,21 @@ PerDevice = float | Sequence[float] | np.ndarray
 class Params:
     """Everything but the gains, in SI units. The defaults are the paper's.
 
-    A ``PerDevice`` field, and ``bits``, take one value or one per AP (or per UE, for those named after a
-    direction). ``bits=None`` is a perfect fronthaul. Pilots default to one per UE.
+    A ``PerDevice`` field, the antennas and ``bits`` take one value or one per device.
+    ``bits=None`` is a perfect fronthaul. Pilots default to one per UE; with fewer, UEs share them.
     Aliases are taken too: ``_dbm`` for any ``_w``, ``gamma_ri_db``, and ``p_w`` or ``p_dbm`` for both data powers.
     """
 
-    n_tx: int = 2
-    n_rx: int = 2
+    n_tx: int | Sequence[int] | np.ndarray = 2
+    n_rx: int | Sequence[int] | np.ndarray = 2
     coherence_samples: int = 200
     coherence_time_s: float = 1e-3
     pilots_dl: int | None = None
     pilots_ul: int | None = None
     bandwidth_hz: float = 20e6
     noise_power_w: float = 10**-12.14
-    p_dl_w: float = 1.0
-    p_ul_w: float = 1.0
+    p_dl_w: PerDevice = 1.0
+    p_ul_w: PerDevice = 1.0
     p_pilot_w: float = 0.2
     gamma_ri: float = 0.01
     bits: int | Sequence[int] | np.ndarray | None = 2
@@ -48,6 +48,12 @@ class Params:
     p_chain_ul_w: PerDevice = 0.2
     pa_efficiency_ul: PerDevice = 0.4
     downlink_distortion: str = "paper"
+    pilot_assignment: str = "master"
+    clusters: str | int = "paper"
+    processing: str = "mr"
+    zf_share: float = 0.9
+    uplink_weights: str = "equal"
+    idle_power_share: float = 1.0
 
     def __post_init__(self) -> None:
         for name, check in _CHECKS.items():
@@ -75,13 +81,16 @@ class Params:
                 f"{name} has {len(value)} values but the network has {count} {PER_DEVICE[name]}; "
                 f"give one value or {count}"
             )
-        return np.full(count, value, dtype=np.float64)
+        values = np.empty(count)
+        values[:] = value
+        return values
 
 
 PER_DEVICE = {
     **dict.fromkeys(["bits", "fronthaul_bps", "p_fronthaul_fixed_w", "p_chain_ap_w", "pa_efficiency_ap"], "APs"),
+    **dict.fromkeys(["n_tx", "n_rx", "p_dl_w"], "APs"),
     "p_chain_dl_w": "downlink UEs",
-    **dict.fromkeys(["p_chain_ul_w", "pa_efficiency_ul"], "uplink UEs"),
+    **dict.fromkeys(["p_ul_w", "p_chain_ul_w", "pa_efficiency_ul"], "uplink UEs"),
 }
 _Check = Callable[[str, Any], Any]
 
@@ -95,7 +104,11 @@ def _one_or_many(check: _Check) -> _Check:
             raise InputError(f"{name} has shape {array.shape}; give one number or a flat list")
         if array.ndim == 0:
             return check(name, array.item())
-        return tuple(check(name + subscript(index), item) for index, item in enumerate(array.tolist()))
+        items, seen = array.tolist(), {}
+        for index, item in enumerate(items):
+            if item not in seen:
+                seen[item] = check(name + subscript(index), item)
+        return tuple(map(seen.__getitem__, items))
 
     return checked
 
@@ -104,12 +117,21 @@ def _optional(check: _Check) -> _Check:
     return lambda name, value: None if none_from_text(value) is None else check(name, value)
 
 
-def _distortion_model(name: str, value: Any) -> str:
-    require_known(name, value, ("paper", "exact"))
-    return str(value)
+def _one_of(*known: str) -> _Check:
+    def checked(name: str, value: Any) -> str:
+        require_known(name, value, known)
+        return str(value)
+
+    return checked
 
 
-_antennas = functools.partial(whole_number, least=1, most=MAX_ANTENNAS)
+def _clusters(name: str, value: Any) -> str | int:
+    if isinstance(value, str):
+        return _one_of("paper", "dcc")(f"rule (or number of APs per UE) for {name}", value)
+    return whole_number(name, value, 1, 1e9)
+
+
+_antennas = _one_or_many(functools.partial(whole_number, least=1, most=MAX_ANTENNAS))
 _pilots = _optional(functools.partial(whole_number, least=0))
 _positive = functools.partial(real_number, most=1e60)
 _from_zero = functools.partial(_positive, positive=False)
@@ -123,8 +145,8 @@ _CHECKS: dict[str, _Check] = {
     "pilots_ul": _pilots,
     "bandwidth_hz": _positive,
     "noise_power_w": _positive,
-    "p_dl_w": _positive,
-    "p_ul_w": _positive,
+    "p_dl_w": _one_or_many(_positive),
+    "p_ul_w": _one_or_many(_positive),
     "p_pilot_w": _positive,
     "gamma_ri": _from_zero,
     "bits": _optional(_one_or_many(functools.partial(whole_number, least=1, most=MAX_BITS))),
@@ -136,7 +158,13 @@ _CHECKS: dict[str, _Check] = {
     "p_chain_dl_w": _one_or_many(_from_zero),
     "p_chain_ul_w": _one_or_many(_from_zero),
     "pa_efficiency_ul": _efficiency,
-    "downlink_distortion": _distortion_model,
+    "downlink_distortion": _one_of("paper", "exact"),
+    "pilot_assignment": _one_of("master", "greedy", "cyclic", "random"),
+    "clusters": _clusters,
+    "processing": _one_of("mr", "pzf", "zf"),
+    "zf_share": functools.partial(real_number, positive=False, most=1.0),
+    "uplink_weights": _one_of("equal", "lsfd"),
+    "idle_power_share": functools.partial(real_number, positive=False, most=1.0),
 }
 ALIASES = {
     **{f"{name[:-2]}_dbm": (name,) for name in _CHECKS if name.endswith("_w")},

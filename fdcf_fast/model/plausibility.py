@@ -1,10 +1,10 @@
-"""Warnings for inputs that can be computed with, but are probably not what was meant."""
+"""Checks for inputs that are well formed, but probably not what was meant."""
 
 import math
 
 import numpy as np
 
-from ..errors import ModelWarning, UnitsWarning
+from ..errors import InputError, ModelWarning, UnitsWarning
 from ..notices import warn
 from .gains import Gains
 from .params import Params
@@ -14,10 +14,23 @@ _MOST_PHYSICAL_NOISE_W = 1e-6
 _LEAST_BEST_SNR = 0.01
 # Antennas times the distortion-to-signal ratio. The paper's figures reach 1.14, with one bit and two antennas.
 _MOST_OMITTED_DISTORTION = 2.0
+# The simulation's single precision holds signal-to-noise ratios up to this.
+_MOST_SNR = 1e24
 NOISE_OPTIONS = (
     "noise_normalized=True (--noise-normalized) if it was in W, "
     'or noise_normalized="mw" (--noise-normalized-mw) if in mW'
 )
+
+
+def require_computable(gains: Gains, params: Params) -> None:
+    p_dl, p_ul = params.most("p_dl_w"), params.most("p_ul_w")
+    sent = {"beta_dl": p_dl, "beta_ul": p_ul, "beta_ue": p_ul, "beta_ap": p_dl * params.gamma_ri}
+    for name, peak in gains.peaks.items():
+        if peak * sent[name] / params.noise_power_w > _MOST_SNR:
+            raise InputError(
+                f"{name} gives a signal-to-noise ratio above {10 * math.log10(_MOST_SNR):.0f} dB; gains are linear, "
+                "and gains already divided by the noise need noise_power_w=1 (W) or 1e-3 (mW)"
+            )
 
 
 def warn_of_gains_above_one(gains: Gains, noise_power_w: float, source: str = "the network") -> bool:

@@ -4,12 +4,13 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..checks import require_known
+from ..kernels.form import objectives
 from ..model.network import Network
-from .maximize import OPTIONS, maximize_sum_se, maximize_wsee
+from .maximize import OPTIONS, maximize
 from .maxmin import max_min_se
 from .solution import Solution
 
-OBJECTIVES = ("wsee", "sum_se", "min_se")
+OBJECTIVES = (*objectives.OBJECTIVES, "min_se")
 OPTIMIZER_ARGUMENTS = ("min_se", "weights", "start", *OPTIONS)
 _MAX_MIN_ARGUMENTS = ("method", "solver", "tol", "max_iter")
 
@@ -24,4 +25,4 @@ def optimize(net: Network, objective: str, options: Mapping[str, Any]) -> Soluti
         )
     if objective == "min_se":
         return max_min_se(net, **options)
-    return (maximize_wsee if objective == "wsee" else maximize_sum_se)(net, **options)
+    return maximize(objective, net, **options)

@@ -1,10 +1,9 @@
-"""Starting points, and the verdict when there is none."""
+"""Feasible points, and the verdict when there is none."""
 
 import numpy as np
 
-from ..checks import Array
+from ..checks import Array, counted
 from ..errors import InfeasibleError, SolverError
-from ..kernels.barrier.links import SINR
 from .conic.margin import MarginProgram
 from .conic.solvers import Solvers
 from .maxmin import best_shared_se
@@ -13,15 +12,49 @@ from .problem import Problem
 
 _MOST_STEPS = 100
 _SOCP_ROUNDS = 3
+_MOST_NAMED = 5
 
 
-def _infeasible(problem: Problem, solvers: Solvers, cause: str = "") -> InfeasibleError:
-    best, floors = best_shared_se(problem.net, solvers), problem.min_se
-    asked = f"min_se={floors[0]:.6g}" if (floors == floors[0]).all() else f"these floors (up to {floors.max():.6g})"
-    return InfeasibleError(
-        f"no allocation meets {asked}{cause}; the highest floor that all UEs can share is {best:.6g} bit/s/Hz",
-        best,
+def _limiting(pressure: Array) -> tuple[int, ...]:
+    """The fewest UEs that bear nine tenths of the floors' multipliers."""
+    order = np.argsort(-pressure, kind="stable")
+    return tuple(order[: np.searchsorted(pressure[order].cumsum(), 0.9 * pressure.sum()) + 1].tolist())
+
+
+def _infeasible(problem: Problem, solvers: Solvers, pressure: Array, proved: bool, cause: str = "") -> InfeasibleError:
+    (best, shared_pressure), floors, n_dl = best_shared_se(problem.net, solvers), problem.min_se, problem.net.n_dl
+    equal = (floors == floors[0]).all()
+    limiting = _limiting(shared_pressure if equal and shared_pressure is not None else pressure)
+    names = [f"downlink UE {counted(k)}" if k < n_dl else f"uplink UE {counted(k - n_dl)}" for k in limiting]
+    more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
+    asked = f"min_se={floors[0]:.6g}" if equal else f"these floors (up to {floors.max():.6g})"
+    verdict = (
+        f"no allocation meets {asked}"
+        if proved
+        else f"no allocation was found that meets {asked} (under LSFD, no proof)"
     )
+    message = f"{verdict}, held down by {', '.join(names[:_MOST_NAMED])}{more}{cause}"
+    return InfeasibleError(
+        f"{message}; the highest floor that all UEs can share is {best:.6g} bit/s/Hz", best, proved, limiting
+    )
+
+
+def _holds_for_any_weights(problem: Problem) -> bool:
+    """Whether a relaxation proves infeasibility under LSFD: an uplink UE alone, or the downlink's floors alone."""
+    net, target = problem.net, problem.task.target
+    # Alone and without interference from itself, a UE's SINRs at its APs add.
+    combining = net.normal_form.combining
+    assert combining is not None
+    gain = combining.serves * combining.heard**2
+    alone = (gain / (combining.thermal * (1 + combining.leak) + combining.distortion * gain)).sum(axis=1)
+    if (alone * (1 + 1e-9) < target[net.n_dl :]).any():
+        return True
+    downlink = problem.with_task(target=target * (np.arange(net.n_ues) < net.n_dl))
+    downlink.has_lsfd = False
+    if not downlink.task.target.any():
+        return False
+    run = raise_level(downlink, problem.equal_power_start(), until_feasible=True, tol=1e-6, max_iter=_MOST_STEPS)
+    return run.status == "unreachable"
 
 
 def inside(problem: Problem, x: Array, filler: Array) -> Array:
@@ -35,12 +68,23 @@ def inside(problem: Problem, x: Array, filler: Array) -> Array:
     return x
 
 
+def nearby_feasible(problem: Problem, x: Array, *, most_load: float, margin: float, rounds: int) -> Array | None:
+    """A strictly feasible point from scaling the streams of ``x``, or else from raising its level."""
+    scaled = x.copy()
+    if problem.repair(scaled, most_load=most_load, margin=margin, rounds=rounds):
+        return scaled
+    problem.repair(x, most_load=most_load)
+    run = raise_level(problem, x, until_feasible=True, tol=1e-6, max_iter=_MOST_STEPS)
+    return run.x if run.history[-1] > 1 else None
+
+
 def feasible_start(problem: Problem, solvers: Solvers) -> Array:
     """A strictly feasible point, by the cheapest of three ways that gives one. The last two can prove there is none."""
-    silent = problem.unheard() & (problem.min_se > 0)
+    silent = ~problem.heard & (problem.min_se > 0)
     if silent.any():
-        raise _infeasible(problem, solvers, f": UE {np.argmax(silent)} has no gain to any AP that serves it")
+        raise _infeasible(problem, solvers, silent.astype(float), True, ", with no gain to any AP that serves it")
     start = problem.equal_power_start()
+    problem.reweigh(start)
     x = start.copy()
     if problem.repair(x, most_load=0.9, margin=0.2, rounds=30):
         return x
@@ -48,38 +92,30 @@ def feasible_start(problem: Problem, solvers: Solvers) -> Array:
     run = raise_level(problem, start, until_feasible=True, tol=1e-6, max_iter=_MOST_STEPS)
     if run.history[-1] > 1:
         return run.x
-    if run.status == "unreachable":
-        raise _infeasible(problem, solvers)
-
-    program, x = MarginProgram(problem), run.x
-    for _ in range(_SOCP_ROUNDS):
-        margin = program.solve(solvers, x, 1.0)
-        x = margin.x
-        if margin.level > 1:
+    unreachable, x = run.status == "unreachable", run.x
+    for _ in range(0 if unreachable else _SOCP_ROUNDS):
+        problem.reweigh(x)
+        x, level, _, unreachable = MarginProgram(problem).solve(solvers, x, 1.0)
+        if level > 1:
             return inside(problem, x, start)
-        if margin.unreachable:
-            raise _infeasible(problem, solvers)
+        if unreachable:
+            break
+    if unreachable or problem.has_lsfd:
+        assert run.pressure is not None
+        raise _infeasible(problem, solvers, run.pressure, not problem.has_lsfd or _holds_for_any_weights(problem))
+    level = problem.level(x)
+    cause = "the floors are too near the limit to decide" if level > 0.999 else "the solvers could not decide"
     raise SolverError(
-        f"the floors are too near the limit to decide: the best point has {problem.level(x):.9f} of the SINR "
-        "they need, and there is no proof that more is impossible; lower min_se a little"
+        f"{cause}: the best point has {level:.9f} of the SINR that the floors need, and there is no proof that "
+        "more is impossible; lower min_se"
     )
-
-
-def quiet_uplink_start(problem: Problem, optimum: Array) -> Array | None:
-    """A strictly feasible point with the uplink turned down from ``optimum``, if one is found."""
-    quiet = optimum * np.where(problem.links.stream < problem.net.n_dl, 0.99, 0.1)
-    x = quiet.copy()
-    if problem.repair(x, most_load=0.999, margin=0.02, rounds=100):
-        return x
-    run = raise_level(problem, quiet, until_feasible=True, tol=1e-6, max_iter=_MOST_STEPS)
-    return run.x if run.history[-1] > 1 else None
 
 
 def warm_start(problem: Problem, given: Array) -> Array | None:
     """A strictly feasible point near a caller's start, if scaling its streams finds one."""
     filler = problem.equal_power_start()
-    silent = problem.observe(given).state[SINR] < 1e-9 * problem.observe(filler).state[SINR]
-    x = np.where(silent[problem.links.stream], filler, given)
+    silent = problem.sinr(given) < 1e-9 * problem.sinr(filler)
+    x = np.where(silent[problem.row_stream, None], filler, given)
     if problem.repair(x, most_load=1 - 1e-4, margin=2e-3, rounds=50):
         return x
     x = given.copy()

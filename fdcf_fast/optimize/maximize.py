@@ -1,5 +1,6 @@
-"""Maximising the WSEE or the sum SE: the choice of start and of method."""
+"""The public optimisers: the choice of start and of method."""
 
+import itertools
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -14,13 +15,15 @@ from ..model.network import Network
 from .conic.p3 import RATE_BOUNDS
 from .conic.sca import run_sca
 from .conic.solvers import Solvers, require_solver
-from .feasibility import feasible_start, quiet_uplink_start, warm_start
+from .feasibility import feasible_start, warm_start
 from .newton import COLD_BARRIER, WARM_BARRIER, run_newton
 from .problem import SAFETY, Problem
 from .solution import MOST_ITERATIONS, NEWTON_ITERATIONS, Run, Solution, finish
+from .starts import quiet_uplink_start, rival_starts
 
 METHODS = ("auto", "newton", "sca")
-_NEWTON_TOL, _SCA_TOL = 1e-7, 1e-5
+_SCA_TOL = 1e-5
+RIVAL_BARRIER = 1e-3  # low enough that a start stays on its own side
 _LONG_PATH = 18  # Newton steps; about one hard drop in twenty takes as many
 
 
@@ -35,6 +38,7 @@ class Options:
     rate_bound: str = "soc"
     accelerate: bool = True
     progress: bool = False
+    starts: int = 1
 
     def __post_init__(self) -> None:
         require_known("method", self.method, METHODS)
@@ -44,6 +48,7 @@ class Options:
             require_type("accelerate", self.accelerate, bool)
         self.tol = None if self.tol is None else real_number("tol", self.tol, most=1)
         self.max_iter = whole_number("max_iter", self.max_iter, 1, MOST_ITERATIONS)
+        self.starts = whole_number("starts", self.starts, 1, MOST_ITERATIONS)
         if self.method == "auto" and (self.solver != "auto" or self.rate_bound != "soc" or not self.accelerate):
             self.method = "sca"
 
@@ -70,26 +75,36 @@ def _sca(problem: Problem, x: Array, solvers: Solvers, options: Options, max_ite
     )
 
 
-def _newton(problem: Problem, x: Array, warm: bool, tol: float, max_iter: int) -> Run:
+def _is_better(problem: Problem, run: Run, other: Run) -> bool:
+    size = problem.task.weights.sum() if problem.objective.bound == "log" else abs(other.history[-1])
+    return run.status == "converged" and run.history[-1] > other.history[-1] + 1e-5 * size
+
+
+def _newton(problem: Problem, x: Array, barrier: float, tol: float | None, max_iter: int) -> Run:
     """A long path hints at rival local optima, where the two directions compete. It earns a second start."""
-    run = run_newton(problem, x, barrier=WARM_BARRIER if warm else COLD_BARRIER, tol=tol, max_iter=max_iter)
-    rivals = not warm and run.status == "converged" and _LONG_PATH <= run.steps < max_iter
-    start = quiet_uplink_start(problem, run.x) if rivals and problem.net.n_dl and problem.net.n_ul else None
+    run = run_newton(problem, x, barrier=barrier, tol=tol, max_iter=max_iter)
+    both_ways = problem.net.n_dl and problem.net.n_ul and not problem.objective.only_floors_need_power
+    if not (
+        barrier == COLD_BARRIER
+        and both_ways
+        and run.status == "converged"
+        and _LONG_PATH * (1 + problem.has_lsfd) <= run.steps < max_iter
+    ):
+        return run
+    start = quiet_uplink_start(problem, run.x)
     if start is None:
         return run
     second = run_newton(problem, start, barrier=COLD_BARRIER, tol=tol, max_iter=max_iter - run.steps)
-    return (
-        run.then(second) if second.status == "converged" and second.history[-1] > run.history[-1] * (1 + 1e-5) else run
-    )
+    return run.then(second) if _is_better(problem, second, run) else run
 
 
-def _climb(problem: Problem, x: Array, warm: bool, solvers: Solvers, options: Options) -> tuple[Run, str]:
-    if problem.observe(x).objective == 0:  # no UE with a weight can be heard, so every point is as good
-        return Run(x, "converged", [0.0]), "sca" if options.method == "sca" else "newton"
+def _climb(problem: Problem, x: Array, barrier: float, solvers: Solvers, options: Options) -> tuple[Run, str]:
+    if problem.is_flat:
+        return Run(x, "converged", [problem.score(x)]), "sca" if options.method == "sca" else "newton"
     if options.method == "sca":
         return _sca(problem, x, solvers, options, options.max_iter), "sca"
     budget = min(options.max_iter, NEWTON_ITERATIONS) if options.method == "auto" else options.max_iter
-    run = _newton(problem, x, warm, options.tol or _NEWTON_TOL, budget)
+    run = _newton(problem, x, barrier, options.tol, budget)
     if options.method == "newton" or run.status == "converged" or run.steps == options.max_iter:
         return run, "newton"
     return run.then(_sca(problem, run.x, solvers, options, options.max_iter - run.steps)), "newton+sca"
@@ -98,28 +113,42 @@ def _climb(problem: Problem, x: Array, warm: bool, solvers: Solvers, options: Op
 def _paper_start(problem: Problem) -> Array | None:
     """EPA 1, where the paper starts, if it is feasible."""
     x = problem.variables(equal_power(problem.net))
+    problem.reweigh(x)
     return x if problem.repair(x) else None
 
 
-def _maximize(problem: Problem, start: Allocation | None, options: Options, started: float) -> Solution:
-    solvers, given, x = Solvers(options.solver), None, None
+def _first_run(problem: Problem, start: Allocation | None, solvers: Solvers, options: Options) -> tuple[Run, str]:
+    x, given, given_score, barrier = None, None, -np.inf, COLD_BARRIER
     if start is not None:
         require_fit(problem.net, start, batch=False, name="start")
         given = problem.variables(start)
         problem.repair(given)
+        problem.reweigh(given)
+        if problem.level(given) >= 1 - SAFETY / 2:
+            given_score = problem.score(given)
         x = warm_start(problem, given)
-        if problem.level(given) < 1 - SAFETY / 2:
-            given = None
+        # A start that equal power beats is far from any optimum, and keeps the cold barrier.
+        if x is not None and problem.score(x) > problem.score(problem.equal_power_start()):
+            barrier = WARM_BARRIER
     elif options.method == "sca" and not options.accelerate:
         x = _paper_start(problem)
-    # A start that equal power beats is far from any optimum, and gets the cold barrier.
-    warm = x is not None and problem.observe(x).objective > problem.observe(problem.equal_power_start()).objective
-    run, method = _climb(problem, feasible_start(problem, solvers) if x is None else x, warm, solvers, options)
-    if given is not None:  # the barrier first moves inward, but the caller never gets less than was given
-        value = problem.observe(given).objective
-        best = given if value > run.history[-1] else run.x
-        run = run._replace(x=best, history=[max(value, reached) for reached in run.history])
-    return finish(problem, run, problem.unit * np.array(run.history), method, solvers, started)
+    run, method = _climb(problem, feasible_start(problem, solvers) if x is None else x, barrier, solvers, options)
+    # The barrier first moves inward, but the caller never gets less than was given.
+    if given is not None and given_score > run.history[-1]:
+        run = run._replace(x=given)
+    return run._replace(history=[max(given_score, reached) for reached in run.history]), method
+
+
+def _maximize(problem: Problem, start: Allocation | None, options: Options, started: float) -> Solution:
+    solvers = Solvers(options.solver)
+    run, method = _first_run(problem, start, solvers, options)
+    further = options.starts - 1 if options.starts > 1 and not problem.is_flat else 0
+    for x in itertools.islice(rival_starts(problem, run.x), further):
+        if x is not None:
+            rival, rival_method = _climb(problem, x, RIVAL_BARRIER, solvers, options)
+            if _is_better(problem, rival, run):
+                run, method = run.then(rival), rival_method
+    return finish(problem, run, np.array([*map(problem.reported, run.history)]), method, solvers, started)
 
 
 def maximize_wsee(
@@ -135,17 +164,32 @@ def maximize_wsee(
     rate_bound: str = "soc",
     accelerate: bool = True,
     progress: bool = False,
+    starts: int = 1,
 ) -> Solution:
     """Find a feasible stationary point of the paper's P1, or raise ``InfeasibleError`` on a proof that none exists.
 
     ``min_se`` (bit/s/Hz) and ``weights`` are one number or one per UE, downlink first.
-    ``method="newton"`` stops at a KKT residual of ``tol`` (1e-7), and ``"sca"`` at a relative gain of ``tol``
+    ``method="newton"`` stops at a KKT residual of ``tol`` (by default, with the WSEE about 1e-7 from its limit),
+    and ``"sca"`` at a relative gain of ``tol``
     (1e-5). ``"auto"`` is Newton with SCA in reserve, within ``max_iter`` steps in all; it is SCA when
     ``solver``, ``rate_bound`` or ``accelerate`` is changed. An infeasible ``start`` is repaired or replaced.
+    ``starts`` keeps the best of up to that many, aimed at rival optima, each with its own ``max_iter``.
     """
     started = time.perf_counter()
-    options = Options(method, solver, tol, max_iter, rate_bound, accelerate, progress)
+    options = Options(method, solver, tol, max_iter, rate_bound, accelerate, progress, starts)
     return _maximize(Problem(net, min_se, weights), start, options, started)
+
+
+def maximize(
+    objective: str,
+    net: Network,
+    min_se: ArrayLike = 0.1,
+    weights: ArrayLike | None = None,
+    start: Allocation | None = None,
+    **options: Any,
+) -> Solution:
+    started = time.perf_counter()
+    return _maximize(Problem(net, min_se, weights, objective=objective), start, checked_options(options), started)
 
 
 def maximize_sum_se(
@@ -156,10 +200,53 @@ def maximize_sum_se(
     start: Allocation | None = None,
     **options: Any,
 ) -> Solution:
-    """Maximise ``sum_k weights_k SE_k``, which ``history`` follows. The weights default to one each.
+    """Maximise ``sum_k weights_k SE_k``, which ``history`` follows.
 
-    The other arguments are those of ``maximize_wsee``.
+    The weights default to one each. The other arguments are those of ``maximize_wsee``.
     """
-    started = time.perf_counter()
-    problem = Problem(net, min_se, weights, objective="sum_se")
-    return _maximize(problem, start, checked_options(options), started)
+    return maximize("sum_se", net, min_se, weights, start, **options)
+
+
+def maximize_gee(
+    net: Network,
+    *,
+    min_se: ArrayLike = 0.1,
+    weights: ArrayLike | None = None,
+    start: Allocation | None = None,
+    **options: Any,
+) -> Solution:
+    """Maximise the global energy efficiency, ``B sum_k weights_k SE_k / sum_k P_k``, in bit/J.
+
+    The weights default to one each. The other arguments are those of ``maximize_wsee``.
+    """
+    return maximize("gee", net, min_se, weights, start, **options)
+
+
+def maximize_proportional_fairness(
+    net: Network,
+    *,
+    min_se: ArrayLike = 0.1,
+    weights: ArrayLike | None = None,
+    start: Allocation | None = None,
+    **options: Any,
+) -> Solution:
+    """Maximise ``sum_k weights_k ln SE_k``, over the UEs that have any gain.
+
+    The weights default to one each. The other arguments are those of ``maximize_wsee``.
+    """
+    return maximize("fairness", net, min_se, weights, start, **options)
+
+
+def minimize_power(
+    net: Network,
+    *,
+    min_se: ArrayLike = 0.1,
+    weights: ArrayLike | None = None,
+    start: Allocation | None = None,
+    **options: Any,
+) -> Solution:
+    """Minimise ``sum_k weights_k P_k``, in W, subject to the floors. Without LSFD this optimum is global.
+
+    The weights default to one each. The other arguments are those of ``maximize_wsee``.
+    """
+    return maximize("power", net, min_se, weights, start, **options)

@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 
-from ..checks import real_number, require_known, whole_number
+from ..checks import Array, real_number, require_known, whole_number
 from ..model.network import Network
 from .conic.margin import raise_level_by_cones
 from .conic.solvers import Solvers
@@ -17,12 +17,12 @@ _TOL = 1e-6
 
 def _equal_targets(net: Network) -> Problem:
     problem = Problem(net, 0.0, None, objective="min_se")
-    return problem.with_links(target=(~problem.unheard()).astype(float))
+    return problem.with_task(target=problem.heard.astype(float))
 
 
 def _highest_sinr(problem: Problem, method: str, solvers: Solvers, tol: float, max_iter: int) -> tuple[Run, str]:
     x = problem.equal_power_start()
-    if not x.size:
+    if not problem.heard.any():
         return Run(x, "converged", [0.0]), "newton"
     if method == "socp":
         return raise_level_by_cones(problem, x, solvers, tol=tol, max_iter=max_iter), method
@@ -35,20 +35,20 @@ def _highest_sinr(problem: Problem, method: str, solvers: Solvers, tol: float, m
     ), "newton+socp"
 
 
-def best_shared_se(net: Network, solvers: Solvers) -> float:
-    """A floor that can be met, within a few millionths of the highest."""
+def best_shared_se(net: Network, solvers: Solvers) -> tuple[float, Array | None]:
+    """A floor that can be met, within a few millionths of the highest, and how hard each UE holds it down."""
     problem = _equal_targets(net)
-    if problem.unheard().any():
-        return 0.0
+    if not problem.heard.all():
+        return 0.0, (~problem.heard).astype(float)
     run, _ = _highest_sinr(problem, "auto", solvers, _TOL, 2 * NEWTON_ITERATIONS)
     # Callers pass this back as min_se, which needs a little room inside the floors.
-    return float(net.se_per_nat * np.log1p(run.history[-1] * (1 - _TOL)))
+    return float(net.se_per_nat * np.log1p(run.history[-1] * (1 - _TOL))), run.pressure
 
 
 def max_min_se(
     net: Network, *, method: str = "auto", solver: str = "auto", tol: float = _TOL, max_iter: int = 300
 ) -> Solution:
-    """Maximise the least SE. The problem is quasi-convex, so the optimum is global; it is ``metrics.min_se``.
+    """Maximise the least SE. The problem is quasi-convex, so the optimum is global, except under LSFD.
 
     ``method`` is ``"newton"``, ``"socp"`` (a few cone programs), or ``"auto"``: Newton with cone programs in
     reserve, or cone programs if a ``solver`` is named. ``tol`` is relative, on the SINR.
@@ -58,5 +58,5 @@ def max_min_se(
     solvers, problem = Solvers(solver), _equal_targets(net)
     tol, max_iter = real_number("tol", tol, most=1), whole_number("max_iter", max_iter, 1, MOST_ITERATIONS)
     run, used = _highest_sinr(problem, "socp" if method == "auto" != solver else method, solvers, tol, max_iter)
-    history = net.se_per_nat * np.log1p(run.history) * problem.links.target.min()
+    history = net.se_per_nat * np.log1p(run.history) * problem.task.target.min()
     return finish(problem, run, history, used, solvers, started)

@@ -5,38 +5,71 @@ import math
 import numpy as np
 
 from ..checks import Array
-from ..kernels.barrier import loop as kernels
-from ..kernels.barrier.links import Links
-from ..kernels.barrier.step import allocate_point, allocate_workspace
-from ..kernels.barrier.system import allocate_system
+from ..kernels.barrier import loop
+from ..kernels.barrier.memory import BARRIER, DAMPING, RESIDUAL, STEPS, new_memory
+from ..kernels.form.objectives import SUM_SE
+from ..kernels.form.passes import SINR
 from .problem import Problem
 from .solution import Run
 
 # With the objective scaled to one per stream. A lower cold start ends at a poorer stationary point more often.
-COLD_BARRIER, WARM_BARRIER = 0.03, 1e-4
+COLD_BARRIER, WARM_BARRIER = 0.1, 1e-4
 _LEVEL_BARRIER = 0.1
+# The budgets' barriers together weigh this much of the floors', however many APs there are.
+_BUDGET_WEIGHT = 0.5
+# The objective's error is about the complementarity plus the gradient's square.
+# LSFD's weights converge only linearly, so there the default stops at about 1e-5.
+_DEFAULT_TOLS, _LSFD_TOLS = (1e-7, 1e-4), (1e-7, 1e-3)
+_OPERATIONS_PER_CALL = 5e8  # Python regains control between calls, for Ctrl-C
 _STATUS = {
-    kernels.CONVERGED: "converged",
-    kernels.MAX_ITER: "max_iter",
-    kernels.STALLED: "stalled",
-    kernels.UNREACHABLE: "unreachable",
+    loop.CONVERGED: "converged",
+    loop.MAX_ITER: "max_iter",
+    loop.STALLED: "stalled",
+    loop.UNREACHABLE: "unreachable",
 }
 
 
-def _run(links: Links, x: Array, goal: int, barrier: float, tol: float, max_iter: int, unit: float) -> Run:
-    history, best = np.empty(max_iter + 1), x.copy()
-    points = allocate_point(links, x), allocate_point(links, x)
-    memory = allocate_system(links), allocate_workspace(links)
-    outcome, steps, residual = kernels.run_barrier(links, goal, barrier, tol, *points, *memory, history, best)
-    values = (unit * history[: steps + 1]).tolist()
-    return Run(best, _STATUS[outcome], values, kkt_residual=residual if math.isfinite(residual) else None)
+def _run(problem: Problem, x: Array, goal: int, barrier: float, tols: tuple[float, float], max_iter: int) -> Run:
+    n_streams, form, task = problem.net.n_ues, problem.form, problem.task
+    if goal != loop.OBJECTIVE:
+        task = task._replace(kind=SUM_SE)  # it counts for nothing, but must be finite
+    point, trial, system, work = new_memory(form, x)
+    lanes = problem.net.normal_form.lanes
+    work.share[:n_streams] = problem.active
+    work.share[point.state.shape[1] + lanes] = _BUDGET_WEIGHT * min(1.0, n_streams / len(lanes))
+    # Far from an optimum the Hessian is indefinite, and its first steps would be wild.
+    system.scalars[BARRIER], system.scalars[DAMPING] = barrier, float(barrier > WARM_BARRIER)
+    history, best = np.empty(max_iter + 1), np.array(x)
+    products = _OPERATIONS_PER_CALL / (form.coupling.size + form.reach.size * form.partners.shape[1])
+    steps_per_call = 1 + int(4 * products / n_streams)  # a step may factorise every floor
+    if problem.has_lsfd:  # the weights are renewed between calls
+        steps_per_call = min(steps_per_call, 2 if goal == loop.OBJECTIVE else 1)
+    outcome = loop.PAUSED
+    while outcome == loop.PAUSED:
+        before = system.scalars[STEPS]
+        problem.reweigh(point.x)
+        arguments = (point, trial, system, work, history, best, steps_per_call, products)
+        outcome = loop.run_barrier(problem.form, task, goal, *tols, *arguments)
+        stale = problem.has_lsfd and system.scalars[STEPS] > before  # the weights must be the best for the result
+        if stale and outcome in (loop.CONVERGED, loop.UNREACHABLE):
+            outcome = loop.PAUSED
+    problem.reweigh(best)
+    steps, residual = int(system.scalars[STEPS]), system.scalars.item(RESIDUAL)
+    pressure = work.duals[:n_streams] * point.state[SINR, :n_streams]
+    return Run(
+        best,
+        _STATUS[outcome],
+        history[: steps + 1].tolist(),
+        residual if math.isfinite(residual) else None,
+        None,
+        pressure,
+    )
 
 
-def run_newton(problem: Problem, x: Array, *, barrier: float, tol: float, max_iter: int) -> Run:
-    """Maximise the objective from a strictly feasible ``x``."""
-    unit = problem.observe(x).objective / problem.net.n_ues
-    links = problem.links._replace(weight=problem.links.weight / unit)
-    return _run(links, x, kernels.OBJECTIVE, barrier, tol, max_iter, unit)
+def run_newton(problem: Problem, x: Array, *, barrier: float, tol: float | None, max_iter: int) -> Run:
+    """Maximise the score from a strictly feasible ``x``."""
+    default = _LSFD_TOLS if problem.has_lsfd else _DEFAULT_TOLS
+    return _run(problem, x, loop.OBJECTIVE, barrier, default if tol is None else (tol, tol), max_iter)
 
 
 def raise_level(problem: Problem, x: Array, *, until_feasible: bool, tol: float, max_iter: int) -> Run:
@@ -44,6 +77,5 @@ def raise_level(problem: Problem, x: Array, *, until_feasible: bool, tol: float,
 
     With ``until_feasible``, stop soon after it passes one, or as ``"unreachable"`` on a proof that it cannot.
     """
-    links = problem.links._replace(weight=np.zeros(problem.net.n_ues))
-    goal = kernels.LEVEL_ONE if until_feasible else kernels.HIGHEST_LEVEL
-    return _run(links, x, goal, _LEVEL_BARRIER, tol, max_iter, 1.0)
+    goal = loop.LEVEL_ONE if until_feasible else loop.HIGHEST_LEVEL
+    return _run(problem, x, goal, _LEVEL_BARRIER, (tol, tol), max_iter)

@@ -1,110 +1,146 @@
 """A power control problem on the normal form, and the way between its variables and allocations."""
 
 import copy
-from typing import NamedTuple
+import functools
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..checks import Array, per_ue, require_type
-from ..kernels.barrier.links import SINR, Links, best_equal_power, observe, repair
-from ..kernels.form.streams import DISTORTION, GAIN, POWER_SLOPE
+from ..kernels.barrier.memory import SCORE, Point, Task, new_point
+from ..kernels.barrier.proof import check_certificate
+from ..kernels.barrier.starts import equal_power_start, repair
+from ..kernels.form.objectives import OBJECTIVES, Units
+from ..kernels.form.passes import SINR
+from ..kernels.support.simd import TILE, aligned_empty
 from ..model.allocation import Allocation
 from ..model.network import Network
 
 # Points keep this far inside the floors and budgets, so that they are feasible in anyone's arithmetic.
 SAFETY = 1e-11
-_LEAST_AMPLITUDE = 1e-3
 
 
-class Observation(NamedTuple):
-    objective: float
-    loads: Array
-    state: Array
+class Links(NamedTuple):
+    """The served links as a list, by transmitter and then by stream. A transmitter is a lane of the form."""
+
+    position: np.ndarray  # in the flattened variables
+    transmitter: np.ndarray
+    stream: np.ndarray
 
 
 class Problem:
-    """Maximise the ``objective`` (``"wsee"``, ``"sum_se"`` or ``"min_se"``), subject to floors and budgets."""
+    """Maximise an ``objective`` of ``OBJECTIVES``, or ``"min_se"``, subject to floors and budgets.
+
+    Variables ``x`` are arrays like ``form.signal``. Under LSFD, ``form`` is for fixed weights until ``reweigh``.
+    """
 
     def __init__(self, net: Network, min_se: ArrayLike, weights: ArrayLike | None, *, objective: str = "wsee") -> None:
         require_type("net", net, Network)
-        self.objective, efficiency = objective, objective == "wsee"
-        self.net, self.weights = net, net.checked_weights(weights)
-        objective_weights = np.ones(net.n_ues) if weights is None and not efficiency else self.weights
-        self.min_se = per_ue("min_se", min_se, net.n_dl, net.n_ul)
-        n_aps, n_dl, form = net.n_aps, net.n_dl, net.normal_form
-        gain, distortion, slope = (form.transmitters[row] for row in (GAIN, DISTORTION, POWER_SLOPE))
+        self.net, self.name, self.objective = net, objective, OBJECTIVES.get(objective, OBJECTIVES["sum_se"])
+        self.weights, self.min_se = net.checked_weights(weights), per_ue("min_se", min_se, net.n_dl, net.n_ul)
+        self.form, self.has_lsfd = net.normal_form.form, net.normal_form.combining is not None
+        self.n_dl_rows = self.form.ap_tiles * net.n_dl
+        self.row_stream = np.concatenate([np.arange(self.n_dl_rows) % max(net.n_dl, 1), np.arange(net.n_dl, net.n_ues)])
+        self.heard = self.per_stream(self.form.signal) > 0
+        # The streams that have variables.
+        self.active = self.heard & (self.min_se > 0) if self.objective.only_floors_need_power else self.heard
+        if self.has_lsfd or self.active is not self.heard:
+            self.form = net.normal_form.copy_of_form()
+            self.form.signal[~self.active[self.row_stream]] = 0.0
 
-        self._dl_links = np.flatnonzero(form.scale)
-        self._dl_scale = form.scale.take(self._dl_links)
-        self._ul_links = np.flatnonzero(gain[n_aps:])
-        aps, dl_streams = np.divmod(self._dl_links, max(n_dl, 1))
-        self.transmitter = np.concatenate([aps, n_aps + self._ul_links])
-        received = gain[self.transmitter]
-        received[: len(aps)] *= self._dl_scale
-        # The kernels see weights of order one; `unit` turns their objective back into bit/J or bit/s/Hz.
-        heaviest = objective_weights.max() or 1.0
-        self.unit = heaviest * net.se_per_nat * (net.params.bandwidth_hz if efficiency else 1.0)
-        self.links = Links(
-            first=np.searchsorted(self.transmitter, np.arange(len(gain) + 1)).astype(np.uint64),
-            stream=np.concatenate([dl_streams, n_dl + self._ul_links]).astype(np.uint32),
-            signal=np.sqrt(received),
-            self_noise=distortion[self.transmitter] * received,
-            coupling=np.ascontiguousarray(form.coupling[:, : net.n_ues]),
-            slope=slope.copy() if efficiency else np.zeros_like(slope),
-            fixed_power=form.fixed_power if efficiency else np.ones(net.n_ues),
-            weight=objective_weights / heaviest,
-            target=np.expm1(np.minimum(self.min_se / net.se_per_nat, 200.0)) * (1 + SAFETY),
-        )
+        own_weights = np.ones(net.n_ues) if weights is None and objective != "wsee" else self.weights
+        heaviest = own_weights.max() or 1.0  # the kernels see weights of order one
+        scaled = own_weights / heaviest * (self.heard if self.objective.bound == "log" else 1.0)
+        target = np.expm1(np.minimum(self.min_se / net.se_per_nat, 200.0)) * (1 + SAFETY)
+        self.task = Task(self.objective.kind, scaled, net.fixed_power_w, target)
+        self.units = Units(heaviest, net.se_per_nat, net.params.bandwidth_hz, scaled, net.fixed_power_w)
+        self._groups, self._scratch = aligned_empty((net.n_dl, TILE)), new_point(self.form, self.form.signal)
 
-    def __setstate__(self, state: dict) -> None:
-        vars(self).update(state, links=Links(*state["links"]))
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "task" not in state:  # in a P3 that the first release pickled
+            state = vars(Problem(state["net"], state["min_se"], state["weights"]))
+        vars(self).update(state)
 
-    def with_links(self, **fields: Array) -> "Problem":
+    def with_task(self, **fields: Any) -> "Problem":
         changed = copy.copy(self)
-        changed.links = self.links._replace(**fields)
+        changed.task = self.task._replace(**fields)
         return changed
 
-    def unheard(self) -> np.ndarray:
-        """Which streams have no link with any gain."""
-        return np.bincount(self.links.stream, minlength=self.net.n_ues) == 0
+    @property
+    def is_flat(self) -> bool:
+        """Whether every point scores the same."""
+        return not (self.task.weights * self.active).any()
+
+    def reported(self, score: float) -> float:
+        return self.objective.reported(score, self.units)
+
+    def per_stream(self, values: Array) -> np.ndarray:
+        return np.bincount(self.row_stream, values @ np.ones(TILE), self.net.n_ues)
+
+    def scaled(self, x: Array, by_stream: Array) -> Array:
+        return np.multiply(x, by_stream[self.row_stream, None], out=aligned_empty(x.shape))
+
+    @functools.cached_property
+    def links(self) -> Links:
+        row, lane = np.nonzero(self.form.signal)
+        stream, n_dl = self.row_stream[row], self.net.n_dl
+        tile = np.where(stream < n_dl, row // max(n_dl, 1), self.form.ap_tiles + (stream - n_dl) // TILE)
+        order = np.argsort(tile * TILE + lane, kind="stable")
+        return Links((row * TILE + lane)[order], (tile * TILE + lane)[order], stream[order])
+
+    def from_links(self, values: Array) -> Array:
+        x = np.zeros(self.form.signal.shape)
+        x.put(self.links.position, values)
+        return x
 
     def allocation(self, x: Array) -> Allocation:
-        eta, theta, shares = np.zeros((self.net.n_aps, self.net.n_dl)), np.zeros(self.net.n_ul), x * x
-        eta.put(self._dl_links, shares[: len(self._dl_links)] / self._dl_scale)
-        theta[self._ul_links] = shares[len(self._dl_links) :]
-        return Allocation(eta, theta)
+        model = self.net.normal_form
+        shares, theta = model.split(x * x)
+        return Allocation(shares / np.maximum(model.load_per_eta, 1e-300), theta)
 
     def variables(self, allocation: Allocation) -> Array:
-        dl = allocation.eta.take(self._dl_links) * self._dl_scale
-        return np.sqrt(np.concatenate([dl, allocation.theta[self._ul_links]]))
+        model = self.net.normal_form
+        return np.sqrt(model.join(allocation.eta * model.load_per_eta, allocation.theta)) * (self.form.signal > 0)
 
-    def _buffers(self) -> tuple[Array, Array]:
-        return np.empty(len(self.links.slope)), np.empty((4, self.net.n_ues))
+    def reweigh(self, x: Array) -> None:
+        """Under LSFD, take the best weights for ``x``. No SINR falls there."""
+        if self.has_lsfd:
+            model, rows, aps = self.net.normal_form, self.n_dl_rows, self.net.normal_form.senders.aps
+            by_tile, loads = x[:rows].reshape(self.form.ap_tiles, self.net.n_dl, TILE), np.zeros(self.net.n_aps)
+            loads[aps] = np.einsum("tkl,tkl->tl", by_tile, by_tile).ravel()[: len(aps)]
+            model.put_uplink(self.form, model.uplink(model.weights_for(loads, x[rows:].sum(axis=1) ** 2)))
+            self.form.signal[rows:] *= self.active[self.net.n_dl :, None]
 
-    def observe(self, x: Array) -> Observation:
-        loads, state = self._buffers()
-        return Observation(observe(self.links, x, loads, state), loads, state)
+    def observe(self, x: Array) -> Point:
+        """The point's arrays hold until the next call on this problem."""
+        point = Point(x, *self._scratch[1:])
+        repair(self.form, self.task, point, self._groups, math.inf, 0.0, 0)
+        return point
+
+    def score(self, x: Array) -> float:
+        return self.observe(x).scalars.item(SCORE)
+
+    def sinr(self, x: Array) -> Array:
+        return self.observe(x).state[SINR, : self.net.n_ues].copy()
 
     def level(self, x: Array) -> float:
         """The least ratio of SINR to target: the floors hold from one upward."""
-        floored = self.links.target > 0
-        return float((self.observe(x).state[SINR, floored] / self.links.target[floored]).min(initial=np.inf))
+        floored = self.task.target > 0
+        return float((self.sinr(x)[floored] / self.task.target[floored]).min(initial=np.inf))
 
     def repair(self, x: Array, *, most_load: float = 1 - SAFETY, margin: float = 0.0, rounds: int = 0) -> bool:
         """Bring ``x`` within the budgets, in place, and try to lift it over the floors; say if it is there."""
-        return bool(repair(self.links, x, most_load, margin, rounds, *self._buffers()))
+        return bool(repair(self.form, self.task, Point(x, *self._scratch[1:]), self._groups, most_load, margin, rounds))
+
+    def disproves(self, x: Array, weights: Array) -> bool:
+        """Whether these weights on the streams' floors, with tangents at ``x``, prove that they cannot all be met."""
+        point, scratch = self.observe(x), np.empty((3, self.net.n_ues, TILE))
+        return bool(check_certificate(self.form, self.task.target, point, weights, np.empty_like(point.state), scratch))
 
     def equal_power_start(self) -> Array:
-        x, (loads, state) = np.empty(len(self.transmitter)), self._buffers()
-        best_equal_power(self.links, self.net.n_dl, x, loads, state, np.empty_like(state))
-        self._lift_faint_streams(x[: len(self._dl_links)])
+        """EPA 1 with each direction turned down to the level that scores best."""
+        x, alone = aligned_empty(self.form.signal.shape), np.empty((2, *self._scratch.state.shape))
+        equal_power_start(self.form, self.task, Point(x, *self._scratch[1:]), self._groups, alone)
         return x
-
-    def _lift_faint_streams(self, downlink: Array) -> None:
-        """EPA 1 gives a UE that hears almost nothing almost no power, where a barrier is too steep to factorise."""
-        stream = self.links.stream[: len(downlink)]
-        amplitude = np.sqrt(np.bincount(stream, downlink * downlink))
-        least = _LEAST_AMPLITUDE * amplitude.max(initial=0.0)
-        if amplitude.min(initial=np.inf) < least:
-            downlink *= np.maximum(least / amplitude[stream], 1.0)

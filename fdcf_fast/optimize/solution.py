@@ -18,13 +18,14 @@ NEWTON_ITERATIONS = 150
 
 
 class Run(NamedTuple):
-    """One method's result in the problem's own variables and units. ``history[0]`` is the start."""
+    """One method's result in the problem's own variables, with its score or level. ``history[0]`` is the start."""
 
     x: Array
     status: str
     history: list[float]
     kkt_residual: float | None = None
     step_residual: float | None = None
+    pressure: Array | None = None  # per stream: its floor's multiplier times its SINR
 
     @property
     def steps(self) -> int:
@@ -39,8 +40,8 @@ class Run(NamedTuple):
 class Solution:
     """A feasible allocation and how it was found.
 
-    ``status`` is ``"converged"``, ``"max_iter"`` or ``"stalled"``. ``objective`` is ``"wsee"``,
-    ``"sum_se"`` or ``"min_se"``, and ``history`` is its best value at the
+    ``status`` is ``"converged"``, ``"max_iter"`` or ``"stalled"``. ``objective`` is ``"wsee"``, ``"sum_se"``,
+    ``"gee"``, ``"fairness"``, ``"power"`` or ``"min_se"``, and ``history`` is its best value at the
     start and after each of the ``iterations``. ``method`` is ``"newton"``, ``"sca"``, ``"socp"``, or two
     joined by ``+`` when the second took over. ``solver`` names the conic solvers used, likewise, or is
     ``"none"``; ``solver_seconds`` is the part of ``seconds`` spent in them. ``kkt_residual`` is Newton's
@@ -80,7 +81,7 @@ def finish(problem: Problem, run: Run, history: Array, method: str, solvers: Sol
         allocation=allocation,
         metrics=evaluate(problem.net, allocation, weights=problem.weights),
         status=run.status,
-        objective=problem.objective,
+        objective=problem.name,
         iterations=run.steps,
         history=history,
         method=method,

@@ -25,6 +25,11 @@ _SCHEMES = {
     "rpa": "RPA",
     "sum_se": "Max sum SE",
     "max_min": "Max-min",
+    "gee": "Max global EE",
+    "fairness": "Proportional fairness",
+    "power": "Least power",
+    "fpc": "Fractional power",
+    "design": "Design",
 }
 LABELS = {
     "wsee": "WSEE (Mbit/J)",
@@ -33,6 +38,8 @@ LABELS = {
     "min_se": "Least SE (bit/s/Hz)",
     "ergodic_sum_se": "Ergodic sum SE (bit/s/Hz)",
     "ergodic_min_se": "Least ergodic SE (bit/s/Hz)",
+    "fairness": "Sum of log SEs",
+    "power": "Total power (W)",
     "p_dbm": "Transmit power (dBm)",
     "n_aps": "Number of APs",
     "bits": "Quantizer bits",
@@ -141,7 +148,7 @@ def plot_convergence(solutions: Solution | Mapping[str, Solution], *, ax: Any = 
         raise InputError("give at least one solution, and only solutions with the same objective")
     ax = _axes(ax)
     for index, (label, solution) in enumerate(named.items()):
-        scale = 1e-6 if solution.objective == "wsee" else 1.0
+        scale = 1e-6 if solution.objective in ("wsee", "gee") else 1.0
         ax.plot(scale * solution.history, label=_literal(label), **style(index))
     ax.xaxis.get_major_locator().set_params(integer=True)
     return dress(ax, "Iteration", LABELS[solution.objective])
@@ -171,7 +178,14 @@ def plot_network(net: Network, *, strongest: int | None = 4, ax: Any = None) -> 
         if len(ues):
             rank = np.argsort(np.argsort(-np.where(serves, beta, -1.0), axis=0), axis=0)
             ap, ue = np.nonzero(serves & (rank < most))
-            ax.add_collection(lines(_wrapped_links(aps[ap], ues[ue], side), colors=_COLOURS[index], lw=0.6, alpha=0.5))
+            ax.add_collection(
+                lines(
+                    _wrapped_links(aps[ap], ues[ue], side if net.gains._origin.wraps else 3 * side),
+                    colors=_COLOURS[index],
+                    lw=0.6,
+                    alpha=0.5,
+                )
+            )
             ax.scatter(*ues.T, s=22, marker=_MARKERS[index], color=_COLOURS[index], label=label, zorder=4)
     ax.set(xlim=(0, side), ylim=(0, side), aspect="equal")
     if most < net.n_aps:

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..checks import per_ue, require_known, require_type, whole_number
 from ..errors import InputError
+from ..kernels.form.objectives import OBJECTIVES
 from ..model.allocation import BASELINES
 from ..model.gains import Gains
 from ..model.geometry import DROP_ARGUMENTS, PAPER_SIZE, drop
@@ -22,7 +23,7 @@ from ..optimize.maximize import OPTIONS, checked_options
 from .functions import UserFunction, plain
 from .table import Layout
 
-SCHEMES = ("opa", *BASELINES, "sum_se", "max_min")
+SCHEMES = ("opa", *BASELINES, "max_min", *(name for name in OBJECTIVES if name != "wsee"))
 OPTIMIZER_SETTINGS = tuple(name for name in OPTIONS if name != "progress")
 STUDY_SETTINGS = (*SETTINGS, *DROP_ARGUMENTS, "min_se", "weights", *OPTIMIZER_SETTINGS)
 _MOST_POINTS = 100_000
@@ -41,6 +42,8 @@ class Point(NamedTuple):
 
 
 def _setting(name: str, value: Any) -> Any:
+    if name == "path_loss" and callable(value):
+        return value
     try:
         value = plain(value)
         json.dumps(value, allow_nan=False)
@@ -60,6 +63,8 @@ def _axis(key: Any, values: Any) -> list[dict[str, Any]]:
         raise InputError(f"grid[{key!r}] has too many values; the limit is {_MOST_POINTS:,} points")
     if not steps:
         raise InputError(f"grid[{key!r}] must be a list of at least one value, got {values!r:.60}")
+    if any(map(callable, steps)):
+        raise InputError(f"grid[{key!r}] holds a function; sweep a setting of your own gains function instead")
     axis: dict[Any, dict[str, Any]] = {}
     for step in (_setting(str(key), value) for value in steps):
         each = step if len(names) > 1 and isinstance(step, list) else [step] * len(names)
@@ -230,6 +235,8 @@ class Study:
         fixed_params = resolve_aliases({name: value for name, value in self._fixed.items() if name in SETTINGS})
         first = self.points[0].settings
         others = {name: first[name] for name in first if name not in SETTINGS and name not in self._swept[0]}
+        if callable(others.get("path_loss")):
+            others["path_loss"] = UserFunction("path_loss", others["path_loss"]).describe()
         return {
             "seed": self.seed,
             "grid": self._axes,

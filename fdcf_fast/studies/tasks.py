@@ -10,11 +10,12 @@ from ..analysis.ergodic import ergodic_rates
 from ..analysis.metrics import evaluate
 from ..blas_threads import one_blas_thread
 from ..errors import BudgetWarning, ConvergenceWarning, InfeasibleError, InputError
+from ..kernels.form.objectives import OBJECTIVES
 from ..kernels.support.jit import serial_kernels
 from ..model.allocation import Allocation, baseline, require_fit
 from ..model.network import Network
 from ..notices import Notice, Scope, within
-from ..optimize.maximize import maximize_sum_se, maximize_wsee
+from ..optimize.maximize import maximize, maximize_wsee
 from ..optimize.maxmin import max_min_se
 from ..optimize.solution import Solution
 from .functions import UserFunction
@@ -28,8 +29,8 @@ def _allocate(scheme: str | UserFunction, net: Network, point: Point, seed: int)
     match scheme:
         case "opa":
             return maximize_wsee(net, **point.options)
-        case "sum_se":
-            return maximize_sum_se(net, **point.options)
+        case str() if scheme in OBJECTIVES:
+            return maximize(scheme, net, **point.options)
         case "max_min":
             return max_min_se(net, solver=point.options.get("solver", "auto"))
         case UserFunction():
@@ -123,7 +124,7 @@ def run_units(study: Study, numbers: Iterable[int]) -> Generator[Unit, None, Non
                 try:
                     if drawn != (drop, point.geometry):  # consecutive units share a drop's gains where they can
                         gains, drawn = study.draw(point, drop, seed), (drop, point.geometry)
-                    unit = _run_schemes(study, number, Network(gains, point.params), point, seed)
+                    unit = _run_schemes(study, number, Network(gains, point.params, seed=seed), point, seed)
                 except Exception as error:
                     unit = failed_unit(study, number, error, final=not isinstance(error, _ACCIDENTS))
             yield unit

@@ -10,6 +10,7 @@ import pytest
 
 import fdcf_fast as fd
 from fdcf_fast.cli.main import main
+from fdcf_fast.optimize.by_name import optimize
 from tests.support import CASES, EXPECTED, case
 
 PAPER = CASES / "paper.mat"
@@ -142,3 +143,14 @@ def test_a_mistake_in_a_study_file_is_named_before_anything_is_written(command, 
 
 def test_matlab_path_holds_the_binding(command):
     assert (Path(command("matlab-path").out.strip()) / "+fdcf" / "optimize.m").is_file()
+
+
+@pytest.mark.parametrize("objective", ["gee", "fairness", "power"])
+def test_the_wider_model_and_its_objectives(command, objective):
+    drawing = shlex.split("--aps 9 --dl 3 --ul 3 --side-km 0.3 --path-loss umi --no-wrap --ap-height-m 5")
+    model = shlex.split("--set pilots_dl=2 --set uplink_weights=lsfd --set clusters=4 --pilot-of-dl 1,1,0 --starts 2")
+    assert "of equal power" in command("optimize", *drawing, *model, "--objective", objective, "--out", "r.mat").out
+    gains = fd.drop(9, 3, 3, seed=0, side_km=0.3, path_loss="umi", wrap=False, ap_height_m=5)
+    net = fd.Network(gains, fd.Params(pilots_dl=2, uplink_weights="lsfd", clusters=4), pilot_of_dl=[1, 1, 0])
+    again = json.loads(command("evaluate", *drawing, "--allocation", "r.mat", "--json").out)
+    assert again["wsee"] == pytest.approx(optimize(net, objective, {"starts": 2}).metrics.wsee)

@@ -118,3 +118,16 @@ def test_structs_take_the_reading_options_and_warn(run):
     assert_allclose(found["c"], [wsee(beta)] * 2)
     assert found["quiet"] and found["id"] == "fdcf:units" and "beta_up" in found["half"] and "above 1" in found["above"]
     assert_allclose(found["d"]["ap_positions_km"], [[0.1, 0.2], [0.3, 0]])
+
+
+def test_the_wider_model_with_pilots_from_one(run):
+    found = run("""o = {'pilots_dl', 2, 'pilots_ul', 2, 'n_tx', 4:2:14, 'processing', 'pzf', 'uplink_weights', 'lsfd'};
+        g = fdcf.drop(6, 3, 2, 'seed', 4, 'side_km', 0.2, 'path_loss', 'umi', 'wrap', false);
+        r = fdcf.optimize(g, o{:}, 'pilot_of_dl', [2, 1, 2], 'clusters', 'dcc', 'objective', 'gee', 'starts', 2);
+        g.pilot_of_dl = r.pilot_of_dl; c = fdcf.coefficients(g, r, o{:}); clear o""")
+    params = fd.Params(
+        pilots_dl=2, pilots_ul=2, n_tx=range(4, 15, 2), processing="pzf", uplink_weights="lsfd", clusters="dcc"
+    )
+    net = fd.Network(fd.drop(6, 3, 2, seed=4, side_km=0.2, path_loss="umi", wrap=False), params, pilot_of_dl=[1, 0, 1])
+    assert found["r"]["gee"] == pytest.approx(fd.maximize_gee(net, starts=2).metrics.gee)
+    assert found["r"]["pilot_of_dl"].tolist() == [2, 1, 2] and found["c"]["listener"].tolist() == [3, 1]

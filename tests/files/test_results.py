@@ -5,10 +5,16 @@ import numpy as np
 import pytest
 
 import fdcf_fast as fd
-from tests.support import CASES, assert_same_gains, case, network, varied_network
+from tests.support import CASES, assert_same_gains, case, network, varied_network, wide_network
 
 EXTENSIONS = [".mat", ".npz", ".json", ".csv"]
-NETWORKS = [*map(varied_network, (1, 4, 5, 6)), network(1, 1, 1), network(3, 1, 2), network(1, 2, 0)]
+NETWORKS = [
+    *map(varied_network, (1, 4, 5, 6)),
+    *map(wide_network, (2, 5, 7)),
+    network(1, 1, 1),
+    network(3, 1, 2),
+    network(1, 2, 0),
+]
 
 
 @pytest.mark.parametrize("extension", EXTENSIONS)
@@ -21,12 +27,12 @@ def test_a_result_comes_back_whole(tmp_path, extension, net):
     np.testing.assert_array_equal(saved.fields["serves_ul"], net.serves_ul, strict=True)
     np.testing.assert_array_equal(saved.fields["history"], solution.history, strict=True)
     np.testing.assert_array_equal(saved.fields["se_ul"], solution.metrics.se_ul, strict=True)
-    rebuilt = fd.Network(net.gains, saved.params)
+    rebuilt = saved.network(net.gains)
     assert fd.evaluate(rebuilt, saved.allocation, weights=saved.weights).wsee == solution.metrics.wsee
-    assert (saved.fields["status"], saved.fields["format_version"], saved.fields["params.p_dl_w"]) == (
+    assert (saved.fields["status"], saved.fields["format_version"], saved.fields["params.p_pilot_w"]) == (
         "converged",
-        1,
-        net.params.p_dl_w,
+        2,
+        net.params.p_pilot_w,
     )
     assert os.listdir(tmp_path) == [path.name]
 
@@ -36,6 +42,14 @@ def test_files_of_format_version_1_still_open(extension):
     saved = fd.load_result(CASES / "version_1" / f"result{extension}")
     assert saved.params == case("uneven.npz").params
     assert fd.evaluate(case("uneven.npz"), saved.allocation).wsee == pytest.approx(saved.fields["wsee"], rel=1e-9)
+
+
+@pytest.mark.parametrize("extension", EXTENSIONS)
+def test_files_of_format_version_2_still_open(extension):
+    saved = fd.load_result(CASES / "version_2" / f"result{extension}")
+    net = saved.network(fd.load_gains(CASES / "version_1" / "gains.npz"))
+    assert net.pilot_of_dl.tolist() == [1, 0, 1] and net.nulls_ul.any() and net.params.uplink_weights == "lsfd"
+    assert fd.evaluate(net, saved.allocation).wsee == pytest.approx(saved.fields["wsee"], rel=1e-9)
 
 
 @pytest.mark.parametrize("extension", EXTENSIONS)
@@ -62,8 +76,8 @@ def test_refusals(tmp_path):
         with pytest.raises(fd.InputError, match=message):
             fd.save_result(tmp_path / name, net, fd.equal_power(net))
     fd.save_result(path, net, fd.equal_power(net))
-    path.write_text(json.dumps({**json.loads(path.read_text()), "format_version": 2}))
-    for source, message in ((path, "version 2.*upgrade"), (CASES / "paper.mat", "not a result")):
+    path.write_text(json.dumps({**json.loads(path.read_text()), "format_version": 3}))
+    for source, message in ((path, "version 3.*upgrade"), (CASES / "paper.mat", "not a result")):
         with pytest.raises(fd.InputError, match=message):
             fd.load_allocation(source)
 

@@ -5,6 +5,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -37,7 +38,7 @@ print(list(ThreadPoolExecutor(4).map(work, range(12))) == [expected] * 12)
 
 def test_a_network_is_built_on_one_blas_thread_and_the_limit_is_lifted():
     def build(_=None):
-        return fd.Network(fd.drop(200, 10, 10, seed=1)).normal_form.coupling
+        return fd.Network(fd.drop(200, 10, 10, seed=1)).normal_form.form.coupling
 
     with threadpool_limits(1, "blas"):
         alone = build()
@@ -60,13 +61,25 @@ with multiprocessing.get_context("fork").Pool(2) as pool:
 
 
 @posix_only
-def test_ctrl_c_stops_a_long_simulation_that_shows_progress():
-    script = "fd.ergodic_rates(net, fd.equal_power(net), draws=10**12, seed=0, progress=True)"
+@pytest.mark.parametrize(
+    ("sizes", "call"),
+    [
+        ("32, 10, 10", "fd.ergodic_rates(net, fd.equal_power(net), draws=10**12, seed=0, progress=True)"),
+        ("2000, 500, 500", "fd.max_min_se(net)"),
+        ("700, 60, 60", "fd.maximize_wsee(net, solver='clarabel', min_se=0)"),
+    ],
+)
+def test_ctrl_c_stops_a_long_call(sizes, call):
     # A shell's background jobs start with Ctrl-C ignored.
     listen = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
-    with subprocess.Popen([sys.executable, "-c", listen + WORK + script], stderr=subprocess.PIPE) as child:
+    script = (
+        f"net = fd.Network(fd.drop({sizes}, seed=1), fd.Params(coherence_samples=2000, bits=None)); print(flush=True)"
+    )
+    command = [sys.executable, "-c", f"{listen}{WORK}{script}\nwhile True: {call}"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as child:
         try:
-            assert b"%|" in child.stderr.read(30)
+            child.stdout.readline()
+            time.sleep(1.5)
             child.send_signal(signal.SIGINT)
             assert b"KeyboardInterrupt" in child.communicate(timeout=60)[1]
         finally:
@@ -145,7 +158,7 @@ def test_without_the_compiler_the_package_imports_and_says_why_it_cannot_work():
 
 def test_the_users_own_thread_limits_and_warning_filters_are_left_alone():
     script = """
-import warnings, fdcf_fast as fd
+import warnings, scipy.linalg, fdcf_fast as fd
 from concurrent.futures import ThreadPoolExecutor
 from threadpoolctl import threadpool_info, threadpool_limits
 def threads(limit):

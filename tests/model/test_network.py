@@ -5,7 +5,7 @@ import pytest
 
 import fdcf_fast as fd
 from benchmarks.peers.printed import Printed, quantizer
-from fdcf_fast.model.fronthaul import select_aps
+from fdcf_fast.model.clusters import select_aps
 from tests.support import EXPECTED, case, network, varied_network
 
 GAINS = fd.drop(8, 3, 2, seed=1)
@@ -101,7 +101,7 @@ def with_gain(name, value):
         (with_gain("beta_dl", GAINS.beta_dl * 1j), "complex"),
         (with_gain("beta_dl", GAINS.beta_dl * 1e40), "signal-to-noise"),
         (lambda: network(pilots_dl=198), "no samples for data"),
-        (lambda: network(pilots_ul=1), "at least 2"),
+        (lambda: network(pilots_ul=0), "at least 1"),
         (lambda: network(bits=[1, 2]), "2 values but the network has 8 APs"),
         (lambda: fd.Params(bitz=2), "did you mean 'bits'"),
         (lambda: fd.Params(p_dl_w=-1), "p_dl_w"),

@@ -69,10 +69,10 @@ def solve_mosek_task_with_clarabel(task):
 
 @needs_ecos
 @pytest.mark.parametrize("rate_bound", ["soc", "exp"])
-@pytest.mark.parametrize("distortion", ["paper", "exact"])
-def test_the_fusion_model_holds_the_same_program_after_each_update(rate_bound, distortion):
+@pytest.mark.parametrize("model", [{}, {"downlink_distortion": "exact", "pilots_dl": 2}])
+def test_the_fusion_model_holds_the_same_program_after_each_update(rate_bound, model):
     pytest.importorskip("mosek")
-    problem = Problem(network(fronthaul_bps=4e6, downlink_distortion=distortion), 0.01, None)
+    problem = Problem(network(fronthaul_bps=4e6, **model), 0.01, None)
     subproblem = Subproblem(problem, rate_bound)
     fusion, optima = solvers.Mosek(subproblem.program), []
     x = problem.equal_power_start()

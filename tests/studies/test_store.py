@@ -35,7 +35,7 @@ def script(out, drops, workers=1, before=""):
 def built(monkeypatch):
     """A log of the networks that this process builds."""
     log = []
-    monkeypatch.setattr(tasks, "Network", lambda *arguments: log.append(1) or fd.Network(*arguments))
+    monkeypatch.setattr(tasks, "Network", lambda *given, **named: log.append(1) or fd.Network(*given, **named))
     return log
 
 
@@ -138,7 +138,7 @@ def test_a_folder_of_format_version_1_still_resumes(tmp_path, built):
 
 
 def test_memory_follows_the_finished_rows_and_a_slip_in_drops_is_forgotten(tmp_path, monkeypatch):
-    def interrupt(*arguments):
+    def interrupt(*arguments, **options):
         raise KeyboardInterrupt
 
     study = {"seed": 0, "schemes": ["epa1"], "out": tmp_path}

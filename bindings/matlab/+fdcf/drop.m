@@ -10,7 +10,9 @@ function g = drop(varargin)
 %     'side_km'           1
 %     'shadowing_db'      2
 %     'decorrelation_km'  0.1
-%     'ap_positions_km', 'dl_positions_km', 'ul_positions_km'   rows of [x y]
+%     'ap_positions_km', 'dl_positions_km', 'ul_positions_km'   rows of [x y], or x + 1i*y
+%     'path_loss'         'three_slope' or 'umi'
+%     'ap_height_m', 'wrap'
 %
 %   See also FDCF.OPTIMIZE, FDCF.EVALUATE.
 sizes = {'n_aps', 'n_dl', 'n_ul'};

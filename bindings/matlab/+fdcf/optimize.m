@@ -9,7 +9,10 @@ function r = optimize(g, varargin)
 %   ('bits', [] is a perfect fronthaul), and:
 %     'min_se'      floor in bit/s/Hz, one or one per UE (0.1)
 %     'weights'     one per UE, downlink first (1/K each)
-%     'objective'   'wsee', 'sum_se' or 'min_se'
+%     'objective'   'wsee', 'sum_se', 'gee', 'fairness', 'power' or 'min_se'
+%     'starts'      keep the best of this many starts (1)
+%     'pilot_of_dl', 'pilot_of_ul'   each UE's pilot, from one
+%     'serves_dl', 'serves_ul', 'nulls_dl', 'nulls_ul'   logical, a row per AP
 %     'method'      'auto', 'newton' or 'sca'
 %     'solver'      'auto', 'mosek', 'ecos' or 'clarabel'
 %     'start'       an earlier result, or one per network

@@ -1,155 +1,170 @@
-"""A feasible primal-dual barrier method on the normal form: the loop around ``newton_step``."""
+"""A feasible primal-dual barrier method on the normal form."""
 
 import math
 
+from ..form.objectives import BY_POWER, BY_RATE
+from ..form.passes import NOISE, POWER, RATE, SIGNAL, SINR, Form, clear
 from ..support.jit import Array, borrowing_step, kernel, spliced
-from .links import SINR, Links, measure, proves_unreachable
-from .step import (
+from .direction import newton_direction
+from .memory import (
+    BARRIER,
+    CUT,
+    DAMPING,
     LEVEL,
-    VALUE,
+    LEVEL_CURVATURE,
+    PRODUCTS,
+    REACHED,
+    RESIDUAL,
+    SCALE,
+    SCORE,
+    STEPS,
     Point,
-    Workspace,
-    assess,
-    direction,
-    kkt_residual,
-    level_pivot,
-    line_search,
-    update_duals,
+    System,
+    Task,
+    Work,
+    combine,
 )
-from .system import System, damp, factorise
+from .proof import proves_unreachable
+from .step import assess, least_ratio, line_search, update_duals
+from .system import factorise_floors, linearise
 
 OBJECTIVE, HIGHEST_LEVEL, LEVEL_ONE = range(3)  # goals
-CONVERGED, MAX_ITER, STALLED, UNREACHABLE = range(4)  # outcomes
+CONVERGED, MAX_ITER, STALLED, UNREACHABLE, PAUSED = range(5)  # outcomes
 
-# The budgets' barriers together weigh this much of the floors', however many APs there are.
-_BUDGET_WEIGHT = 0.5
-_CENTRED = 0.1
-_FIRST_DAMPING, _DAMPING_GROWTH = 1e-3, 8.0
-_FIRST_LEVEL, _AMPLE_LEVEL = 0.7, 1.2
-
-
-@borrowing_step
-def _least_ratio(links: Links, state: Array) -> float:
-    least = math.inf
-    for q in range(len(links.target)):
-        if links.target[q] > 0:
-            least = min(least, state[SINR, q] / links.target[q])
-    return least
-
-
-@borrowing_step
-def _copy(source: Array, target: Array) -> None:
-    for i in range(len(source)):
-        target[i] = source[i]
+_AMPLE_LEVEL = 1.2
+# With the logarithm's full curvature the level could only double in a step.
+_LEVEL_CURVATURE = 0.3
 
 
 @spliced
-def _proof(links: Links, point: Point, level: float, work: Workspace, scratch: Array) -> bool:
+def _scale(point: Point, n_streams: int) -> float:
+    """The factor that makes the objective worth about one per stream."""
+    by_rates = by_powers = 0.0
+    for k in range(n_streams):
+        by_rates += point.slopes[BY_RATE, k] * point.state[RATE, k]
+        by_powers -= point.slopes[BY_POWER, k] * point.state[POWER, k]
+    return n_streams / max(by_rates, by_powers)
+
+
+@borrowing_step
+def _proof(form: Form, task: Task, point: Point, level: float, system: System, work: Work) -> bool:
     """Try the multipliers as a certificate, and again without those of streams that are far from binding.
 
     Where noise is negligible, what the barrier leaves on those streams outweighs the proof.
     """
-    prices = work.prices[: len(links.target)]
-    for least in (0.0, 1e-6):
-        for q in range(len(prices)):
-            prices[q] = work.duals[q] if work.duals[q] * point.state[SINR, q] > least else 0.0
-        if proves_unreachable(links, point.x, point.loads, point.state, prices, level, scratch):
+    state, dropped = point.state, True
+    for least in (1e-6, 0.0):
+        clear(system.forces)
+        for k in range(len(task.target)):
+            system.small[k] = level * task.target[k]
+            if work.duals[k] * state[SINR, k] > least:
+                system.forces[SIGNAL, k] = work.duals[k] * state[SIGNAL, k] / state[NOISE, k]
+            dropped = (k > 0 and dropped) or system.forces[SIGNAL, k] == 0
+        if proves_unreachable(form, system.small, point, system.forces, system.scratch):
             return True
+        if not dropped:
+            break
     return False
 
 
 @spliced
-def _convexify(
-    links: Links, goal: int, point: Point, previous: float, system: System, work: Workspace
-) -> tuple[float, float]:
-    """Damp the negative curvature until the Hessian is definite; return the damping and the level's pivot."""
-    damping, settled = 0.0, True
-    while damping < 1e8:
-        definite, pivot = damp(system, 1.0 + damping), 0.0
-        if definite and goal != OBJECTIVE:
-            pivot = level_pivot(links, point, system, work)
-            definite = pivot > 0
-        if definite and settled:
-            return damping, pivot
-        settled = definite
-        if definite:
-            damping *= 2.0  # a barely definite Hessian gives a wild step
-        elif damping > 0:
-            damping *= _DAMPING_GROWTH
-        else:
-            damping = max(previous / _DAMPING_GROWTH, 1e-8) if previous > 0 else _FIRST_DAMPING
-    return math.inf, 0.0
+def _adapt(scalars: Array, length: float, distance: float, just_cut: bool) -> None:
+    """Set the damping for the next step, and the cut in the barrier if this one ended near the central path."""
+    cut = 0.05 if scalars[BARRIER] > 1e-4 else 0.03
+    if just_cut:  # if the last cut hardly moved the centre, nothing binds
+        cut = min(cut, max(distance, 1e-4))
+    # A damped step is short, so it says nothing about being centred.
+    scalars[CUT] = cut if scalars[DAMPING] < 0.1 and length > 0.5 and distance < 1 else 0.0
+    scalars[DAMPING] *= 0.1 if length > 0.5 else 3.0 if length < 0.2 else 1.0
 
 
 @kernel
 def run_barrier(
-    links: Links,
+    form: Form,
+    task: Task,
     goal: int,
-    barrier: float,
     tol: float,
+    gradient_tol: float,
     point: Point,
     trial: Point,
     system: System,
-    work: Workspace,
+    work: Work,
     history: Array,
     best: Array,
-) -> tuple[int, int, float]:
-    """Iterate from ``point.x``; return the outcome, the number of steps and the KKT residual.
+    most_steps: int,
+    most_products: float,
+) -> int:
+    """Iterate from ``point.x`` and return the outcome. After ``most_steps`` or ``most_products``, pause.
 
     ``best`` receives the best point, and ``history``, whose length limits the steps, the best value so far:
-    the objective, or the least ratio of SINR to target.
+    the score, or the least ratio of SINR to target.
     """
-    k, n_constraints = len(links.target), len(work.share)
-    for j in range(len(best)):
-        work.share[links.stream[j]] = 1.0
-    for i in range(k, n_constraints):
-        work.share[i] = _BUDGET_WEIGHT * min(1.0, k / (n_constraints - k))
-    level_weight, least_barrier = 0.0, 0.1 * tol
-    if goal != OBJECTIVE:
-        level_weight, least_barrier = float(k), 1e-3 * tol
-        measure(links, point.x, point.loads, point.state)
-        point.scalars[LEVEL] = _FIRST_LEVEL * _least_ratio(links, point.state)
-    feasible = assess(links, level_weight, work.share, point)
-    for i in range(n_constraints):
-        work.duals[i] = barrier * work.share[i] / point.slacks[i]
-    damping, reached, iteration = 0.0, -math.inf, 0
+    scalars, n_streams, iteration = system.scalars, len(task.target), int(system.scalars[STEPS])
+    least_barrier, last_step = (0.1 if goal == OBJECTIVE else 1e-3) * tol, iteration + most_steps
+    feasible = assess(form, task, work.share, point, system.scratch[2], 0.0 if goal == OBJECTIVE else scalars[BARRIER])
+    scalars[PRODUCTS] = 0.0
+    if iteration == 0:
+        scalars[SCALE], scalars[REACHED] = _scale(point, n_streams) if goal == OBJECTIVE else 0.0, -math.inf
+        for i in range(len(work.duals)):
+            work.duals[i] = scalars[BARRIER] * work.share[i] / point.slacks[i]
     while True:
-        value = point.scalars[VALUE] if goal == OBJECTIVE else _least_ratio(links, point.state)
-        if value >= reached:
-            reached = value
-            _copy(point.x, best)
-        history[iteration] = reached
+        value = point.scalars[SCORE] if goal == OBJECTIVE else least_ratio(task.target, point.state)
+        if value >= scalars[REACHED]:
+            scalars[REACHED] = value
+            combine(best, 0.0, 1.0, point.x)
+        reached = history[iteration] = scalars[REACHED]
+        scalars[STEPS], scalars[RESIDUAL] = iteration, math.inf
         if not feasible:
-            return STALLED, iteration, math.inf
+            return STALLED
+        if goal == LEVEL_ONE and reached > _AMPLE_LEVEL:
+            return CONVERGED
+        if iteration == last_step or scalars[PRODUCTS] > most_products:
+            return PAUSED
 
-        residual = kkt_residual(links, point, system, work)
+        just_cut = scalars[CUT] > 0 and scalars[BARRIER] > least_barrier
+        if just_cut:
+            scalars[BARRIER] = max(least_barrier, scalars[BARRIER] * scalars[CUT])
+        gradient = math.sqrt(linearise(form, point, system, work) / n_streams)
+        gap = 0.0
+        for i in range(len(work.duals)):
+            gap += work.duals[i] * point.slacks[i] / n_streams
+        scalars[RESIDUAL] = max(gap, gradient)
         if goal == OBJECTIVE:
-            if residual <= tol:
-                return CONVERGED, iteration, residual
+            if gap <= tol and gradient <= gradient_tol:
+                return CONVERGED
         else:
             # Feasibility goes on until there is room to spare, or until most of the room there is has been won.
             wanted = reached * (1 + tol) if goal == HIGHEST_LEVEL else max(1.0, reached * reached)
-            proved = _proof(links, point, wanted, work, trial.slacks)
+            proved = (goal == LEVEL_ONE or gap < 100 * tol) and _proof(form, task, point, wanted, system, work)
             if proved and goal == LEVEL_ONE and reached <= 1:
-                return UNREACHABLE, iteration, residual
-            stationary = barrier <= least_barrier and residual <= 10 * least_barrier
-            if proved or stationary or (goal == LEVEL_ONE and reached > _AMPLE_LEVEL):
-                return CONVERGED, iteration, residual
+                return UNREACHABLE
+            if proved or scalars[RESIDUAL] <= 10 * least_barrier:
+                return CONVERGED
+            scalars[LEVEL_CURVATURE] = _LEVEL_CURVATURE * n_streams / point.scalars[LEVEL] ** 2
         if iteration + 1 == len(history):
-            return MAX_ITER, iteration, residual
+            return MAX_ITER
 
-        if not factorise(links, point.x, point.state, work.duals[:k], work.stiffness[:k], work.stiffness[k:], system):
-            return STALLED, iteration, residual
-        damping, pivot = _convexify(links, goal, point, damping, system, work)
-        if damping == math.inf:
-            return STALLED, iteration, residual
-        level_change, decrement = direction(links, point, barrier, pivot, system, work)
-        # A damped step is short, so it says nothing about being centred.
-        if damping < 1e-6 and decrement < _CENTRED * k * barrier and barrier > least_barrier:
-            barrier = max(least_barrier, barrier * (0.1 if barrier > 1e-4 else 0.03))
-            level_change, decrement = direction(links, point, barrier, pivot, system, work)
-        if not line_search(links, point, barrier, level_weight, level_change, decrement, system, work, trial):
-            return STALLED, iteration, residual
-        update_duals(point, trial, barrier, work)
-        point, trial = trial, point
+        factorise_floors(form, task, point, system, work)
+        decrement = -1.0
+        accuracy, enough = min(1e-2, max(1e-4, gradient)), 0.0
+        if goal == OBJECTIVE:  # no more than centring or the tolerance needs
+            centring = scalars[BARRIER] if scalars[BARRIER] > least_barrier else 0.0
+            enough = max(0.01 * centring, 0.1 * n_streams * gradient_tol * gradient_tol)
+        while decrement < 0:
+            if not scalars[DAMPING] < 1e8:
+                return STALLED
+            decrement = newton_direction(form, task, point, system, work, accuracy, enough)
+        length = line_search(form, task, point, decrement, system, work, trial)
+        if length == 0:
+            return STALLED
+        update_duals(trial, scalars[BARRIER], work)
+        _adapt(scalars, length, decrement / (n_streams * scalars[BARRIER]), just_cut and goal == OBJECTIVE)
+        combine(point.x, 0.0, 1.0, trial.x)
+        combine(point.loads, 0.0, 1.0, trial.loads)
+        combine(point.state, 0.0, 1.0, trial.state)
+        combine(point.slopes, 0.0, 1.0, trial.slopes)
+        for i in range(len(point.slacks)):
+            point.slacks[i] = trial.slacks[i]
+        for i in range(3):
+            point.scalars[i] = trial.scalars[i]
         iteration += 1

@@ -1,7 +1,7 @@
 """Instantaneous rates over small-scale fading, without drawing the AP-AP channels.
 
-Every array has the APs on its last axis, padded with zeros to whole SIMD vectors, and an even number of UEs
-so that products run two by two. A drawn array is ``[real or imaginary, UE, antenna, AP]``.
+The arrays are those of ``channels``, with an even number of UEs so that products run two by two. ``dl`` and ``ul`` are
+the directions' ``Pilots``, or both None in the paper's case, and Numba then compiles nothing for them.
 """
 
 import math
@@ -10,9 +10,21 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import prange
 
-from ..support.gaussian import complex_gaussians, counter_hash
+from ..support.gaussian import counter_hash
 from ..support.jit import Array, ParallelKernel, inline, step
 from ..support.simd import SINGLES, load, splat, store, total
+from .channels import (
+    Pilots,
+    add_product,
+    aligned,
+    draw_links,
+    draw_through_pilots,
+    draw_units,
+    drawn_array,
+    entry_at,
+    inner_product,
+    zeros,
+)
 
 f32 = np.float32
 
@@ -31,44 +43,6 @@ class Fading(NamedTuple):
 
 
 @inline
-def _zero() -> Any:
-    """A sum of products starts from this, or the compiler could choose which product to round."""
-    return splat(f32(0))
-
-
-@step
-def _draw(stream: Any, out: Array) -> None:
-    complex_gaussians(stream, out.reshape(2, out.size // 2))
-
-
-@step
-def _draw_links(stream: Any, deviations: Array, channel: Array, beam: Array) -> None:
-    """Draw channels as estimate plus error, and the beams that point along the estimates."""
-    _draw(counter_hash(stream, 0), beam)
-    _draw(counter_hash(stream, 1), channel)
-    _, n_ues, n_antennas, n_aps = channel.shape
-    for row in range(2 * n_ues * n_antennas):
-        ue = row // n_antennas % n_ues * n_aps
-        for m in range(0, n_aps, SINGLES):
-            at = row * n_aps + m
-            unit = load(beam, at)
-            error = _zero() + load(deviations, n_ues * n_aps + ue + m) * load(channel, at)
-            store(channel, at, load(deviations, ue + m) * unit + error)
-            store(beam, at, load(deviations, 2 * n_ues * n_aps + ue + m) * unit)
-
-
-@inline
-def _entry(drawn: Array, index: int) -> tuple[Any, Any]:
-    return load(drawn, index), load(drawn, drawn.size // 2 + index)
-
-
-@inline
-def _add_product(sums: tuple[Any, Any], left: tuple[Any, Any], right: tuple[Any, Any]) -> tuple[Any, Any]:
-    """``sums + left * conj(right)``."""
-    return sums[0] + left[0] * right[0] + left[1] * right[1], sums[1] + left[1] * right[0] - left[0] * right[1]
-
-
-@inline
 def _power(sums: tuple[Any, Any]) -> float:
     real, imaginary = np.float64(total(sums[0])), np.float64(total(sums[1]))
     return real * real + imaginary * imaginary
@@ -80,12 +54,12 @@ def _stream_powers(listeners: Array, streams: Array, out: Array) -> None:
     length = streams.shape[2] * streams.shape[3]
     for k in range(0, listeners.shape[1], 2):
         for q in range(0, streams.shape[1], 2):
-            s00 = s01 = s10 = s11 = (_zero(), _zero())
+            s00 = s01 = s10 = s11 = (zeros(), zeros())
             for i in range(0, length, SINGLES):
-                left0, left1 = _entry(listeners, k * length + i), _entry(listeners, (k + 1) * length + i)
-                right0, right1 = _entry(streams, q * length + i), _entry(streams, (q + 1) * length + i)
-                s00, s01 = _add_product(s00, left0, right0), _add_product(s01, left0, right1)
-                s10, s11 = _add_product(s10, left1, right0), _add_product(s11, left1, right1)
+                left0, left1 = entry_at(listeners, k * length + i), entry_at(listeners, (k + 1) * length + i)
+                right0, right1 = entry_at(streams, q * length + i), entry_at(streams, (q + 1) * length + i)
+                s00, s01 = add_product(s00, left0, right0), add_product(s01, left0, right1)
+                s10, s11 = add_product(s10, left1, right0), add_product(s11, left1, right1)
             out[k, q], out[k, q + 1] = _power(s00), _power(s01)
             out[k + 1, q], out[k + 1, q + 1] = _power(s10), _power(s11)
 
@@ -99,18 +73,31 @@ def _add_distortion(beams: Array, ratio: Array, listeners: Array, out: Array) ->
         for i in range(n_tx):
             for j in range(i + 1):
                 first, second = i * n_aps + m, j * n_aps + m
-                covariance = (_zero(), _zero())
+                covariance = (zeros(), zeros())
                 for q in range(n_streams):
-                    left, right = _entry(beams, q * length + first), _entry(beams, q * length + second)
-                    covariance = _add_product(covariance, left, right)
+                    left, right = entry_at(beams, q * length + first), entry_at(beams, q * length + second)
+                    covariance = add_product(covariance, left, right)
                 weight = load(ratio, m) * splat(f32(1 if i == j else 2))
                 for k in range(listeners.shape[1]):
                     left, right = (
-                        _entry(listeners, k * length + first),
-                        _entry(listeners, k * length + second),
+                        entry_at(listeners, k * length + first),
+                        entry_at(listeners, k * length + second),
                     )
-                    pair = _add_product((_zero(), _zero()), left, right)
-                    _add_lanes(out, k, weight * (_zero() + pair[0] * covariance[0] + pair[1] * covariance[1]))
+                    pair = add_product((zeros(), zeros()), left, right)
+                    _add_lanes(out, k, weight * (zeros() + pair[0] * covariance[0] + pair[1] * covariance[1]))
+
+
+@step
+def _add_distortion_by_stream(beams: Array, ratio: Array, listeners: Array, out: Array) -> None:
+    """The same sum, a listener and a stream at a time."""
+    _, n_streams, n_tx, n_aps = beams.shape
+    for m in range(0, n_aps, SINGLES):
+        for k in range(listeners.shape[1]):
+            heard = zeros()
+            for q in range(n_streams):
+                real, imaginary = inner_product(listeners, k * n_tx * n_aps + m, beams, q * n_tx * n_aps + m)
+                heard = heard + real * real + imaginary * imaginary
+            _add_lanes(out, k, load(ratio, m) * heard)
 
 
 @inline
@@ -123,9 +110,9 @@ def _combiner_norms(combiners: Array, norms: Array) -> None:
     _, n_ues, n_rx, n_aps = combiners.shape
     for l in range(n_ues):
         for m in range(0, n_aps, SINGLES):
-            norm = _zero()
+            norm = zeros()
             for antenna in range(n_rx):
-                real, imaginary = _entry(combiners, (l * n_rx + antenna) * n_aps + m)
+                real, imaginary = entry_at(combiners, (l * n_rx + antenna) * n_aps + m)
                 norm = norm + real * real + imaginary * imaginary
             store(norms, l * n_aps + m, norm)
 
@@ -135,7 +122,7 @@ def _residual_variances(norms: Array, residual: Array, out: Array) -> None:
     """``out = norms @ residual``, in strips of ``residual`` that stay in the first-level cache."""
     n_ues, n_aps = norms.shape
     for i in range(0, out.size, SINGLES):
-        store(out, i, _zero())
+        store(out, i, zeros())
     for m in range(0, n_aps, 8):
         for l in range(0, n_ues, 2):
             for i in range(0, n_aps, SINGLES):
@@ -151,7 +138,7 @@ def _residual_variances(norms: Array, residual: Array, out: Array) -> None:
 @step
 def _draw_leakage(stream: Any, variances: Array, leakage: Array) -> None:
     """Given the combiners, what each hears of an AP's antennas is Gaussian with these variances."""
-    _draw(stream, leakage)
+    draw_units(stream, leakage)
     _, n_ues, n_tx, n_aps = leakage.shape
     for l in range(n_ues):
         for m in range(n_aps):
@@ -167,8 +154,12 @@ def _downlink_heard(listeners: Array, beams: Array, ratio: Array, powers: Array,
     """Each downlink stream's power at each listener, and in ``lanes`` the distortion's."""
     _stream_powers(listeners, beams, powers)
     for k in range(listeners.shape[1]):
-        store(lanes, k * SINGLES, _zero())
-    _add_distortion(beams, ratio, listeners, lanes)
+        store(lanes, k * SINGLES, zeros())
+    n_listeners, n_streams, n_tx = listeners.shape[1], beams.shape[1], beams.shape[2]
+    if (n_tx + 1) * (n_listeners + n_streams) <= 2 * n_listeners * n_streams:
+        _add_distortion(beams, ratio, listeners, lanes)
+    else:
+        _add_distortion_by_stream(beams, ratio, listeners, lanes)
 
 
 @inline
@@ -188,34 +179,38 @@ def _record(moments: Array, ue: int, count: int, sinr: float) -> None:
     moments[1, ue] += change * (rate - moments[0, ue])
 
 
-@inline
-def _aligned(count: int) -> Array:
-    memory = np.empty(count + SINGLES, f32)
-    first = -np.int64(memory.ctypes.data) % 64 // 4
-    return memory[first : first + count]
+@step
+def _pilot_memory(pilots: Pilots) -> tuple[Array, Array]:
+    n_antennas, n_aps = pilots.antennas.shape
+    return drawn_array(len(pilots.noise), n_antennas, n_aps), drawn_array(
+        2 * len(pilots.nulled), n_antennas, np.int64(SINGLES)
+    )
 
 
 @step
-def _drawn_array(n_ues: int, n_antennas: int, n_aps: int) -> Array:
-    return _aligned(2 * n_ues * n_antennas * n_aps).reshape(2, n_ues, n_antennas, n_aps)
-
-
-@step
-def _run_block(fading: Fading, key: Any, first_draw: int, n_draws: int, moments: Array) -> None:
+def _run_block(fading: Fading, dl: Any, ul: Any, key: Any, first_draw: int, n_draws: int, moments: Array) -> None:
     n_dl, n_ul = fading.ue_to_ue.shape
     _, even_dl, n_aps = fading.dl.shape
     even_ul, most = fading.ul.shape[1], max(even_dl, fading.ul.shape[1])
-    channels_dl, beams = _drawn_array(even_dl, fading.n_tx, n_aps), _drawn_array(even_dl, fading.n_tx, n_aps)
-    channels_ul = _drawn_array(even_ul, fading.n_rx, n_aps)
-    combiners, leakage = _drawn_array(even_ul, fading.n_rx, n_aps), _drawn_array(even_ul, fading.n_tx, n_aps)
-    between_ues = _drawn_array(n_dl, n_ul, np.int64(1))
-    norms = _aligned(even_ul * n_aps).reshape(even_ul, n_aps)
-    variances = _aligned(even_ul * n_aps).reshape(even_ul, n_aps)
-    lanes, own, cross = _aligned(most * SINGLES), np.empty((most, most)), np.empty((most, most))
+    channels_dl, beams = drawn_array(even_dl, fading.n_tx, n_aps), drawn_array(even_dl, fading.n_tx, n_aps)
+    channels_ul = drawn_array(even_ul, fading.n_rx, n_aps)
+    combiners, leakage = drawn_array(even_ul, fading.n_rx, n_aps), drawn_array(even_ul, fading.n_tx, n_aps)
+    between_ues = drawn_array(n_dl, n_ul, np.int64(1))
+    norms = aligned(even_ul * n_aps).reshape(even_ul, n_aps)
+    variances = aligned(even_ul * n_aps).reshape(even_ul, n_aps)
+    lanes, own, cross = aligned(most * SINGLES), np.empty((most, most)), np.empty((most, most))
+    if dl is not None:
+        observed_dl, work_dl = _pilot_memory(dl)
+        observed_ul, work_ul = _pilot_memory(ul)
     for draw in range(n_draws):
         stream = counter_hash(key, first_draw + draw)
-        _draw_links(counter_hash(stream, 0), fading.dl, channels_dl, beams)
-        _draw(counter_hash(stream, 1), between_ues)
+        if dl is None:
+            draw_links(counter_hash(stream, 0), fading.dl, channels_dl, beams)
+            draw_links(counter_hash(stream, 2), fading.ul, channels_ul, combiners)
+        else:
+            draw_through_pilots(counter_hash(stream, 0), fading.dl, dl, observed_dl, work_dl, channels_dl, beams)
+            draw_through_pilots(counter_hash(stream, 2), fading.ul, ul, observed_ul, work_ul, channels_ul, combiners)
+        draw_units(counter_hash(stream, 1), between_ues)
         _downlink_heard(channels_dl, beams, fading.distortion, own, lanes)
         for k in range(n_dl):
             noise = fading.constant[k] + _row_sum(own, k, n_dl, k) + max(total(load(lanes, k * SINGLES)), 0.0)
@@ -224,7 +219,6 @@ def _run_block(fading: Fading, key: Any, first_draw: int, n_draws: int, moments:
                 noise += fading.ue_to_ue[k, l] * (real * real + imaginary * imaginary)
             _record(moments, k, draw + 1, own[k, k] / noise)
 
-        _draw_links(counter_hash(stream, 2), fading.ul, channels_ul, combiners)
         _stream_powers(combiners, channels_ul, own)
         _combiner_norms(combiners, norms)
         if n_dl > 0:
@@ -235,7 +229,7 @@ def _run_block(fading: Fading, key: Any, first_draw: int, n_draws: int, moments:
             noise = fading.constant[n_dl + l] + _row_sum(own, l, n_ul, l)
             if n_dl > 0:
                 noise += _row_sum(cross, l, n_dl, n_dl) + max(total(load(lanes, l * SINGLES)), 0.0)
-            thermal = _zero()
+            thermal = zeros()
             for m in range(0, n_aps, SINGLES):
                 thermal += load(norms, l * n_aps + m)
             noise += total(thermal)
@@ -243,7 +237,7 @@ def _run_block(fading: Fading, key: Any, first_draw: int, n_draws: int, moments:
 
 
 @ParallelKernel
-def rate_moments(fading: Fading, key: Any, edges: Array, moments: Array) -> None:
+def rate_moments(fading: Fading, dl: Any, ul: Any, key: Any, edges: Array, moments: Array) -> None:
     """For the draws between each two ``edges``: the mean of ln(1 + SINR) and its squared deviations."""
     for block in prange(len(moments)):
-        _run_block(fading, key, edges[block], edges[block + 1] - edges[block], moments[block])
+        _run_block(fading, dl, ul, key, edges[block], edges[block + 1] - edges[block], moments[block])

@@ -27,12 +27,12 @@ def distances(points: Array, side: float, out: Array) -> None:
 
 
 @ParallelKernel
-def path_gains(rows: Array, columns: Array, side: float, out: Array) -> None:
+def path_gains(rows: Array, columns: Array, side: float, height: float, out: Array) -> None:
     """Each end has rows x, y and its factor of the shadowing, which applies beyond the break point only."""
     for i in prange(out.shape[0]):
         x, y, shadow = rows[0, i], rows[1, i], rows[2, i]
         for j in range(out.shape[1]):
-            squared = max(_squared_distance(columns[0, j] - x, columns[1, j] - y, side), NEAR_KM**2)
+            squared = max(_squared_distance(columns[0, j] - x, columns[1, j] - y, side) + height * height, NEAR_KM**2)
             # d^3.5 from two square roots, because pow does not vectorise.
             distance = math.sqrt(max(squared, BREAK_KM**2))
             shadowing = shadow * columns[2, j]

@@ -1,65 +1,151 @@
-"""SINR, SE, power, WSEE and its gradient, for a batch of allocations. The arrays are those of ``streams``."""
+"""SINR, SE, power, WSEE and its gradient, for a batch of allocations in the paper's ``eta`` and ``theta``.
+
+``combining`` is None without LSFD, and Numba then compiles none of it.
+"""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 from numba import prange
 
-from ..support.jit import Array, ParallelKernel, borrowing_step, inline
-from ..support.simd import DOUBLES, load, load_first, splat, split_exponent, sqrt, store, store_first, total
-from .streams import AMPLITUDE, DISTORTION, GAIN, POWER_SLOPE, allocate_sums, stream_sums
+from ..support.jit import Array, ParallelKernel, allocating_kernel, borrowing_step, inline, spliced
+from ..support.simd import TILE, from_lanes, get, in_lane, into_lanes, largest, maximum, prefetch, put, splat, sqrt
+from . import objectives
+from .lsfd import Combining, Decoder, decode, decode_backward, new_decoder
+from .objectives import BY_POWER, BY_RATE, score
+from .passes import (
+    PAIRS,
+    POWER,
+    RATE,
+    SINR,
+    Form,
+    add_pairs,
+    backward,
+    begin_state,
+    clear,
+    fill_rates,
+    forward,
+    load_prices,
+    span,
+    spread_prices,
+)
 
 # A row of results is four blocks of K values, then these.
 SUM_SE, WSEE, GEE, PEAK_LOAD = range(-4, 0)
 BLOCK = 64
-_PADDING_POWER = 1e-300  # keeps the lanes past the last UE from dividing by zero
+Settings = tuple[Array, Array, float, float]  # fixed powers, weights, SE per nat and bandwidth
+
+
+class Senders(NamedTuple):
+    """The way from ``eta`` to the form: ``x = root A sqrt(eta)``."""
+
+    aps: Array  # the AP in each lane
+    lanes: Array  # the same as [tile, lane], with the last AP repeated in the lanes left over
+    root: Array  # [tile, lane]
+
+
+class Scratch(NamedTuple):
+    x: Array
+    groups: Array
+    loads: Array
+    state: Array
+    prices: Array
+    slopes: Array
+    links: Array
 
 
 @inline
-def _log1p(value: Any) -> Any:
-    """``e ln 2 + 2 atanh(s)``, with ``s`` formed so that a tiny value keeps its digits."""
-    exponent, factor = split_exponent(splat(1.0) + value)
-    excess = value * factor + (factor - splat(1.0))
-    s = excess / (splat(2.0) + excess)
-    square, series = s * s, splat(2.0 / 19)
-    for odd in range(17, 0, -2):
-        series = series * square + splat(2.0 / odd)
-    return exponent * splat(math.log(2.0)) + s * series
+def _new_scratch(form: Form, x_rows: int) -> Scratch:
+    """One block that starts on a cache line."""
+    (n_tiles, n_streams, _), rows = form.coupling.shape, PAIRS + form.partners.shape[1]
+    width = (n_streams + TILE - 1) // TILE * TILE
+    by_lane, by_stream = (3 * n_streams + n_tiles + x_rows) * TILE, (2 * rows + 5) * width
+    memory = np.empty(by_lane + by_stream + 8)
+    first = -np.int64(memory.ctypes.data) % 64 // 8
+    lanes = memory[first : first + by_lane].reshape(by_lane // TILE, TILE)
+    states = memory[first + by_lane : first + by_lane + by_stream].reshape(2 * rows + 5, width)
+    rest = lanes[x_rows + n_streams :]
+    parts = (states[:rows], states[rows : 2 * rows], states[2 * rows :])
+    return Scratch(lanes[:x_rows], lanes[x_rows:], rest[:n_tiles], parts[0], parts[1], parts[2], rest[n_tiles:])
+
+
+@borrowing_step
+def _sums(form: Form, senders: Senders, eta: Array, theta: Array, scratch: Scratch) -> float:
+    """Fill ``state`` up to the SINRs, and return the peak load.
+
+    ``x`` receives the variables if it has a row for every link; otherwise it is scratch for one tile.
+    """
+    n_dl, peak, x, state = len(form.pilot), splat(0.0), scratch.x, scratch.state
+    begin_state(state)
+    for tile in range(len(form.coupling)):
+        links, first, last = span(form, tile)
+        at = links if len(x) == len(form.signal) else 0
+        if tile < form.ap_tiles:
+            rows, aps = x[at:], senders.lanes[tile]
+            for lane in range(0, TILE, 8):
+                for k in range(0, n_dl if n_dl >= 8 else 0, 8):
+                    column = min(k, n_dl - 8)  # the last block overlaps the one before
+                    into_lanes(eta, aps[lane:], column, rows, column * TILE + lane)
+            for k in range(n_dl if n_dl < 8 else 0):
+                for lane in range(TILE):
+                    rows[k, lane] = eta[aps[lane], k]
+            for k in range(n_dl):
+                for ahead in range(0, TILE, 8):  # a large batch comes from main memory
+                    prefetch(eta, ((tile + 2) * n_dl + k) * TILE + ahead)
+                put(rows, k, get(senders.root, tile) * get(form.signal, links + k) * sqrt(get(rows, k)))
+        else:
+            for k in range(first, last):
+                put(x, at + k, in_lane(k - first, math.sqrt(theta[k - n_dl])))
+        load = forward(form, tile, x, at, x, at, state, scratch.groups)
+        put(scratch.loads, tile, load)
+        peak = maximum(peak, load)
+    add_pairs(form, state, state)
+    return largest(peak)
+
+
+@borrowing_step
+def _decode(
+    combining: Combining, senders: Senders, theta: Array, loads: Array, decoder: Decoder, state: Array, n_dl: int
+) -> None:
+    decoder.loads[:] = 0.0
+    for i in range(len(senders.aps)):
+        decoder.loads[senders.aps[i]] = loads[i // TILE, i % TILE]
+    decode(combining, theta, decoder, state, n_dl)
 
 
 @borrowing_step
 def _fill_metrics(
-    sums: Array,
-    fixed_power: Array,
-    weights: Array,
-    se_per_nat: float,
-    bandwidth: float,
-    out: Array,
-    item: int,
+    state: Array, fixed_power: Array, weights: Array, se_per_nat: float, bandwidth: float, out: Array
 ) -> None:
-    n_ues, row = len(weights), sums.shape[1]
-    sum_se = wsee = total_power = splat(0.0)
-    for k in range(0, n_ues, DOUBLES):
-        count, at = n_ues - k, item * out.shape[1] + k
-        sinr = load(sums, k) * load(sums, k) / (splat(1.0) + load(sums, row + k))
-        se = splat(se_per_nat) * _log1p(sinr)
-        power = load_first(fixed_power, k, count) + load(sums, 2 * row + k)
-        efficiency = splat(bandwidth) * se / (power + splat(_PADDING_POWER))
-        store_first(out, at, count, sinr)
-        store_first(out, at + n_ues, count, se)
-        store_first(out, at + 2 * n_ues, count, power)
-        store_first(out, at + 3 * n_ues, count, efficiency)
-        sum_se, total_power = sum_se + se, total_power + power
-        wsee += load_first(weights, k, count) * efficiency
-    out[item, SUM_SE], out[item, WSEE] = total(sum_se), total(wsee)
-    out[item, GEE] = bandwidth * total(sum_se) / total(total_power)
+    n_ues = len(weights)
+    sinrs, ses, powers, efficiencies = out[:n_ues], out[n_ues:], out[2 * n_ues :], out[3 * n_ues :]
+    sum_se = wsee = total_power = 0.0
+    for k in range(n_ues):
+        se, power = se_per_nat * state[RATE, k], fixed_power[k] + state[POWER, k]
+        efficiency = bandwidth * se / power
+        sinrs[k], ses[k], powers[k], efficiencies[k] = state[SINR, k], se, power, efficiency
+        sum_se, total_power, wsee = sum_se + se, total_power + power, wsee + weights[k] * efficiency
+    out[SUM_SE], out[WSEE], out[GEE] = sum_se, wsee, bandwidth * sum_se / total_power
+
+
+@borrowing_step
+def _metrics_of_block(
+    form: Form, senders: Senders, scratch: Scratch, lsfd: Any, settings: Settings, eta: Array, theta: Array, out: Array
+) -> None:
+    for item in range(len(out)):
+        out[item, PEAK_LOAD] = _sums(form, senders, eta[item], theta[item], scratch)
+        if lsfd is not None:
+            _decode(lsfd[0], senders, theta[item], scratch.loads, lsfd[1], scratch.state, len(form.pilot))
+        fill_rates(scratch.state)
+        _fill_metrics(scratch.state, settings[0], settings[1], settings[2], settings[3], out[item])
 
 
 @ParallelKernel
 def metrics(
-    scale: Array,
-    coupling: Array,
-    transmitters: Array,
+    form: Form,
+    senders: Senders,
+    combining: Any,
     fixed_power: Array,
     weights: Array,
     se_per_nat: float,
@@ -67,84 +153,112 @@ def metrics(
     eta: Array,
     theta: Array,
     out: Array,
+    block: int,
 ) -> None:
-    for block in prange((len(out) + BLOCK - 1) // BLOCK):
-        sums = allocate_sums(coupling)
-        for item in range(block * BLOCK, min(len(out), (block + 1) * BLOCK)):
-            out[item, PEAK_LOAD] = stream_sums(scale, coupling, transmitters, eta, theta, item, sums)
-            _fill_metrics(sums, fixed_power, weights, se_per_nat, bandwidth, out, item)
+    for index in prange((len(out) + block - 1) // block):
+        part, scratch = slice(index * block, (index + 1) * block), _new_scratch(form, form.coupling.shape[1])
+        settings = (fixed_power, weights, se_per_nat, bandwidth)
+        if combining is None:
+            _metrics_of_block(form, senders, scratch, None, settings, eta[part], theta[part], out[part])
+        else:
+            lsfd = (combining, new_decoder(combining))
+            _metrics_of_block(form, senders, scratch, lsfd, settings, eta[part], theta[part], out[part])
+
+
+@spliced
+def _fill_gradient(form: Form, senders: Senders, memory: Scratch, dl: Array, ul: Array) -> None:
+    """``memory.loads`` holds further prices on the loads. The uplink's gradient is added to ``ul``."""
+    n_dl, n_streams, prices, scratch = len(form.pilot), form.coupling.shape[1], memory.prices, memory.links
+    for tile in range(len(form.coupling)):
+        at, first, last = span(form, tile)
+        price = load_prices(form, tile, prices) + get(memory.loads, tile)
+        backward(form, tile, memory.x, prices, price, scratch, scratch[n_streams:], memory.groups)
+        if tile < form.ap_tiles:
+            for k in range(n_dl):
+                put(scratch, k, get(senders.root, tile) * get(form.signal, at + k) * get(scratch, k))
+            aps = senders.lanes[tile]
+            for lane in range(TILE - 8, -1, -8):
+                for k in range(0, n_dl if n_dl >= 8 else 0, 8):
+                    column = min(k, n_dl - 8)
+                    from_lanes(dl, aps[lane:], column, scratch, column * TILE + lane)
+            for k in range(n_dl if n_dl < 8 else 0):
+                for lane in range(TILE - 1, -1, -1):
+                    dl[aps[lane], k] = scratch[k, lane]
+        else:
+            for k in range(first, last):
+                ul[k - n_dl] += scratch[k, k - first]
 
 
 @borrowing_step
-def _prices(sums: Array, coupling: Array, fixed_power: Array, weights: Array, bits_per_nat: float) -> float:
-    """Turn ``sums`` into dWSEE/ds, -2 dWSEE/dI, -2 dWSEE/dP and each load's price; return the WSEE."""
-    n_transmitters, padded = coupling.shape
-    row, wsee = sums.shape[1], splat(0.0)
-    for k in range(0, padded, DOUBLES):
-        count, signal, noise = len(weights) - k, load(sums, k), splat(1.0) + load(sums, row + k)
-        per_power = splat(1.0) / (load_first(fixed_power, k, count) + load(sums, 2 * row + k) + splat(_PADDING_POWER))
-        value = load_first(weights, k, count) * splat(bits_per_nat) * per_power
-        sinr = signal * signal / noise
-        efficiency = value * _log1p(sinr)
-        slope = splat(2.0) * value / (noise + signal * signal)
-        store(sums, k, slope * signal)
-        store(sums, row + k, slope * sinr)
-        store(sums, 2 * row + k, splat(2.0) * efficiency * per_power)
-        wsee += efficiency
-    for n in range(n_transmitters):
-        price = splat(0.0)
-        for k in range(0, padded, DOUBLES):
-            price += load(coupling, n * padded + k) * load(sums, row + k)
-        sums[3, n] = total(price)
-    return total(wsee)
-
-
-@borrowing_step
-def _fill_gradient(
-    scale: Array,
-    transmitters: Array,
-    eta: Array,
-    theta: Array,
-    item: int,
-    prices: Array,
-    dl: Array,
-    ul: Array,
-) -> None:
-    n_aps, n_dl = scale.shape
-    row = prices.shape[1]
-    for m in range(n_aps):
-        amplitude, own = splat(transmitters[AMPLITUDE, m]), splat(transmitters[DISTORTION, m] * transmitters[GAIN, m])
-        slope, load_price = splat(transmitters[POWER_SLOPE, m]), splat(prices[3, m])
-        for k in range(0, n_dl, DOUBLES):
-            at = (item * n_aps + m) * n_dl + k
-            link_scale = load_first(scale, m * n_dl + k, n_dl - k)
-            cost = load_price + slope * load(prices, 2 * row + k) + own * link_scale * load(prices, row + k)
-            root = link_scale * sqrt(load_first(eta, at, n_dl - k), n_dl - k)
-            store_first(dl, at, n_dl - k, load(prices, k) * amplitude * link_scale - cost * root)
-    for l in range(theta.shape[1]):
-        n, k = n_aps + l, n_dl + l
-        unit_cost = prices[3, n] + transmitters[POWER_SLOPE, n] * prices[2, k]
-        ul[item, l] = prices[0, k] * transmitters[AMPLITUDE, n] - unit_cost * math.sqrt(theta[item, l])
-
-
-@ParallelKernel
-def gradients(
-    scale: Array,
-    coupling: Array,
-    transmitters: Array,
-    fixed_power: Array,
-    weights: Array,
-    bits_per_nat: float,
+def _gradients_of_block(
+    form: Form,
+    senders: Senders,
+    scratch: Scratch,
+    lsfd: Any,
+    settings: Settings,
     eta: Array,
     theta: Array,
     dl: Array,
     ul: Array,
     summary: Array,
 ) -> None:
-    """``summary[item]`` receives the WSEE and the peak load."""
-    for block in prange((len(summary) + BLOCK - 1) // BLOCK):
-        sums = allocate_sums(coupling)
-        for item in range(block * BLOCK, min(len(summary), (block + 1) * BLOCK)):
-            summary[item, 1] = stream_sums(scale, coupling, transmitters, eta, theta, item, sums)
-            summary[item, 0] = _prices(sums, coupling, fixed_power, weights, bits_per_nat)
-            _fill_gradient(scale, transmitters, eta, theta, item, sums, dl, ul)
+    n_dl, state, prices, slopes, loads = len(form.pilot), scratch.state, scratch.prices, scratch.slopes, scratch.loads
+    fixed_power, weights, bits_per_nat = settings[0], settings[1], settings[2] * settings[3]
+    for item in range(len(summary)):
+        summary[item, 1] = _sums(form, senders, eta[item], theta[item], scratch)
+        if lsfd is not None:
+            _decode(lsfd[0], senders, theta[item], loads, lsfd[1], state, n_dl)
+        fill_rates(state)
+        summary[item, 0] = bits_per_nat * score(np.int64(objectives.WSEE), weights, fixed_power, state, slopes)
+        clear(prices)
+        for k in range(len(weights)):
+            prices[SINR, k] = bits_per_nat * slopes[BY_RATE, k] / (1.0 + state[SINR, k])
+            prices[POWER, k] = bits_per_nat * slopes[BY_POWER, k]
+        spread_prices(form, state, prices)
+        clear(loads)
+        if lsfd is not None:
+            decode_backward(lsfd[0], theta[item], lsfd[1], prices, n_dl, ul[item])
+            for i in range(len(senders.aps)):
+                loads[i // TILE, i % TILE] = lsfd[1].loads[senders.aps[i]]
+        _fill_gradient(form, senders, scratch, dl[item], ul[item])
+
+
+@ParallelKernel
+def gradients(
+    form: Form,
+    senders: Senders,
+    combining: Any,
+    fixed_power: Array,
+    weights: Array,
+    se_per_nat: float,
+    bandwidth: float,
+    eta: Array,
+    theta: Array,
+    dl: Array,
+    ul: Array,
+    summary: Array,
+    block: int,
+) -> None:
+    """``summary[item]`` receives the WSEE and the peak load. ``ul`` starts at zero, as does ``dl`` for silent APs."""
+    for index in prange((len(summary) + block - 1) // block):
+        part, scratch = slice(index * block, (index + 1) * block), _new_scratch(form, len(form.signal))
+        settings = (fixed_power, weights, se_per_nat, bandwidth)
+        if combining is None:
+            _gradients_of_block(
+                form, senders, scratch, None, settings, eta[part], theta[part], dl[part], ul[part], summary[part]
+            )
+        else:
+            lsfd = (combining, new_decoder(combining))
+            _gradients_of_block(
+                form, senders, scratch, lsfd, settings, eta[part], theta[part], dl[part], ul[part], summary[part]
+            )
+
+
+@allocating_kernel
+def best_weights(combining: Combining, loads: Array, theta: Array, state: Array, n_dl: int) -> Array:
+    """LSFD's weights for these loads of the APs, as ``Decoder.weights``."""
+    decoder = new_decoder(combining)
+    for m in range(len(loads)):
+        decoder.loads[m] = loads[m]
+    decode(combining, theta, decoder, state, n_dl)
+    return decoder.weights

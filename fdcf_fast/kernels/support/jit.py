@@ -1,7 +1,6 @@
 """How kernels are compiled, cached and spread over threads."""
 
 import contextlib
-import functools
 import multiprocessing
 import os
 import threading
@@ -14,6 +13,7 @@ import numpy as np
 
 from ...errors import MissingDependencyError
 from .cache import cache_for
+from .linking import LinkOnly
 
 # A Numba array argument. Kernels document shapes where they differ from the model's.
 Array = np.ndarray
@@ -23,6 +23,7 @@ Array = np.ndarray
 # NaN and infinity would lose their meaning.
 _IN_ORDER = {"fastmath": {"contract"}, "error_model": "numpy", "no_cfunc_wrapper": True}
 _ANY_ORDER = {**_IN_ORDER, "fastmath": {"reassoc", "contract", "nsz", "arcp"}}
+_NOT_FROM_PYTHON = {"no_cpython_wrapper": True, "pipeline_class": LinkOnly}
 
 
 def _compile(function: Any, parallel: bool, **options: Any) -> Any:
@@ -47,14 +48,18 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     return _compile(function, parallel=False, _nrt=False, **_ANY_ORDER)
 
 
+def allocating_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    return _compile(function, parallel=False, **_ANY_ORDER)
+
+
 def step(function: Callable[..., Any]) -> Callable[..., Any]:
     """A part of a parallel kernel. It cannot be called from Python, which saves compiling a wrapper."""
-    return numba.njit(function, no_cpython_wrapper=True, **_IN_ORDER)
+    return numba.njit(function, **_NOT_FROM_PYTHON, **_IN_ORDER)
 
 
 def borrowing_step(function: Callable[..., Any]) -> Callable[..., Any]:
     """A step that allocates nothing, and so skips reference counting: it compiles and runs faster."""
-    return numba.njit(function, no_cpython_wrapper=True, _nrt=False, **_ANY_ORDER)
+    return numba.njit(function, **_NOT_FROM_PYTHON, _nrt=False, **_ANY_ORDER)
 
 
 def spliced(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -64,7 +69,7 @@ def spliced(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def inline(function: Callable[..., Any]) -> Callable[..., Any]:
     """A small step that is always inlined, so that the loop around it vectorises."""
-    return numba.njit(function, no_cpython_wrapper=True, forceinline=True, **_IN_ORDER)
+    return numba.njit(function, **_NOT_FROM_PYTHON, forceinline=True, **_IN_ORDER)
 
 
 def _may_have_inherited_threads() -> bool:
@@ -118,9 +123,19 @@ class ParallelKernel:
     def __init__(self, function: Callable[..., Any]) -> None:
         self.serial = _compile(function, parallel=False, **_IN_ORDER)
         self.parallel = _compile(function, parallel=True, **_IN_ORDER)
+        self._entry_points: dict[object, Callable[..., Any]] = {}
 
-    def sized(self, operations: float) -> Callable[..., Any]:
-        return functools.partial(self, operations=operations)
+    def serial_for(self, key: object, arguments: tuple[Any, ...]) -> Callable[..., Any]:
+        """The serial kernel without Numba's look at the arguments' types, which can cost more than a small call.
+
+        Calls with one ``key`` must have the same types, dimensions and memory order.
+        """
+        if key not in self._entry_points:
+            compiled = hasattr(self.serial, "compile")
+            self._entry_points[key] = (
+                self.serial.compile(tuple(map(numba.typeof, arguments))) if compiled else self.serial
+            )
+        return self._entry_points[key]
 
     def __call__(self, *arguments: Any, operations: float) -> Any:
         wanted = operations >= self.MIN_OPERATIONS and not shares_the_cores()

@@ -1,22 +1,25 @@
-"""A 64-byte SIMD value for kernels: 8 doubles or 16 singles.
+"""SIMD values for kernels: 32 doubles or 16 singles, which LLVM splits to fit any processor.
 
-Rows here are as short as 10 UEs. LLVM's own vectoriser spends such rows in overlap checks and scalar
-remainders, so the hottest loops state their vectors. LLVM splits them to fit any processor.
-Indices are flat offsets into a C-ordered array, and are not checked.
+LLVM's own vectoriser spends short loops in overlap checks and remainders, so the hottest loops state their vectors.
+``load`` and ``store`` take a flat offset into a C-ordered array; ``get`` and ``put`` count whole vectors.
+No index is checked.
 """
 
 import ctypes
+import functools
+import itertools
 import math
 import operator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-DOUBLES = 8
+TILE = 32
 SINGLES = 16
 _INT32 = ir.IntType(32)
 
@@ -24,9 +27,9 @@ _INT32 = ir.IntType(32)
 class Lanes(types.Type):
     def __init__(self, dtype: Any) -> None:
         self.dtype = dtype
-        self.count = 512 // dtype.bitwidth
+        self.count, element = (TILE, ir.DoubleType()) if dtype.bitwidth == 64 else (SINGLES, ir.FloatType())
         self.suffix = f"v{self.count}f{dtype.bitwidth}"
-        self.llvm = ir.VectorType(ir.DoubleType() if dtype.bitwidth == 64 else ir.FloatType(), self.count)
+        self.llvm = ir.VectorType(element, self.count)
         super().__init__(f"Lanes({dtype})")
 
 
@@ -36,9 +39,9 @@ class _LanesModel(models.PrimitiveModel):
         super().__init__(manager, lanes, lanes.llvm)
 
 
-def _call(builder: Any, name: str, result: Any, arguments: list[Any], flags: tuple[str, ...] = ()) -> Any:
+def _call(builder: Any, name: str, result: Any, arguments: list[Any]) -> Any:
     signature = ir.FunctionType(result, [argument.type for argument in arguments])
-    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments, fastmath=flags)
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments)
 
 
 def _broadcast(builder: Any, scalar: Any, count: int) -> Any:
@@ -47,97 +50,144 @@ def _broadcast(builder: Any, scalar: Any, count: int) -> Any:
     return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(_INT32, count), None))
 
 
-def _address(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> Any:
-    data = context.make_array(array_type)(context, builder, array).data
-    return builder.bitcast(builder.gep(data, [index]), Lanes(array_type.dtype).llvm.as_pointer())
+def _as_lanes(context: Any, builder: Any, value: Any, kind: Any, lanes: Lanes) -> Any:
+    """A number stands for itself in every lane."""
+    return value if kind == lanes else _broadcast(builder, context.cast(builder, value, kind, lanes.dtype), lanes.count)
 
 
-def _first_lanes(builder: Any, count: Any, lanes: Lanes) -> Any:
-    positions = ir.Constant(ir.VectorType(_INT32, lanes.count), list(range(lanes.count)))
-    return builder.icmp_signed("<", positions, _broadcast(builder, builder.trunc(count, _INT32), lanes.count))
+def _part(builder: Any, first: Any, second: Any, start: int, count: int) -> Any:
+    return builder.shuffle_vector(first, second, ir.VectorType(_INT32, count)(list(range(start, start + count))))
 
 
-def _has_avx512(context: Any) -> bool:
-    return "+avx512f" in context.codegen().magic_tuple()[2].split(",")
+def _accessors(whole_vectors: bool) -> tuple[Any, Any]:
+    def address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
+        lanes, data = Lanes(kind.dtype), context.make_array(kind)(context, builder, array).data
+        offset = builder.mul(index, index.type(lanes.count)) if whole_vectors else index
+        return builder.bitcast(builder.gep(data, [offset]), lanes.llvm.as_pointer())
+
+    @intrinsic
+    def read(typing: Any, array: Any, index: Any) -> Any:
+        def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return builder.load(address(context, builder, array, *values), align=4)
+
+        return Lanes(array.dtype)(array, types.intp), build
+
+    @intrinsic
+    def write(typing: Any, array: Any, index: Any, value: Any) -> Any:
+        def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
+            lanes = _as_lanes(context, builder, values[2], value, Lanes(array.dtype))
+            builder.store(lanes, address(context, builder, array, *values[:2]), align=4)
+
+        return types.void(array, types.intp, value), build
+
+    return read, write
 
 
-def _skips_mask(context: Any, builder: Any, count: Any, lanes: Lanes) -> Any:
-    """Whether to take a plain access: only AVX-512 masks for free, so elsewhere a whole vector goes without."""
-    return cgutils.false_bit if _has_avx512(context) else builder.icmp_signed(">=", count, count.type(lanes.count))
+load, store = _accessors(whole_vectors=False)
+get, put = _accessors(whole_vectors=True)
 
 
-@intrinsic
-def load(typing: Any, array: Any, index: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, array, *values), align=4)
+def _define(result: Callable[[Lanes], Any], build_lanes: Callable[..., Any], arity: int, symbol: Any = None) -> Any:
+    """A function of lanes, in which numbers may stand for some of the arguments."""
+    symbol = symbol or (lambda *arguments: None)
 
-    return Lanes(array.dtype)(array, types.intp), build
+    def type_of(*kinds: Any) -> Any:
+        lanes = [kind for kind in kinds if isinstance(kind, Lanes)]
+        fits = lanes and all(kind == lanes[0] or isinstance(kind, types.Number) for kind in kinds)
+        return result(lanes[0]) if fits else None
 
+    typers = (lambda a: type_of(a), lambda a, b: type_of(a, b), lambda a, b, c: type_of(a, b, c))
+    type_callable(symbol)(lambda context: typers[arity - 1])
 
-@intrinsic
-def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        builder.store(values[2], _address(context, builder, array, *values[:2]), align=4)
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        lanes = next(kind for kind in signature.args if isinstance(kind, Lanes))
+        arguments = [_as_lanes(context, builder, *pair, lanes) for pair in zip(values, signature.args, strict=True)]
+        return build_lanes(context, builder, lanes, *arguments)
 
-    return types.void(array, types.intp, Lanes(array.dtype)), build
-
-
-@intrinsic
-def load_first(typing: Any, array: Any, index: Any, count: Any) -> Any:
-    """Load at most ``count`` lanes; the rest are zero and their memory is not touched."""
-    lanes = Lanes(array.dtype)
-
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address = _address(context, builder, array, *values[:2])
-        result = cgutils.alloca_once(builder, lanes.llvm)
-        with builder.if_else(_skips_mask(context, builder, values[2], lanes)) as (whole, part):
-            with whole:
-                builder.store(builder.load(address, align=4), result)
-            with part:
-                arguments = [address, _INT32(4), _first_lanes(builder, values[2], lanes), lanes.llvm(None)]
-                builder.store(_call(builder, f"llvm.masked.load.{lanes.suffix}.p0", lanes.llvm, arguments), result)
-        return builder.load(result)
-
-    return lanes(array, types.intp, types.intp), build
+    for kinds in itertools.product((Lanes, types.Number), repeat=arity):
+        if Lanes in kinds:
+            lower_builtin(symbol, *kinds)(lower)
+    return symbol
 
 
-@intrinsic
-def store_first(typing: Any, array: Any, index: Any, count: Any, value: Any) -> Any:
-    lanes = Lanes(array.dtype)
-
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        address = _address(context, builder, array, *values[:2])
-        with builder.if_else(_skips_mask(context, builder, values[2], lanes)) as (whole, part):
-            with whole:
-                builder.store(values[3], address, align=4)
-            with part:
-                arguments = [values[3], address, _INT32(4), _first_lanes(builder, values[2], lanes)]
-                _call(builder, f"llvm.masked.store.{lanes.suffix}.p0", ir.VoidType(), arguments)
-
-    return types.void(array, types.intp, types.intp, lanes), build
+def _same(lanes: Lanes) -> Lanes:
+    return lanes
 
 
-@intrinsic
-def prefetch(typing: Any, array: Any, index: Any) -> Any:
-    """Ask for a cache line. An index past the end is harmless."""
+def _arithmetic(instruction: str, *symbols: Any) -> None:
+    def build(context: Any, builder: Any, lanes: Lanes, left: Any, right: Any) -> Any:
+        return getattr(builder, instruction)(left, right, flags=("contract",))
 
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        address = builder.bitcast(_address(context, builder, array, *values), cgutils.voidptr_t)
-        _call(builder, "llvm.prefetch.p0", ir.VoidType(), [address, _INT32(0), _INT32(3), _INT32(1)])
-
-    return types.void(array, types.intp), build
+    for symbol in symbols:
+        _define(_same, build, 2, symbol)
 
 
-@intrinsic
-def splat_at(typing: Any, array: Any, index: Any) -> Any:
-    """One entry in every lane."""
-    lanes = Lanes(array.dtype)
+_arithmetic("fadd", operator.add, operator.iadd)
+_arithmetic("fsub", operator.sub, operator.isub)
+_arithmetic("fmul", operator.mul, operator.imul)
+_arithmetic("fdiv", operator.truediv)
 
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        data = context.make_array(array)(context, builder, values[0]).data
-        return _broadcast(builder, builder.load(builder.gep(data, [values[1]])), lanes.count)
 
-    return lanes(array, types.intp), build
+def _larger(builder: Any, left: Any, right: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", left, right), left, right)
+
+
+def _add(builder: Any, left: Any, right: Any) -> Any:
+    return builder.fadd(left, right, flags=("contract",))
+
+
+def _fold(builder: Any, value: Any, combine: Callable[..., Any]) -> Any:
+    """Down to eight lanes in a chain, so that a sum of products becomes fused multiply-adds."""
+    parts = [_part(builder, value, value, start, 8) for start in range(0, value.type.count, 8)]
+    return functools.reduce(functools.partial(combine, builder), parts) if value.type.count == TILE else value
+
+
+def _reduction(combine: Callable[..., Any]) -> Any:
+    def build(context: Any, builder: Any, lanes: Lanes, value: Any) -> Any:
+        value = _fold(builder, value, combine)
+        while (count := value.type.count // 2) > 0:
+            value = combine(builder, *[_part(builder, value, value, start, count) for start in (0, count)])
+        return builder.extract_element(value, _INT32(0))
+
+    return _define(lambda lanes: lanes.dtype, build, 1)
+
+
+def _refined_root(builder: Any, value: Any) -> Any:
+    """With AVX-512, refining the processor's estimate is several times as fast as dividing."""
+    vector = value.type
+
+    def fma(*terms: Any) -> Any:
+        return _call(builder, "llvm.fma.v8f64", vector, list(terms))
+
+    nonzero = builder.bitcast(builder.fcmp_ordered(">", value, vector(None)), ir.IntType(8))
+    estimate = _call(builder, "llvm.x86.avx512.rsqrt14.pd.512", vector, [value, vector(None), nonzero])
+    root = builder.fmul(value, estimate)
+    error = fma(builder.fneg(root), estimate, vector([1.0] * 8))
+    # The series of (1 - error)^(-1/2); the error is below 2^-13, so four terms fill a double.
+    series = vector([0.3125] * 8)
+    for coefficient in (0.375, 0.5):
+        series = fma(series, error, vector([coefficient] * 8))
+    return fma(builder.fmul(root, error), series, root)
+
+
+def _root(context: Any, builder: Any, lanes: Lanes, value: Any) -> Any:
+    if lanes.count != TILE or "+avx512f" not in context.codegen().magic_tuple()[2].split(","):
+        return _call(builder, f"llvm.sqrt.{lanes.suffix}", lanes.llvm, [value])
+    parts = [_refined_root(builder, _part(builder, value, value, start, 8)) for start in range(0, TILE, 8)]
+    while len(parts) > 1:
+        parts = [_part(builder, *pair, 0, 2 * pair[0].type.count) for pair in zip(parts[::2], parts[1::2], strict=True)]
+    return parts[0]
+
+
+def _select(context: Any, builder: Any, lanes: Lanes, test: Any, positive: Any, otherwise: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", test, lanes.llvm(None)), positive, otherwise)
+
+
+total = _reduction(_add)
+largest = _reduction(_larger)
+maximum = _define(_same, lambda context, builder, lanes, left, right: _larger(builder, left, right), 2)
+sqrt = _define(_same, _root, 1)  # of values that are finite and not negative
+where_positive = _define(_same, _select, 3)
 
 
 @intrinsic
@@ -151,77 +201,85 @@ def splat(typing: Any, scalar: Any) -> Any:
 
 
 @intrinsic
-def total(typing: Any, lanes: Any) -> Any:
-    """The sum of the lanes, added in halves."""
+def add_totals(typing: Any, array: Any, index: Any, values: Any) -> Any:
+    """Add the totals of four vectors of doubles to four neighbouring entries, for little more than the cost of one."""
 
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        value, count = values[0], lanes.count
-        while count > 1:
-            count //= 2
-            halves = [ir.VectorType(_INT32, count)(list(range(at, at + count))) for at in (0, count)]
-            value = builder.fadd(*[builder.shuffle_vector(value, value, half) for half in halves])
-        return builder.extract_element(value, _INT32(0))
-
-    return lanes.dtype(lanes), build
-
-
-@intrinsic
-def totals(typing: Any, first: Any, second: Any, third: Any, fourth: Any) -> Any:
-    """The sums of four vectors of doubles, in the first four lanes, for little more than the cost of one."""
-
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        def fold(left: Any, right: Any, picks: list[int], apart: int) -> Any:
-            halves = [ir.VectorType(_INT32, DOUBLES)([pick + shift for pick in picks]) for shift in (0, apart)]
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        def merge(left: Any, right: Any, picks: list[int], apart: int) -> Any:
+            halves = [ir.VectorType(_INT32, len(picks))([pick + shift for pick in picks]) for shift in (0, apart)]
             return builder.fadd(*[builder.shuffle_vector(left, right, half) for half in halves])
 
-        pairs = [fold(values[at], values[at + 1], [0, 8, 2, 10, 4, 12, 6, 14], 1) for at in (0, 2)]
-        halves = fold(pairs[0], pairs[1], [0, 1, 8, 9, 4, 5, 12, 13], 2)
-        return fold(halves, halves, [0, 1, 2, 3] * 2, 4)
+        folded = [_fold(builder, value, _add) for value in cgutils.unpack_tuple(builder, arguments[2])]
+        halves = [merge(value, value, [0, 1, 2, 3], 4) for value in folded]
+        pairs = [merge(halves[at], halves[at + 1], [0, 4, 2, 6], 1) for at in (0, 2)]
+        sums = merge(pairs[0], pairs[1], [0, 1, 4, 5], 2)
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), sums.type.as_pointer())
+        builder.store(builder.fadd(builder.load(address, align=8), sums), address, align=8)
 
-    return first(first, first, first, first), build
-
-
-def _sqrt_by_halves(builder: Any, value: Any, count: Any) -> Any:
-    """The divider is the bottleneck, so an empty upper half is kept from it."""
-    half = DOUBLES // 2
-    low, high = (
-        builder.shuffle_vector(value, value, ir.VectorType(_INT32, half)(list(range(at, at + half))))
-        for at in (0, half)
-    )
-    low_root, high_root = _call(builder, "llvm.sqrt.v4f64", low.type, [low]), cgutils.alloca_once_value(builder, high)
-    with builder.if_then(builder.icmp_signed(">", count, count.type(half))):
-        builder.store(_call(builder, "llvm.sqrt.v4f64", high.type, [high]), high_root)
-    return builder.shuffle_vector(
-        low_root, builder.load(high_root), ir.VectorType(_INT32, DOUBLES)(list(range(DOUBLES)))
-    )
+    return types.void(array, types.intp, values), build
 
 
 @intrinsic
-def sqrt(typing: Any, lanes: Any, count: Any) -> Any:
-    """Of non-negative doubles, of which all but the first ``count`` are zero.
-
-    With AVX-512, refining the processor's estimate is four times as fast as dividing.
-    """
+def in_lane(typing: Any, lane: Any, value: Any) -> Any:
+    """A double in one lane, and zero in the others."""
+    lanes = Lanes(types.float64)
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        value, vector = values[0], lanes.llvm
-        if not _has_avx512(context):
-            return _sqrt_by_halves(builder, *values)
+        numbers = ir.VectorType(values[0].type, TILE)(list(range(TILE)))
+        chosen = builder.icmp_signed("==", numbers, _broadcast(builder, values[0], TILE))
+        return builder.select(chosen, _broadcast(builder, values[1], TILE), lanes.llvm(None))
 
-        def fma(*terms: Any) -> Any:
-            return _call(builder, "llvm.fma.v8f64", vector, list(terms))
+    return lanes(types.intp, types.float64), build
 
-        nonzero = builder.bitcast(builder.fcmp_ordered(">", value, vector(None)), ir.IntType(DOUBLES))
-        estimate = _call(builder, "llvm.x86.avx512.rsqrt14.pd.512", vector, [value, vector(None), nonzero])
-        root = builder.fmul(value, estimate)
-        error = fma(builder.fneg(root), estimate, vector([1.0] * DOUBLES))
-        # The series of (1 - error)^(-1/2); the error is below 2^-13, so four terms fill a double.
-        series = vector([0.3125] * DOUBLES)
-        for coefficient in (0.375, 0.5):
-            series = fma(series, error, vector([coefficient] * DOUBLES))
-        return fma(builder.fmul(root, error), series, root)
 
-    return lanes(lanes, types.intp), build
+def _transposer(into_tile: bool) -> Any:
+    @intrinsic
+    def transpose(typing: Any, matrix: Any, rows: Any, column: Any, tile: Any, offset: Any) -> Any:
+        """Between eight columns of the first eight ``rows`` of a matrix, and eight lanes of eight vectors."""
+
+        def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
+            plain, listed, tiled = (
+                context.make_array(signature.args[i])(context, builder, values[i]) for i in (0, 1, 3)
+            )
+            width, whole = builder.extract_value(plain.shape, 1), values[2].type
+            numbers = [builder.load(builder.gep(listed.data, [whole(i)])) for i in range(8)]
+            sides = [
+                [builder.gep(plain.data, [builder.add(builder.mul(row, width), values[2])]) for row in numbers],
+                [builder.gep(tiled.data, [builder.add(values[4], whole(i * TILE))]) for i in range(8)],
+            ]
+            pointer = ir.VectorType(ir.DoubleType(), 8).as_pointer()
+            sources, targets = (
+                [builder.bitcast(at, pointer) for at in side] for side in sides[:: 1 if into_tile else -1]
+            )
+            block = [builder.load(at, align=8) for at in sources]
+            for bit in (1, 2, 4):  # swap this bit of the row's number with that of the lane's
+                picks = [[j & ~bit | i & bit | (8 if j & bit else 0) for j in range(8)] for i in range(8)]
+                block = [
+                    builder.shuffle_vector(block[i & ~bit], block[i | bit], ir.VectorType(_INT32, 8)(picks[i]))
+                    for i in range(8)
+                ]
+            for value, at in reversed(list(zip(block, targets, strict=True))):  # a repeated row keeps its first value
+                builder.store(value, at, align=8)
+
+        return types.void(matrix, rows, types.intp, tile, types.intp), build
+
+    return transpose
+
+
+into_lanes, from_lanes = _transposer(into_tile=True), _transposer(into_tile=False)
+
+
+@intrinsic
+def prefetch(typing: Any, array: Any, index: Any) -> Any:
+    """Ask for a cache line. An index past the end is harmless."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        data = context.make_array(array)(context, builder, values[0]).data
+        address = builder.bitcast(builder.gep(data, [values[1]]), cgutils.voidptr_t)
+        _call(builder, "llvm.prefetch.p0", ir.VoidType(), [address, _INT32(0), _INT32(3), _INT32(1)])
+
+    return types.void(array, types.intp), build
 
 
 @intrinsic
@@ -229,39 +287,23 @@ def split_exponent(typing: Any, lanes: Any) -> Any:
     """For doubles from one upward, the whole ``e`` and the ``2^-e`` that bring each within a factor sqrt(2) of one."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        words = ir.VectorType(ir.IntType(64), DOUBLES)
-        above = builder.sub(builder.bitcast(values[0], words), words([0x3FE6A09E667F3BCD] * DOUBLES))  # sqrt(1/2)
-        exponent = builder.ashr(above, words([52] * DOUBLES))
-        power = builder.shl(builder.sub(words([1023] * DOUBLES), exponent), words([52] * DOUBLES))
-        whole = builder.sitofp(builder.trunc(exponent, ir.VectorType(_INT32, DOUBLES)), lanes.llvm)
+        words = ir.VectorType(ir.IntType(64), TILE)
+        above = builder.sub(builder.bitcast(values[0], words), words([0x3FE6A09E667F3BCD] * TILE))  # sqrt(1/2)
+        exponent = builder.ashr(above, words([52] * TILE))
+        power = builder.shl(builder.sub(words([1023] * TILE), exponent), words([52] * TILE))
+        whole = builder.sitofp(builder.trunc(exponent, ir.VectorType(_INT32, TILE)), lanes.llvm)
         return context.make_tuple(builder, signature.return_type, [whole, builder.bitcast(power, lanes.llvm)])
 
     return types.UniTuple(lanes, 2)(lanes), build
 
 
-def aligned_zeros(shape: tuple[int, ...], dtype: type = np.float64) -> np.ndarray:
+def aligned_empty(shape: tuple[int, ...], dtype: type = np.float64) -> np.ndarray:
     """An array that starts on a cache line: a vector that straddles two lines loads at half the speed."""
-    size = math.prod(shape) * np.dtype(dtype).itemsize
-    memory = np.zeros(size + 64, np.uint8)
+    memory = np.empty(math.prod(shape) * np.dtype(dtype).itemsize + 64, np.uint8)
     return np.ndarray(shape, dtype, memory, -ctypes.addressof(ctypes.c_char.from_buffer(memory.data)) % 64)
 
 
-def _define_operator(instruction: str, *operators: Any) -> None:
-    @intrinsic
-    def apply(typing: Any, left: Any, right: Any) -> Any:
-        def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            return getattr(builder, instruction)(*values, flags=("contract",))
-
-        return left(left, right), build
-
-    def select(left, right):  # type: ignore[no-untyped-def]  # Numba wants this to match the lambda
-        return (lambda left, right: apply(left, right)) if isinstance(left, Lanes) and left == right else None
-
-    for symbol in operators:
-        overload(symbol, jit_options={"forceinline": True})(select)
-
-
-_define_operator("fadd", operator.add, operator.iadd)
-_define_operator("fsub", operator.sub, operator.isub)
-_define_operator("fmul", operator.mul, operator.imul)
-_define_operator("fdiv", operator.truediv)
+def aligned_zeros(shape: tuple[int, ...], dtype: type = np.float64) -> np.ndarray:
+    array = aligned_empty(shape, dtype)
+    array.fill(0)
+    return array

@@ -3,12 +3,17 @@
 import abc
 from typing import ClassVar, NamedTuple
 
+import numpy as np
+
 from ...checks import Array
 from .cones import ConeProgram
 
 
 class ConeResult(NamedTuple):
-    """``z`` is the solver's last point, to be judged by the caller; ``optimal`` is the solver's word on it."""
+    """``z`` is the solver's last point, to be judged by the caller; ``optimal`` is the solver's word on it.
+
+    The adapter keeps the rows' multipliers in ``duals``.
+    """
 
     z: Array
     optimal: bool
@@ -24,7 +29,7 @@ class Adapter(abc.ABC):
     name: ClassVar[str]
 
     def __init__(self, program: ConeProgram) -> None:
-        self.program = program
+        self.program, self.duals = program, np.zeros(len(program.h))
 
     @staticmethod
     @abc.abstractmethod

@@ -1,12 +1,16 @@
 """Clarabel, updated in place so that it keeps its symbolic factorisation."""
 
 import importlib.util
+import threading
 from typing import Any
 
 import numpy as np
 
+from ...interrupts import interruptible
 from .adapter import Adapter, ConeResult
 from .cones import ConeProgram
+
+_MOST_ENTRIES_UNINTERRUPTED = 50_000
 
 
 class Clarabel(Adapter):
@@ -53,13 +57,24 @@ class Clarabel(Adapter):
         no_quadratic = csc_matrix((len(program.c), len(program.c)))
         self._solver = clarabel.DefaultSolver(no_quadratic, program.c, matrix, constants, cones, settings)
 
+    def _solve(self) -> Any:
+        if self.program.G.nnz < _MOST_ENTRIES_UNINTERRUPTED:
+            return self._solver.solve()
+        solver, abandoned = self._solver, threading.Event()
+        solver.set_termination_callback(lambda info: abandoned.is_set())
+        try:
+            return interruptible(solver.solve)
+        finally:
+            abandoned.set()
+
     def solve(self) -> ConeResult:
         try:
             self._load()
-            solution = self._solver.solve()
+            solution = self._solve()
         except BaseException as error:
             if type(error).__name__ != "PanicException":  # a Rust panic, which has no importable class
                 raise
             self.reset()
             return ConeResult(np.full(len(self.program.c), np.nan), False)
+        self.duals = np.array(solution.z)[self._rows]
         return ConeResult(np.array(solution.x), str(solution.status) == "Solved")

@@ -39,4 +39,5 @@ class Ecos(Adapter):
         flag = result["info"]["exitFlag"]
         if flag == _INTERRUPTED:
             raise KeyboardInterrupt
+        self.duals = result["z"]
         return ConeResult(result["x"], flag == 0)

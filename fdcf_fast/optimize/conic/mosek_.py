@@ -1,6 +1,7 @@
 """MOSEK Fusion: one parameterised model, solved again for each step."""
 
 import re
+from typing import Any
 
 import numpy as np
 
@@ -33,6 +34,7 @@ class Mosek(Adapter):
         self.model.objective(ObjectiveSense.Minimize, Expr.dot(self._c, self._z))
 
         self.model.constraint(self._rows.slice(0, program.n_linear), Domain.greaterThan(0.0))
+        self._cones: list[tuple[np.ndarray, Any]] = []
         sizes = np.array(program.soc_sizes, dtype=int)
         heads = program.n_linear + np.cumsum(sizes) - sizes
         for size in np.unique(sizes):
@@ -53,7 +55,7 @@ class Mosek(Adapter):
         from mosek.fusion import Expr
 
         picked = self._rows.pick(rows.ravel().astype(np.int32))
-        self.model.constraint(Expr.reshape(picked, *rows.shape), cone)
+        self._cones.append((rows.ravel(), self.model.constraint(Expr.reshape(picked, *rows.shape), cone)))
 
     def __del__(self) -> None:
         if hasattr(self, "model"):
@@ -91,6 +93,8 @@ class Mosek(Adapter):
         try:
             self.update()
             self.model.solve()
+            for rows, constraint in self._cones:
+                self.duals[rows] = constraint.dual()
             return ConeResult(np.array(self._z.level()), self.model.getPrimalSolutionStatus() == SolutionStatus.Optimal)
         except (FusionException, FusionRuntimeException, mosek.Error) as error:
             if re.search("licen[sc]e|flexlm", str(error), re.IGNORECASE):

@@ -9,13 +9,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...checks import Array, real_array, require_known
+from ...checks import Array, counted, real_array, require_known
 from ...errors import InputError
-from ...kernels.barrier.links import SIGNAL
+from ...kernels.form.objectives import BY_POWER, BY_RATE
+from ...kernels.form.passes import SIGNAL, SINR
 from ...model.allocation import Allocation, require_fit
 from ...model.network import Network
 from ..problem import Problem
 from .cones import ConeBuilder, ConeProgram, rank_within
+from .noise import coupling, noise_squares
 
 RATE_BOUNDS = ("soc", "exp")
 # Solvers meet constraints to about 1e-8, so they are asked for a little more than the floors.
@@ -31,13 +33,14 @@ class Subproblem:
         self.problem = problem
         links, build, one = problem.links, ConeBuilder(), ConeBuilder.CONSTANT
         # Only transmitters and streams that have a link take part.
-        self._senders, sender = np.unique(problem.transmitter, return_inverse=True)
+        self._senders, sender = np.unique(links.transmitter, return_inverse=True)
         self._streams, stream = np.unique(links.stream, return_inverse=True)
         self._sender = sender
         n, k = len(self._senders), len(self._streams)
 
         x, load = build.variables(len(sender)), build.variables(n)
-        self._f, psi, zeta, lam, rate = (build.variables(k) for _ in range(5))
+        self._f, self._psi, zeta, lam, self._rate = (build.variables(k) for _ in range(5))
+        psi, rate, bound = self._psi, self._rate, problem.objective.bound
         # In the order that `centre` fills them:
         size, squared_size = build.factors(n), build.factors(n)
         per_signal, per_noise, per_root_noise, per_power, per_root_power, floor = (build.factors(k) for _ in range(6))
@@ -50,19 +53,23 @@ class Subproblem:
         build.add(rows, zeta)
         build.add(rows, one, -1.0, floor)
         rows = build.linear_rows(k)  # lambda <= signal
-        build.add(rows[stream], x, links.signal, size[sender], per_signal[stream])
+        build.add(rows[stream], x, problem.form.signal.take(links.position), size[sender], per_signal[stream])
         build.add(rows, lam, -1.0)
 
-        # noise <= 2 lambda - zeta: linear, unless a stream hears its own distortion.
+        if problem.form.partners.size:  # elsewhere a negative amplitude can be flipped
+            build.add(build.linear_rows(len(x)), x)
+
+        # noise <= 2 lambda - zeta: linear, unless a stream hears distortion or its pilot's other streams.
         stream_rank, links_per_stream = rank_within(stream), np.bincount(stream)
-        if links.self_noise.any():
-            rows, add = build.squared_norm_cones(links_per_stream), build.add_to_bound
-            root = 2 * np.sqrt(links.self_noise)
-            build.add(rows[stream] + 2 + stream_rank, x, root, size[sender], per_root_noise[stream])
+        squares = noise_squares(problem, problem.active)
+        if squares.counts.any():
+            rows, add = build.squared_norm_cones(squares.counts[self._streams]), build.add_to_bound
+            listener = np.searchsorted(self._streams, squares.listener)
+            term = (x[squares.link], 2 * squares.coefficient, size[sender[squares.link]], per_root_noise[listener])
+            build.add(rows[listener] + 2 + squares.row, *term)
         else:
             rows, add = build.linear_rows(k), build.add  # type: ignore[assignment]
-        coupling = links.coupling[np.ix_(self._senders, self._streams)]
-        add(rows, load[:, None], -coupling, squared_size[:, None], per_noise)
+        add(rows, load[:, None], -coupling(problem, self._senders, self._streams), squared_size[:, None], per_noise)
         add(rows, one, -1.0, per_noise)
         add(rows, lam, 2.0)
         add(rows, zeta, -1.0)
@@ -71,17 +78,27 @@ class Subproblem:
         build.add_to_bound(rows, load)
         build.add(rows[sender] + 2 + rank_within(sender), x, 2.0)
 
-        radiates = links.slope.any()  # power <= 2 psi - f
-        rows = build.squared_norm_cones(links_per_stream * radiates)
-        build.add_to_bound(rows, psi, 2.0)
-        build.add_to_bound(rows, self._f, -1.0)
-        build.add_to_bound(rows, one, -links.fixed_power[self._streams], per_power)
-        root = 2 * np.sqrt(links.slope[problem.transmitter])
+        # The objective's minorant. The first cones bound the power, and the second the rate's part in it.
+        rows = build.squared_norm_cones(links_per_stream)
+        root = 2 * np.sqrt(problem.form.slope.take(links.transmitter))
         build.add(rows[stream] + 2 + stream_rank, x, root, size[sender], per_root_power[stream])
-
-        rows = build.squared_norm_cones(np.ones(k, dtype=int))  # psi^2 <= rate
-        build.add_to_bound(rows, rate)
-        build.add(rows + 2, psi, 2.0)
+        if bound == "ratio":  # power <= 2 psi - f and psi^2 <= rate, so that f <= rate / power
+            build.add_to_bound(rows, psi, 2.0)
+            build.add_to_bound(rows, self._f, -1.0)
+            build.add_to_bound(rows, one, -problem.task.fixed_power[self._streams], per_power)
+            rows = build.squared_norm_cones(np.ones(k, dtype=int))
+            build.add_to_bound(rows, rate)
+            build.add(rows + 2, psi, 2.0)
+        else:  # radiated power <= psi
+            build.add_to_bound(rows, psi)
+            rows = build.second_order_cones(np.full(k, 3 if bound == "log" else 1))
+            build.add(rows, rate)
+            build.add(rows, self._f, -1.0)
+            if bound == "log":  # (2 - f) rate >= 1, so that f - 1 <= ln(rate)
+                build.add(np.concatenate([rows, rows + 2]), one, 2.0)
+                build.add(rows + 1, rate)
+                build.add(rows + 1, self._f)
+                build.add(rows + 1, one, -2.0)
 
         # With d = zeta - 1, q = z0 / (1 + z0) and r0 = ln(1 + z0), the bound is r0 (rate - 1) <= ln(1 + q d).
         if rate_bound == "exp":
@@ -108,26 +125,33 @@ class Subproblem:
         self.program = self._pattern.program
 
     def centre(self, x: Array, floor_margin: float = FLOOR_MARGIN) -> float:
-        """Linearise at ``x``. Return the objective there, which the program's objective is divided by."""
-        links, streams = self.problem.links, self._streams
-        objective, loads, state = self.problem.observe(x)
-        signal, noise, power, sinr = state[:, streams]
+        """Linearise at ``x``. The score rises by at least ``self.promise(z)`` times the size that is returned."""
+        task, streams, point = self.problem.task, self._streams, self.problem.observe(x)
+        signal, noise, power, sinr = point.state[: SINR + 1, streams]
+        ratio = self.problem.objective.bound == "ratio"
+        power = power + task.fixed_power[streams] if ratio else np.maximum(power, 1e-200)
         sinr = np.maximum(sinr, _LEAST_SINR)
-        size = np.sqrt(np.maximum(loads[self._senders], 1e-200))
-        floor = links.target[streams] / sinr
+        size = np.sqrt(np.maximum(point.loads.take(self._senders), 1e-200))
+        floor = task.target[streams] / sinr
         # The margin never excludes the current point.
         floor = np.maximum(floor, np.minimum(floor * (1 + floor_margin), 1.0))
         share, nats = sinr / (1 + sinr), np.log1p(sinr)
         per_stream = (1 / np.maximum(signal, 1e-100), 1 / noise, noise**-0.5, 1 / power, power**-0.5, floor)
         rate_factors = (share, np.sqrt(share), nats, nats / share, 1 + share, 1 / (1 + sinr))
         self._pattern.refill(np.concatenate([[1.0], size, size * size, *per_stream, *rate_factors]))
-        self.program.c[self._f] = -links.weight[streams] * nats / power / (objective or 1.0)
+        by_rate, by_power = point.slopes[BY_RATE, streams] * nats, -point.slopes[BY_POWER, streams] * power
+        scale = max(by_rate.sum(), by_power.sum()) or 1.0
+        self.program.c[self._f] = -by_rate / scale
+        self.program.c[self._psi] = 0.0 if ratio else by_power / scale
         self._link_size = size[self._sender]
-        return objective
+        return float(scale)
+
+    def promise(self, z: Array) -> float:
+        """The rise from the current point, where every variable in the objective is one."""
+        return float(self.program.c.sum() - self.program.c @ z)
 
     def variables(self, z: Array) -> Array:
-        """The link variables in a solution. Their signs are free, since flipping one only adds signal."""
-        return np.abs(z[: len(self._link_size)]) * self._link_size
+        return self.problem.from_links(np.abs(z[: len(self._link_size)]) * self._link_size)
 
 
 @dataclass
@@ -167,13 +191,16 @@ def build_p3(
     """The paper's P3, linearised at ``allocation``. It is feasible whenever that allocation is.
 
     ``rate_bound="exp"`` is P3 as printed; ``"soc"`` replaces the logarithm by a tight minorant.
+    Under LSFD the weights are held at the best for ``allocation``.
     """
     require_fit(net, allocation, batch=False)
     problem = Problem(net, min_se, weights)
     x = problem.variables(allocation)
-    silent = (problem.observe(x).state[SIGNAL] == 0) & ((problem.min_se > 0) | ~problem.unheard())
-    if silent.any() or not x.size:
-        raise InputError(f"allocation gives UE {np.argmax(silent)} no signal, so P3 cannot be linearised there")
+    problem.reweigh(x)
+    silent = (problem.observe(x).state[SIGNAL, : net.n_ues] == 0) & ((problem.min_se > 0) | problem.heard)
+    if silent.any() or not problem.heard.any():
+        ue = counted(np.argmax(silent))
+        raise InputError(f"allocation gives UE {ue} no signal, so P3 cannot be linearised there")
     subproblem = Subproblem(problem, rate_bound)
-    objective = subproblem.centre(x)
-    return P3(**vars(subproblem.program), _subproblem=subproblem, _unit=problem.unit * (objective or 1.0))
+    unit = problem.reported(subproblem.centre(x))
+    return P3(**vars(subproblem.program), _subproblem=subproblem, _unit=unit)

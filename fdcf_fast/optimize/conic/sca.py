@@ -17,14 +17,16 @@ _SOLVER_NOISE = 1e-6
 def _feasible_value(problem: Problem, x: Array) -> float:
     """Repair ``x`` in place and judge it by the closed form."""
     if problem.repair(x) or problem.repair(x, margin=2 * FLOOR_MARGIN, rounds=50):
-        return problem.observe(x).objective
+        return problem.score(x)
     return -np.inf
 
 
-def _step(subproblem: Subproblem, solvers: Solvers, x: Array, value: float, tol: float) -> tuple[Array, float, bool]:
-    """Solve P3 at ``x``. Return the best point seen, its value, and whether the solve can be trusted."""
+def _step(
+    subproblem: Subproblem, solvers: Solvers, x: Array, value: float, tol: float
+) -> tuple[Array, float, float, bool]:
+    """Solve P3 at ``x``. Return the best point seen, its score, the score's size, and whether to trust the solve."""
     problem, best, best_value = subproblem.problem, x, value
-    subproblem.centre(x)
+    size, slack = subproblem.centre(x), max(tol, _SOLVER_NOISE)
     for result in solvers.attempts(subproblem.program):
         candidate = subproblem.variables(result.z)
         # P3's feasible set is convex, so after an inaccurate solve part of the step is often good.
@@ -35,11 +37,11 @@ def _step(subproblem: Subproblem, solvers: Solvers, x: Array, value: float, tol:
                 break
         if point_value > best_value:
             best, best_value = point, point_value
-        promised = -subproblem.program.c @ result.z
-        agrees = abs(promised - 1) <= 10 * max(tol, _SOLVER_NOISE) and point_value >= value * (1 - _SOLVER_NOISE)
-        if best_value > value * (1 + tol) or agrees or (result.optimal and promised <= 1 + max(tol, _SOLVER_NOISE)):
-            return best, best_value, True
-    return best, best_value, False
+        promised = subproblem.promise(result.z)
+        agrees = abs(promised) <= 10 * slack and point_value >= value - _SOLVER_NOISE * size
+        if best_value > value + tol * size or agrees or (result.optimal and promised <= slack):
+            return best, best_value, size, True
+    return best, best_value, size, False
 
 
 def _extrapolate(problem: Problem, old: Array, x: Array, value: float) -> tuple[Array, float]:
@@ -67,18 +69,22 @@ def run_sca(
     progress: bool,
 ) -> Run:
     """From a feasible ``x``, solve P3 until a step gains less than ``tol`` of the objective."""
+    problem.reweigh(x)
     subproblem = Subproblem(problem, rate_bound)
-    history, status, residual = [problem.observe(x).objective], "max_iter", None
+    history, status, residual = [problem.score(x)], "max_iter", None
     with progress_bar(progress, None, "steps") as advance:
         for _ in range(max_iter):
             old = x
-            x, value, trusted = _step(subproblem, solvers, x, history[-1], tol)
+            x, value, size, trusted = _step(subproblem, solvers, x, history[-1], tol)
             if accelerate and x is not old:
                 x, value = _extrapolate(problem, old, x, value)
+            if problem.has_lsfd:
+                problem.reweigh(x)
+                subproblem, value = Subproblem(problem, rate_bound), max(value, problem.score(x))
             residual = float(np.linalg.norm(x - old))
             history.append(value)
             advance(1)
-            if value <= history[-2] * (1 + tol):
+            if value <= history[-2] + tol * size:
                 status = "converged" if trusted else "stalled"
                 break
     return Run(x, status, history, step_residual=residual)

@@ -41,6 +41,7 @@ class Solvers:
         require_solver(choice)
         self.choice, self.seconds = choice, 0.0
         self.used: list[str] = []
+        self.duals = np.zeros(0)  # of the latest answer
         self._lost: set[str] = set()
         self._adapters: dict[str, Adapter] = {}
 
@@ -68,4 +69,5 @@ class Solvers:
             if not result.optimal:
                 adapter.reset()
             if np.isfinite(result.z).all():
+                self.duals = adapter.duals
                 yield result

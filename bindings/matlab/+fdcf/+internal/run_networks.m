@@ -7,7 +7,7 @@ if ~isstruct(g) || isempty(g)
     error('fdcf:input', 'G must be a struct with the fields beta_dl, beta_ul, beta_ap and beta_ue.');
 end
 names = fieldnames(g);
-wanted = [names(~cellfun(@isempty, regexpi(names, 'beta'))); {'serves_dl'; 'serves_ul'}];
+wanted = [names(~cellfun(@isempty, regexpi(names, 'beta'))); {'serves_dl'; 'serves_ul'; 'pilot_of_dl'; 'pilot_of_ul'; 'nulls_dl'; 'nulls_ul'}];
 if isfield(options, 'names') && isstruct(options.names)
     wanted = [wanted; struct2cell(options.names)];
 elseif numel(names) == 1

@@ -1,0 +1,98 @@
+"""SciPy's L-BFGS-B on an augmented Lagrangian of the normal form, scaled by the Hessian's diagonal."""
+
+import time
+
+import numpy as np
+from scipy.optimize import minimize
+
+import fdcf_fast as fd
+
+from .printed import quantizer
+
+_RENEWAL = 25  # iterations between updates of the scaling and the multipliers
+
+
+class _Reached(Exception):
+    pass
+
+
+class Lbfgs:
+    """For the paper's model with one bit width. Building the matrices happens here, and is not timed."""
+
+    def __init__(self, net: fd.Network, min_se: float) -> None:
+        g, p, (a, b) = net.gains, net.params, quantizer(net.params.bits)
+        rho_d, rho_u, self.n_aps, self.n_dl = (
+            p.p_dl_w / p.noise_power_w,
+            p.p_ul_w / p.noise_power_w,
+            net.n_aps,
+            net.n_dl,
+        )
+        combined = p.n_rx * net.gamma_ul * net.serves_ul
+        share = combined / combined.sum(0)
+        self.signal_dl = np.sqrt(rho_d * p.n_tx * a * a / b * net.gamma_dl * net.serves_dl)
+        self.signal_ul = np.sqrt(rho_u * a * a / b * combined.sum(0))
+        own = np.diag(rho_u * (1 - a * a / b) * (share * combined).sum(0))
+        self.coupling = np.block(
+            [
+                [rho_d * g.beta_dl, rho_d * p.gamma_ri * g.beta_ap.T @ share],
+                [rho_u * g.beta_ue.T, rho_u * g.beta_ul.T @ share + own],
+            ]
+        )
+        self.watts_dl, self.watts_ul = p.p_dl_w / b / p.pa_efficiency_ap, p.p_ul_w / p.pa_efficiency_ul
+        self.fixed, self.floor = net.fixed_power_w, np.expm1(min_se * np.log(2) / net.data_fraction)
+        self.unit = p.bandwidth_hz * net.data_fraction / np.log(2) / net.n_ues
+
+    def _state(self, x: np.ndarray) -> tuple[np.ndarray, ...]:
+        dl, ul = x[: self.signal_dl.size].reshape(self.signal_dl.shape), x[self.signal_dl.size :]
+        squares = dl * dl
+        loads = np.concatenate([squares.sum(1), ul * ul])
+        signal = np.concatenate([np.einsum("mk,mk->k", self.signal_dl, dl), self.signal_ul * ul])
+        power = self.fixed + np.concatenate([self.watts_dl * squares.sum(0), self.watts_ul * ul * ul])
+        return loads, signal, 1 + loads @ self.coupling, power
+
+    def _lagrangian(self, x: np.ndarray) -> tuple[float, np.ndarray]:
+        loads, signal, noise, power = self._state(x)
+        sinr = signal * signal / noise
+        efficiency = np.log1p(sinr) / power
+        excess = np.concatenate([np.log(self.floor / sinr), loads - 1])
+        self.prices = np.maximum(self.duals + self.penalty * excess, 0)
+        if efficiency.sum() * self.unit >= self.goal and excess.max() <= 1e-6:
+            raise _Reached
+        by_sinr = self.scale / power / (1 + sinr) + self.prices[: len(sinr)] / sinr
+        by_signal, by_power = 2 * by_sinr * signal / noise, self.scale * efficiency / power
+        by_load, m, k = self.coupling @ (by_sinr * sinr / noise) + self.prices[len(sinr) :], self.n_aps, self.n_dl
+        diagonal = [
+            (by_load[:m, None] + self.watts_dl * by_power[:k]).ravel(),
+            by_load[m:] + self.watts_ul * by_power[k:],
+        ]
+        self.diagonal = 2 * np.concatenate(diagonal)
+        gain = np.concatenate([(self.signal_dl * by_signal[:k]).ravel(), self.signal_ul * by_signal[k:]])
+        value = (self.prices @ self.prices - self.duals @ self.duals) / (
+            2 * self.penalty
+        ) - self.scale * efficiency.sum()
+        return value, self.diagonal * x - gain
+
+    def seconds_to(self, wsee: float, start: np.ndarray, *, penalty: float, memory: int, rounds: int = 40) -> float:
+        """The time until it first evaluates a point with this WSEE that keeps every constraint to 1e-6.
+
+        Being told when to stop favours it. The time is infinite if it does not get there.
+        """
+        started, x = time.perf_counter(), start
+        _, signal, noise, power = self._state(x)
+        self.goal, self.penalty, self.scale = wsee, penalty, len(power) / (np.log1p(signal**2 / noise) / power).sum()
+        self.duals = np.zeros(len(power) + len(self.coupling))
+        try:
+            self._lagrangian(x)
+            for _ in range(rounds):
+                size = self.diagonal**-0.5
+
+                def scaled(y: np.ndarray, size: np.ndarray = size) -> tuple[float, np.ndarray]:
+                    value, gradient = self._lagrangian(y * size)
+                    return value, gradient * size
+
+                options = {"maxiter": _RENEWAL, "maxcor": memory, "ftol": 1e-9, "gtol": 0}
+                x = size * minimize(scaled, x / size, jac=True, method="L-BFGS-B", options=options).x
+                self.duals = self.prices
+        except _Reached:
+            return time.perf_counter() - started
+        return np.inf

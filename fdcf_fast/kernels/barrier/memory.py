@@ -1,0 +1,114 @@
+"""The optimiser's problem and working memory.
+
+Arrays over constraints have the streams' floors, padded to whole tiles, and then a budget for every lane.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..form.passes import RATE, Form, state_shape
+from ..support.jit import Array, borrowing_step
+from ..support.simd import TILE, aligned_empty, aligned_zeros, get, put, splat, total
+
+LEVEL, SCORE, LOG_SLACKS = range(3)  # a point's scalars
+# The method's scalars. They hold all that a paused run needs to go on.
+BARRIER, SCALE, DAMPING, REACHED, STEPS, RESIDUAL, LEVEL_CURVATURE, GRADIENT_NORM, N_STIFF, CUT, PRODUCTS = range(11)
+# A step's changes in the state have no use for the rate's row, which holds those of the stiff floors' multipliers.
+MULTIPLIER = RATE
+
+
+class Task(NamedTuple):
+    """Maximise the objective ``kind`` with each stream's SINR at least its ``target``."""
+
+    kind: int
+    weights: Array
+    fixed_power: Array
+    target: Array
+
+
+class Point(NamedTuple):
+    x: Array
+    loads: Array
+    state: Array
+    slopes: Array
+    slacks: Array
+    scalars: Array
+
+
+class System(NamedTuple):
+    """The Newton system at a point."""
+
+    inverse: Array  # 1 / D, per link
+    gradient: Array  # per link
+    softness: Array  # x' D^-1 x, per lane
+    downdate: Array  # omega / (1 + omega x' D^-1 x), per lane
+    scratch: Array  # [4, stream, lane]
+    spread: Array  # prices on the state, as `backward` takes them
+    gradient_image: Array  # J B^-1 gradient
+    forces: Array  # prices on the state
+    response: Array  # changes in the state
+    stiff: Array  # the stiff floors' streams
+    rank: Array  # per stream: its place among those, or -1
+    gram: Array
+    small: Array
+    scalars: Array
+
+
+class Work(NamedTuple):
+    # Per constraint:
+    share: Array  # of the barrier parameter; zero where there is no constraint
+    duals: Array
+    dual_step: Array
+    slack_step: Array
+    spare: Array
+    # Per link:
+    step: Array
+    bend: Array  # the second-order part of the step
+    vectors: Array  # seven arrays like the state, for conjugate gradients
+
+
+def new_point(form: Form, x: Array) -> Point:
+    (rows, width), n_tiles = state_shape(form), len(form.coupling)
+    values = aligned_empty((rows + 5, width))
+    ones = np.empty(3 + width + n_tiles * TILE)
+    ones.fill(1.0)
+    return Point(x, np.empty((n_tiles, TILE)), values[:rows], values[rows:], ones[3:], ones[:3])
+
+
+def new_memory(form: Form, x: Array) -> tuple[Point, Point, System, Work]:
+    (rows, width), (n_tiles, n_streams, _) = state_shape(form), form.coupling.shape
+    current, trial, inverse, gradient, step, bend = aligned_empty((6, *form.signal.shape))
+    current[:] = x
+    vectors, (softness, downdate) = aligned_empty((11, rows, width)), np.empty((2, n_tiles, TILE))
+    system = System._make(
+        [
+            inverse,
+            gradient,
+            softness,
+            downdate,
+            aligned_empty((4, n_streams, TILE)),
+            *vectors[:4],
+            *np.empty((2, n_streams), np.int64),
+            np.empty((n_streams, n_streams + 1)),
+            np.empty(n_streams),
+            np.zeros(11),
+        ]
+    )
+    work = Work._make([*aligned_zeros((5, width + n_tiles * TILE)), step, bend, vectors[4:]])
+    return new_point(form, current), new_point(form, trial), system, work
+
+
+@borrowing_step
+def combine(out: Array, kept: float, factor: float, added: Array) -> None:
+    """``out = kept out + factor added``. With ``kept`` zero, ``out`` may hold anything."""
+    for i in range(out.size // TILE):
+        put(out, i, factor * get(added, i) + (kept * get(out, i) if kept != 0 else splat(0.0)))
+
+
+@borrowing_step
+def dot(left: Array, right: Array) -> float:
+    sums = splat(0.0)
+    for i in range(left.size // TILE):
+        sums += get(left, i) * get(right, i)
+    return total(sums)

@@ -1,0 +1,224 @@
+"""The normal form, and the forward and backward passes that every caller uses.
+
+With ``x_nk^2`` the share of transmitter ``n``'s budget that stream ``k`` takes, and ``q ~ k`` for two downlink
+UEs on one pilot:
+
+    load    u_n  = sum_k x_nk^2 <= 1
+    signal  s_k  = sum_n A_nk x_nk
+    pair    c_kq = sum_n R_nk x_nq
+    noise   I_k  = 1 + sum_n G_nk u_n + sum_n e_n A_nk^2 x_nk^2 + sum_{q ~ k} (c_kq^2 + sum_n e_n R_nk^2 x_nq^2)
+    power   P_k  = sum_n p_n x_nk^2                                   SINR_k = s_k^2 / I_k
+
+``R`` is ``A`` on all links, served or not. Transmitters lie along SIMD lanes, a ``TILE`` at a time: first the APs
+that send, then the uplink UEs. An array over links has a row for each tile and each stream that it can carry.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..support.jit import Array, borrowing_step, inline
+from ..support.simd import TILE, add_totals, get, put, splat, split_exponent, total
+
+# Rows of a `state`, and of changes in it or prices on it. It has a column for each stream, padded to whole tiles.
+# `PAIRS + slot` in column q is `c_kq` for the listener `k = partners[q, slot]`. RATE is ln(1 + SINR).
+SIGNAL, NOISE, POWER, SINR, RATE, PAIRS = range(6)
+
+
+class Form(NamedTuple):
+    signal: Array  # A: [link row, lane]
+    reach: Array  # R: [link row, lane], in the APs' tiles
+    coupling: Array  # G: [tile, stream, lane]
+    distortion: Array  # e: [tile, lane]
+    slope: Array  # p: [tile, lane]
+    pilot: Array  # per downlink stream, a number that co-pilot streams share
+    partners: Array  # [downlink stream, slot]: the others on its pilot, and then -1
+    ap_tiles: int
+    own_distortion: bool  # whether the term in A^2 counts
+
+
+@inline
+def span(form: Form, tile: int) -> tuple[int, int, int]:
+    """The tile carries the streams from ``first`` up to ``last``, and stream ``k`` is in link row ``at + k``."""
+    n_dl = len(form.pilot)
+    if tile < form.ap_tiles:
+        return tile * n_dl, 0, n_dl
+    first = n_dl + (tile - form.ap_tiles) * TILE
+    return (form.ap_tiles - 1) * n_dl, first, min(first + TILE, form.coupling.shape[1])
+
+
+@inline
+def shares_pilots(form: Form, tile: int) -> bool:
+    return form.partners.shape[1] > 0 and tile < form.ap_tiles
+
+
+@inline
+def clear(array: Array) -> None:
+    for i in range(array.size // TILE):
+        put(array, i, 0.0)
+
+
+@borrowing_step
+def forward(form: Form, tile: int, x: Array, x_at: int, change: Array, at: int, sums: Array, groups: Array) -> Any:
+    """Add a tile's terms to ``sums`` and return its loads, with ``change`` for ``x`` and ``x change`` for ``x^2``.
+
+    So ``change = x`` gives the sums at ``x``, and a direction gives their derivatives, halved for the squares.
+    Stream ``k`` is in row ``x_at + k`` of ``x``, and in row ``at + k`` of ``change``. ``groups`` is scratch.
+    """
+    links, first, last = span(form, tile)
+    n_streams = form.coupling.shape[1]
+    distortion, slope, load = get(form.distortion, tile), get(form.slope, tile), splat(0.0)
+    for k in range(first, last if tile < form.ap_tiles else first):
+        signal, amplitude = get(form.signal, links + k), get(change, at + k)
+        share = get(x, x_at + k) * amplitude
+        load += share
+        sums[SIGNAL, k] += total(signal * amplitude)
+        sums[POWER, k] += total(slope * share)
+        if form.own_distortion:
+            sums[NOISE, k] += total(distortion * signal * signal * share)
+    for k in range(last if tile < form.ap_tiles else first, last):  # an uplink stream has one lane
+        lane = np.uint64(k - first)
+        amplitude_ul = change[np.uint64(at + k), lane]
+        share_ul = x[np.uint64(x_at + k), lane] * amplitude_ul
+        load += get(x, x_at + k) * get(change, at + k)
+        sums[SIGNAL, k] += form.signal[np.uint64(links + k), lane] * amplitude_ul
+        sums[POWER, k] += form.slope[tile, lane] * share_ul
+    for k in range(0, n_streams - 3, 4):
+        row, coupling = tile * n_streams + k, form.coupling
+        heard = (
+            get(coupling, row) * load,
+            get(coupling, row + 1) * load,
+            get(coupling, row + 2) * load,
+            get(coupling, row + 3) * load,
+        )
+        add_totals(sums, NOISE * sums.shape[1] + k, heard)
+    for k in range(n_streams & -4, n_streams):
+        sums[NOISE, k] += total(get(form.coupling, tile * n_streams + k) * load)
+    if shares_pilots(form, tile):
+        for q in range(last):
+            put(groups, form.pilot[q], 0.0)
+        for q in range(last):
+            put(groups, form.pilot[q], get(groups, form.pilot[q]) + get(x, x_at + q) * get(change, at + q))
+        for q in range(last):
+            reach, amplitude = get(form.reach, links + q), get(change, at + q)
+            others = get(groups, form.pilot[q]) - get(x, x_at + q) * amplitude
+            sums[NOISE, q] += total(distortion * reach * reach * others)
+            for slot in range(form.partners.shape[1]):
+                if form.partners[q, slot] < 0:
+                    break
+                sums[PAIRS + slot, q] += total(get(form.reach, links + form.partners[q, slot]) * amplitude)
+    return load
+
+
+@inline
+def load_prices(form: Form, tile: int, prices: Array) -> Any:
+    """What the interference from each transmitter of a tile costs, per unit of load."""
+    n_streams, price = form.coupling.shape[1], splat(0.0)
+    for k in range(n_streams):
+        price += get(form.coupling, tile * n_streams + k) * prices[NOISE, k]
+    return price
+
+
+@borrowing_step
+def backward(
+    form: Form, tile: int, x: Array, prices: Array, load_price: Any, gradient: Array, diagonal: Array, groups: Array
+) -> None:
+    """The gradient in a tile's links of the sums times ``prices``, and in ``diagonal`` its coefficient of ``x``.
+
+    Both have stream ``k`` in row ``k``, and mean nothing where the link is not served.
+    """
+    at, first, last = span(form, tile)
+    distortion, slope, shared = get(form.distortion, tile), get(form.slope, tile), shares_pilots(form, tile)
+    if shared:
+        for k in range(last):
+            put(groups, form.pilot[k], 0.0)
+        for k in range(last):
+            reach = get(form.reach, at + k)
+            put(groups, form.pilot[k], get(groups, form.pilot[k]) + reach * reach * prices[NOISE, k])
+    for k in range(first, last):
+        signal = get(form.signal, at + k)
+        by_amplitude, by_share = signal * prices[SIGNAL, k], load_price + slope * prices[POWER, k]
+        if form.own_distortion:
+            by_share += distortion * signal * signal * prices[NOISE, k]
+        if shared:
+            reach = get(form.reach, at + k)
+            by_share += distortion * (get(groups, form.pilot[k]) - reach * reach * prices[NOISE, k])
+            for slot in range(form.partners.shape[1]):
+                if form.partners[k, slot] < 0:
+                    break
+                by_amplitude += get(form.reach, at + form.partners[k, slot]) * prices[PAIRS + slot, k]
+        put(diagonal, k, 2.0 * by_share)
+        put(gradient, k, by_amplitude + 2.0 * by_share * get(x, at + k))
+
+
+@inline
+def add_pairs(form: Form, state: Array, sums: Array) -> None:
+    """Add ``sum_q c_kq`` times the same pair in ``sums`` to the noise in ``sums``."""
+    for slot in range(form.partners.shape[1]):
+        for q in range(len(form.partners)):
+            if form.partners[q, slot] >= 0:
+                sums[NOISE, form.partners[q, slot]] += state[PAIRS + slot, q] * sums[PAIRS + slot, q]
+
+
+@borrowing_step
+def fill_rates(state: Array) -> None:
+    """The SINRs, and their ``log1p`` as ``e ln 2 + 2 atanh(s)``, with ``s`` formed to keep a tiny value's digits."""
+    row = state.shape[1] // TILE
+    for i in range(row):
+        signal = get(state, SIGNAL * row + i)
+        sinr = signal * signal / get(state, NOISE * row + i)
+        exponent, factor = split_exponent(1.0 + sinr)
+        excess = sinr * factor + (factor - 1.0)
+        s = excess / (2.0 + excess)
+        square, series = s * s, splat(2.0 / 19)
+        for odd in range(17, 0, -2):
+            series = series * square + 2.0 / odd
+        put(state, SINR * row + i, sinr)
+        put(state, RATE * row + i, exponent * math.log(2.0) + s * series)
+
+
+@inline
+def begin_state(state: Array) -> None:
+    clear(state)
+    row = state.shape[1] // TILE
+    for i in range(row):
+        put(state, NOISE * row + i, 1.0)
+
+
+@borrowing_step
+def measure(form: Form, x: Array, loads: Array, state: Array, groups: Array) -> None:
+    begin_state(state)
+    for tile in range(len(form.coupling)):
+        at = span(form, tile)[0]
+        put(loads, tile, forward(form, tile, x, at, x, at, state, groups))
+    add_pairs(form, state, state)
+    fill_rates(state)
+
+
+@borrowing_step
+def finish_changes(form: Form, state: Array, changes: Array) -> None:
+    """Turn ``forward``'s sums along a direction into the state's derivatives."""
+    add_pairs(form, state, changes)
+    for k in range(state.shape[1]):
+        changes[NOISE, k] *= 2.0
+        changes[POWER, k] *= 2.0
+        change = 2.0 * state[SIGNAL, k] * changes[SIGNAL, k] - state[SINR, k] * changes[NOISE, k]
+        changes[SINR, k] = change / state[NOISE, k]
+
+
+@borrowing_step
+def spread_prices(form: Form, state: Array, prices: Array) -> None:
+    """The reverse of ``finish_changes``: pass the SINRs' and the noise's prices on to what ``backward`` takes."""
+    for k in range(state.shape[1]):
+        price = prices[SINR, k] / state[NOISE, k]
+        prices[SIGNAL, k] += 2.0 * price * state[SIGNAL, k]
+        prices[NOISE, k] -= price * state[SINR, k]
+    for slot in range(form.partners.shape[1]):
+        for q in range(len(form.partners)):
+            if form.partners[q, slot] >= 0:
+                prices[PAIRS + slot, q] += 2.0 * state[PAIRS + slot, q] * prices[NOISE, form.partners[q, slot]]
+
+
+def state_shape(form: Form) -> tuple[int, int]:
+    return PAIRS + form.partners.shape[1], -(-form.coupling.shape[1] // TILE) * TILE

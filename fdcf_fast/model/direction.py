@@ -1,0 +1,61 @@
+"""One direction of a network: its pilots, estimates, serving sets and nulls."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..checks import Array, boolean_matrix, frozen
+from .clusters import checked_serving_sets, select_aps, wanted_links
+from .fronthaul import Fronthaul
+from .gains import Gains
+from .params import Params
+from .pilots import assign_pilots, checked_pilots, estimate_variances
+from .processing import choose_nulls, spare_antennas
+
+
+class Direction(NamedTuple):
+    """Matrices are AP by UE, except ``nulls``, which is AP by pilot."""
+
+    beta: Array
+    pilot_of: np.ndarray
+    gamma: Array
+    serves: np.ndarray
+    nulls: np.ndarray
+    antennas: Array
+    spare: Array  # the antennas less the nulls
+    leak: Array  # the part of beta that no null removes
+
+
+def describe_direction(
+    way: str, gains: Gains, params: Params, n_pilots: int, fronthaul: Fronthaul, seed: int, given: Mapping[str, Any]
+) -> Direction:
+    """``way`` is ``"dl"`` or ``"ul"``. ``given`` has the caller's own choices by name, or None for the rules'."""
+    beta, antennas_name = getattr(gains, f"beta_{way}"), "n_tx" if way == "dl" else "n_rx"
+    (n_aps, n_ues), pilot_gain = beta.shape, n_pilots * params.p_pilot_w / params.noise_power_w
+    pilot_of, serves, nulls = (given[f"{name}_{way}"] for name in ("pilot_of", "serves", "nulls"))
+
+    if pilot_of is None:
+        data_gain = params.most(f"p_{way}_w") / params.noise_power_w
+        pilot_of = assign_pilots(params.pilot_assignment, beta, n_pilots, [seed, way == "ul"], pilot_gain, data_gain)
+    else:
+        pilot_of = checked_pilots(f"pilot_of_{way}", pilot_of, n_ues, n_pilots)
+    gamma = estimate_variances(beta, pilot_of, pilot_gain)
+
+    if serves is None:
+        limit = fronthaul.ue_limit(n_ues)
+        if limit.sum() < n_ues:
+            fronthaul.require_room(gains.n_dl, gains.n_ul)
+        serves = select_aps(beta, limit, wanted_links(params.clusters, beta, pilot_of))
+    else:
+        serves = checked_serving_sets(f"serves_{way}", serves, beta.shape)
+
+    antennas = spare = params.spread(antennas_name, n_aps)
+    leak, nulling = beta, nulls is not None or params.processing != "mr"
+    if nulls is None:
+        nulls = choose_nulls(params, beta, pilot_of, n_pilots, antennas)
+    else:
+        nulls = boolean_matrix(f"nulls_{way}", nulls, (n_aps, n_pilots), "(APs, pilots)")
+    if nulling:
+        spare, leak = spare_antennas(antennas_name, antennas, nulls), beta - nulls[:, pilot_of] * gamma
+    return Direction(beta, frozen(pilot_of), frozen(gamma), frozen(serves), frozen(nulls), antennas, spare, leak)

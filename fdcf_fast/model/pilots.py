@@ -1,0 +1,100 @@
+"""Which UE sends which pilot, and what the APs can estimate from that."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..checks import Array, counted, first_entry, real_array
+from ..errors import InputError
+
+# A link with a lower pilot SNR carries nothing, and its `eta` would overflow.
+_LEAST_PILOT_SNR = 1e-60
+
+
+def sum_by_pilot(values: Array, pilot_of: np.ndarray, n_pilots: int) -> Array:
+    """From AP by UE to AP by pilot."""
+    sums = np.zeros((len(values), n_pilots))
+    if len(pilot_of):
+        order = np.argsort(pilot_of, kind="stable")
+        used, starts = np.unique(pilot_of[order], return_index=True)
+        sums[:, used] = np.add.reduceat(values[:, order], starts, axis=1)
+    return sums
+
+
+def is_shared(pilot_of: np.ndarray) -> bool:
+    return len(set(pilot_of.tolist())) < len(pilot_of)
+
+
+def sum_over_pilot(values: Array, pilot_of: np.ndarray) -> Array:
+    """For each AP and UE, the sum over all UEs on that UE's pilot."""
+    if not is_shared(pilot_of):
+        return values
+    used, group = np.unique(pilot_of, return_inverse=True)
+    return sum_by_pilot(values, group, len(used))[:, group]
+
+
+def estimate_variances(beta: Array, pilot_of: np.ndarray, pilot_gain: float) -> Array:
+    """The MMSE estimates' ``gamma``. ``pilot_gain`` is the pilots' length times their power over the noise."""
+    snr = pilot_gain * beta
+    gamma = snr / (sum_over_pilot(snr, pilot_of) + 1)
+    gamma *= beta
+    gamma[snr <= _LEAST_PILOT_SNR] = 0.0
+    return gamma
+
+
+def _master(beta: Array, n_pilots: int) -> np.ndarray:
+    pilot_of = np.arange(beta.shape[1])
+    for ue in range(n_pilots, len(pilot_of)):
+        at_strongest_ap = beta[beta[:, ue].argmax(), :ue]
+        pilot_of[ue] = np.bincount(pilot_of[:ue], at_strongest_ap, n_pilots).argmin()
+    return pilot_of
+
+
+def _greedy(beta: Array, pilot_of: np.ndarray, n_pilots: int, pilot_gain: float, data_gain: float) -> np.ndarray:
+    """The rate that is compared is the half-duplex uplink's, at full power and with one antenna."""
+    summed, at_antenna, sinr = beta.sum(axis=0), 1 + data_gain * beta.sum(axis=1), np.zeros(len(pilot_of))
+
+    def rate_pilot(pilot: int) -> None:
+        group = np.flatnonzero(pilot_of == pilot)
+        roots = np.sqrt(estimate_variances(beta[:, group], pilot_of[group], pilot_gain))
+        powers = data_gain * (roots.T @ roots) ** 2
+        own = powers.diagonal()
+        sinr[group] = own / np.maximum(powers.sum(axis=1) - own + at_antenna @ roots**2, 1e-300)
+
+    for pilot in np.unique(pilot_of):
+        rate_pilot(pilot)
+    for _ in range(2 * len(pilot_of)):
+        ue = sinr.argmin()
+        others, old = np.arange(len(pilot_of)) != ue, pilot_of[ue]
+        crowding = np.bincount(pilot_of[others], summed[others], n_pilots)
+        if crowding[old] <= crowding.min():
+            break
+        pilot_of[ue] = crowding.argmin()
+        rate_pilot(old)
+        rate_pilot(pilot_of[ue])
+    return pilot_of
+
+
+def assign_pilots(
+    rule: str, beta: Array, n_pilots: int, seed: list[int], pilot_gain: float, data_gain: float
+) -> np.ndarray:
+    n_ues = beta.shape[1]
+    if rule == "master" or not n_ues:
+        return _master(beta, n_pilots)
+    if rule == "cyclic":
+        return np.arange(n_ues) % n_pilots
+    pilot_of = np.random.default_rng(seed).integers(0, n_pilots, (n_ues,))
+    return pilot_of if rule == "random" else _greedy(beta, pilot_of, n_pilots, pilot_gain, data_gain)
+
+
+def checked_pilots(name: str, value: ArrayLike, n_ues: int, n_pilots: int) -> np.ndarray:
+    given = np.atleast_1d(real_array(name, value))
+    if given.shape != (n_ues,) and (n_ues or given.size):
+        raise InputError(f"{name} has shape {given.shape}; give one pilot for each of the {n_ues} UEs")
+    pilot_of = given.ravel()
+    wrong = ~((pilot_of >= 0) & (pilot_of < n_pilots) & (pilot_of == np.floor(pilot_of)))
+    if wrong.any():
+        raise InputError(
+            f"{first_entry(name, given + counted(0), wrong)}; with pilots_{name[-2:]}={n_pilots}, "
+            f"a pilot is a whole number from {counted(0)} to {counted(n_pilots - 1)}"
+        )
+    return pilot_of.astype(np.int64)

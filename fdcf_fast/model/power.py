@@ -1,0 +1,31 @@
+"""The power that a network draws whatever it radiates."""
+
+import numpy as np
+
+from ..checks import Array
+from ..errors import InputError
+from .params import Params
+
+
+def hardware_power(params: Params, n_aps: int, sends: np.ndarray | bool, receives: np.ndarray | bool) -> Array:
+    """Per AP: its chains and the fixed part of its fronthaul, each at its idle share while it serves nobody."""
+    chain, idle = params.spread("p_chain_ap_w", n_aps), params.idle_power_share
+    parts = (
+        (params.spread("n_tx", n_aps) * chain, sends),
+        (params.spread("n_rx", n_aps) * chain, receives),
+        (params.spread("p_fronthaul_fixed_w", n_aps), sends | receives),
+    )
+    return sum((watts if idle == 1 else np.where(busy, watts, idle * watts) for watts, busy in parts), np.zeros(n_aps))
+
+
+def fixed_power(
+    params: Params, links_dl: np.ndarray, links_ul: np.ndarray, fronthaul_use: Array, n_dl: int, n_ul: int
+) -> Array:
+    """Per UE: its own chain and an equal share of the APs'. The arguments are per AP, and the use is of capacity."""
+    per_ap = hardware_power(params, len(links_dl), links_dl > 0, links_ul > 0)
+    per_ap += params.p_fronthaul_traffic_w * fronthaul_use
+    chains = [params.spread("p_chain_dl_w", n_dl), params.spread("p_chain_ul_w", n_ul)]
+    fixed = per_ap.sum() / (n_dl + n_ul) + np.concatenate(chains)
+    if not fixed.all():
+        raise InputError("a UE has no fixed power, so its efficiency is undefined; set p_chain_ap_w above 0")
+    return fixed

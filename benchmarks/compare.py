@@ -4,7 +4,7 @@ import argparse
 import os
 import platform
 
-from .comparisons import analysis, optimizers, workflows
+from .comparisons import analysis, optimizers, release, workflows
 
 PARTS = {
     part.__name__: part
@@ -12,6 +12,10 @@ PARTS = {
         analysis.monte_carlo,
         analysis.closed_forms,
         analysis.batches,
+        analysis.pilots,
+        optimizers.lbfgs,
+        optimizers.models,
+        release.first_release,
         optimizers.cvxpy,
         optimizers.sca,
         optimizers.ipopt,
@@ -28,7 +32,7 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS, help="the parts to run (default all)")
     chosen = parser.parse_args().only
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}\n")
-    print("| Work; peer | Ours | Peer | Result | Target |\n|---|---|---|---|---|")
+    print("| Work; peer | Ours | Peer | Result |\n|---|---|---|---|")
     for name in chosen:
         for row in PARTS[name]():
             print(f"| {' | '.join(row)} |", flush=True)

@@ -7,11 +7,12 @@ from matplotlib.figure import Figure
 import fdcf_fast as fd
 from fdcf_fast.studies.plots import dress, style
 
-from .comparisons.optimizers import ipopt_seconds, newton_seconds
+from .comparisons.optimizers import ipopt_seconds, lbfgs_seconds, newton_seconds
 
 CURVES = {
-    "IPOPT": (ipopt_seconds, (128, 256, 512)),
-    "SCA on ECOS": (lambda net: fd.maximize_wsee(net, solver="ecos").seconds, (128, 256, 512, 1024)),
+    "IPOPT": (ipopt_seconds, (128, 256)),
+    "SCA on ECOS": (lambda net: fd.maximize_wsee(net, solver="ecos").seconds, (128, 256, 512)),
+    "L-BFGS in NumPy": (lbfgs_seconds, (128, 256, 512, 1024, 2048, 4096)),
     "Newton": (newton_seconds, (128, 256, 512, 1024, 2048, 4096, 8192)),
 }
 

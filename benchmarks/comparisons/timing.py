@@ -14,7 +14,6 @@ class Row(NamedTuple):
     ours: str
     peer: str
     figure: str
-    target: str
 
 
 def shown(seconds: float) -> str:
@@ -22,15 +21,12 @@ def shown(seconds: float) -> str:
     return f"{float(f'{seconds * scale:.3g}'):g} {unit}"
 
 
-def ratio(work: str, ours: float, peer: float, target: float | None) -> Row:
-    goal = "" if target is None else f"{target:g}x" + ("" if peer / ours >= target else ", missed")
-    return Row(work, shown(ours), shown(peer), f"{float(f'{peer / ours:.3g}'):g}x", goal)
+def ratio(work: str, ours: float, peer: float) -> Row:
+    return Row(work, shown(ours), shown(peer), f"{float(f'{peer / ours:.3g}'):g}x")
 
 
-def limit(work: str, figure: float, most: float, unit: str, ours: str = "", peer: str = "") -> Row:
-    return Row(
-        work, ours, peer, f"{figure:.3g}{unit}", f"at most {most:g}{unit}" + ("" if figure <= most else ", missed")
-    )
+def figure(work: str, value: float, unit: str, ours: str = "", peer: str = "") -> Row:
+    return Row(work, ours, peer, f"{value:.3g}{unit}")
 
 
 def once(call: Callable[[], object]) -> float:

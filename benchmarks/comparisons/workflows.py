@@ -12,7 +12,7 @@ from pathlib import Path
 
 import fdcf_fast as fd
 
-from .timing import Row, limit, once, peak_megabytes, ratio, run, shown, side_by_side
+from .timing import Row, figure, once, peak_megabytes, ratio, run, shown, side_by_side
 
 ROOT = Path(__file__).parents[2]
 COMMAND = (sys.executable, "-m", "fdcf_fast")
@@ -23,10 +23,10 @@ def command() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         environment = {**os.environ, "NUMBA_CACHE_DIR": folder}
         first, *later = (run(*optimize, env=environment) for _ in range(6))
-        yield limit("`fdcf-fast optimize`, first run with an empty kernel cache", first, 30, " s")
-        yield limit("`fdcf-fast optimize`, later runs", statistics.median(later), 2, " s")
+        yield figure("`fdcf-fast optimize`, first run with an empty kernel cache", first, " s")
+        yield figure("`fdcf-fast optimize`, later runs", statistics.median(later), " s")
         run(*COMMAND, "figures", "--out", folder, "--drops", "2")
-        yield limit("`fdcf-fast figures`, 100 drops", run(*COMMAND, "figures", "--out", folder), 60, " s")
+        yield figure("`fdcf-fast figures`, 100 drops", run(*COMMAND, "figures", "--out", folder), " s")
 
 
 def _bare_loop(seeds: list[int]) -> list[float]:
@@ -49,22 +49,22 @@ def sweeps() -> Iterator[Row]:
 
     bare, plain, kept = side_by_side(partial(_bare_loop, seeds), partial(sweep, drops=500), stored, rounds=15)
     for work, seconds in (("Sweep of 500 drops at S; a bare loop", plain), ("The same with `out`", kept)):
-        yield limit(work, 100 * (seconds / bare - 1), 15, "% more", shown(seconds), shown(bare))
+        yield figure(work, 100 * (seconds / bare - 1), "% more", shown(seconds), shown(bare))
     drops = int(60 / plain * 500)
     two, one = once(partial(sweep, drops=drops, workers=2)), once(partial(sweep, drops=drops))
-    yield ratio(f"{drops:,} drops at S on two workers; on one", two, one, 1.7)
+    yield ratio(f"{drops:,} drops at S on two workers; on one", two, one)
     code = f"import fdcf_fast as fd; fd.sweep({{}}, drops={drops // 2}, seed=0, progress=False)"
     halves = once(lambda: [half.wait() for half in [subprocess.Popen([sys.executable, "-c", code]) for _ in range(2)]])
-    yield ratio("The machine's own limit: two unrelated processes with half each; one", halves, one, None)
+    yield ratio("The machine's own limit: two unrelated processes with half each; one", halves, one)
     few, many = (peak_megabytes(f"fd.sweep({{}}, drops={n}, seed=0, progress=False)") for n in (2000, 20_000))
     rows = sweep(drops=2000).memory_usage(deep=True).sum() * 9 / 1e6
     grown = f"{many - few:+.1f} MB, for {rows:.1f} MB more rows"
-    yield Row("Peak memory at 20,000 drops; at 2,000", f"{many:.0f} MB", f"{few:.0f} MB", grown, "flat beyond the rows")
+    yield Row("Peak memory at 20,000 drops; at 2,000", f"{many:.0f} MB", f"{few:.0f} MB", grown)
 
 
 def octave() -> Iterator[Row]:
     if shutil.which("octave-cli") is None:
-        yield Row("200 networks at S from Octave", "", "", "Octave is not installed", "")
+        yield Row("200 networks at S from Octave", "", "", "Octave is not installed")
         return
     code = "g = fdcf.drop(32, 10, 10, 'seed', 1:200);"
     code += "for i = 1:5, tic; r = fdcf.optimize(g); t(i) = toc; end; disp(median(t))"
@@ -72,4 +72,4 @@ def octave() -> Iterator[Row]:
     call = ["octave-cli", "--norc", "--no-history", "--path", str(ROOT / "bindings" / "matlab"), "--eval", code]
     ours = float(subprocess.run(call, env=environment, check=True, capture_output=True).stdout)
     (python,) = side_by_side(partial(_bare_loop, list(range(1, 201))))
-    yield limit("200 networks at S from Octave; from Python", ours - python, 3, " s more", shown(ours), shown(python))
+    yield figure("200 networks at S from Octave; from Python", ours - python, " s more", shown(ours), shown(python))

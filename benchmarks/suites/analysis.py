@@ -6,7 +6,7 @@ from .sizes import SIZES, network, random_batch, warm_up
 
 
 class Analysis:
-    params, param_names = ["S", "M", "L"], ["size"]
+    params, param_names = ["S", "M", "L", "XL"], ["size"]
 
     def setup_cache(self):
         warm_up(self)
@@ -22,7 +22,7 @@ class Analysis:
         fd.drop(*SIZES[size], seed=1)
 
     def time_network(self, size):
-        fd.Network(self.net.gains)
+        fd.Network(self.net.gains, self.net.params)
 
     def time_evaluate(self, size):
         fd.evaluate(self.net, self.allocation)

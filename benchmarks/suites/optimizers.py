@@ -4,7 +4,7 @@ import contextlib
 
 import fdcf_fast as fd
 
-from .sizes import SIZES, network, warm_up
+from .sizes import MODELS, SIZES, floor, network, warm_up
 
 
 class Newton:
@@ -18,10 +18,10 @@ class Newton:
         fd.maximize_wsee(network("S"))  # loads the kernels
 
     def time_wsee(self, size):
-        fd.maximize_wsee(self.net, method="newton")
+        fd.maximize_wsee(self.net, min_se=floor(size), method="newton")
 
     def time_sum_se(self, size):
-        fd.maximize_sum_se(self.net, method="newton")
+        fd.maximize_sum_se(self.net, min_se=floor(size), method="newton")
 
     def time_max_min(self, size):
         fd.max_min_se(self.net, method="newton")
@@ -31,15 +31,30 @@ class Newton:
             fd.maximize_wsee(self.net, min_se=20)
 
     def time_drop_to_solution(self, size):
-        fd.maximize_wsee(network(size))
+        fd.maximize_wsee(network(size), min_se=floor(size))
 
     def peakmem_drop_to_solution(self, size):
         self.time_drop_to_solution(size)
 
     def track_iterations(self, size):
-        return fd.maximize_wsee(self.net).iterations
+        return fd.maximize_wsee(self.net, min_se=floor(size)).iterations
 
     track_iterations.unit = "iterations"
+
+
+class BeyondThePaper:
+    params, param_names = list(MODELS), ["model"]
+
+    def setup(self, model):
+        self.net = network("L", **MODELS[model])
+        self.time_wsee(model)
+        self.time_50_draws(model)
+
+    def time_wsee(self, model):
+        fd.maximize_wsee(self.net)
+
+    def time_50_draws(self, model):
+        fd.ergodic_rates(self.net, fd.equal_power(self.net), draws=50, seed=0)
 
 
 class Sca:

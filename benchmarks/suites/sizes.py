@@ -4,11 +4,22 @@ import numpy as np
 
 import fdcf_fast as fd
 
-SIZES = {"S": (32, 10, 10), "M": (128, 20, 20), "L": (512, 40, 40), "2000": (2000, 40, 40)}
+SIZES = {"S": (32, 10, 10), "M": (128, 20, 20), "L": (512, 40, 40), "XL": (1024, 200, 200), "2000": (2000, 40, 40)}
+LONG_FRAME = {"coherence_samples": 1000, "coherence_time_s": 5e-3, "fronthaul_bps": 1e9}
+SHARED = {"pilots_dl": 10, "pilots_ul": 10}
+MODELS = {
+    "shared": SHARED,
+    "pzf and lsfd": SHARED | {"n_tx": 8, "n_rx": 8, "processing": "pzf", "uplink_weights": "lsfd"},
+}
 
 
-def network(size: str, seed: int = 1) -> fd.Network:
-    return fd.Network(fd.drop(*SIZES[size], seed=seed))
+def floor(size: str) -> float:
+    return 0.02 if size == "XL" else 0.1
+
+
+def network(size: str, seed: int = 1, **settings) -> fd.Network:
+    params = fd.Params(**(LONG_FRAME if size == "XL" else {})).replace(**settings)
+    return fd.Network(fd.drop(*SIZES[size], seed=seed), params)
 
 
 def random_batch(net: fd.Network, count: int) -> fd.Allocation:

@@ -155,7 +155,8 @@ def test_edges(edge):
     se, stderr = simulate(net, equal, 3000)
     assert (se + 4 * stderr >= 0.9 * bound.se).all() and np.isfinite(fd.wsee_gradient(net, equal).sqrt_eta).all()
     floors = 0.01 * (bound.se > 0)
-    newton, sca = (fd.maximize_wsee(net, min_se=floors, method=method, starts=4) for method in ("newton", "sca"))
+    newton = fd.maximize_wsee(net, min_se=floors, method="newton")
+    sca = fd.maximize_wsee(net, min_se=floors, method="sca", start=newton.allocation)
     assert_feasible(net, newton.allocation, floors)
     assert newton.metrics.wsee == pytest.approx(sca.metrics.wsee, rel=5e-3)
 

@@ -67,6 +67,12 @@ def _proof(form: Form, task: Task, point: Point, level: float, system: System, w
     return False
 
 
+@borrowing_step
+def _centre_duals(point: Point, barrier: float, work: Work) -> None:
+    for i in range(len(work.duals)):
+        work.duals[i] = barrier * work.share[i] / point.slacks[i]
+
+
 @spliced
 def _adapt(scalars: Array, length: float, distance: float, just_cut: bool) -> None:
     """Set the damping for the next step, and the cut in the barrier if this one ended near the central path."""
@@ -75,6 +81,8 @@ def _adapt(scalars: Array, length: float, distance: float, just_cut: bool) -> No
         cut = min(cut, max(distance, 1e-4))
     # A damped step is short, so it says nothing about being centred.
     scalars[CUT] = cut if scalars[DAMPING] < 0.1 and length > 0.5 and distance < 1 else 0.0
+    if length < 0.2 and distance > 1e3:  # far from the centre, a low barrier makes it crawl along the floors
+        scalars[BARRIER] *= 10.0
     scalars[DAMPING] *= 0.1 if length > 0.5 else 3.0 if length < 0.2 else 1.0
 
 
@@ -102,11 +110,10 @@ def run_barrier(
     scalars, n_streams, iteration = system.scalars, len(task.target), int(system.scalars[STEPS])
     least_barrier, last_step = (0.1 if goal == OBJECTIVE else 1e-3) * tol, iteration + most_steps
     feasible = assess(form, task, work.share, point, system.scratch[2], 0.0 if goal == OBJECTIVE else scalars[BARRIER])
-    scalars[PRODUCTS] = 0.0
+    scalars[PRODUCTS], retried = 0.0, -1
     if iteration == 0:
         scalars[SCALE], scalars[REACHED] = _scale(point, n_streams) if goal == OBJECTIVE else 0.0, -math.inf
-        for i in range(len(work.duals)):
-            work.duals[i] = scalars[BARRIER] * work.share[i] / point.slacks[i]
+        _centre_duals(point, scalars[BARRIER], work)
     while True:
         value = point.scalars[SCORE] if goal == OBJECTIVE else least_ratio(task.target, point.state)
         if value >= scalars[REACHED]:
@@ -156,7 +163,12 @@ def run_barrier(
             decrement = newton_direction(form, task, point, system, work, accuracy, enough)
         length = line_search(form, task, point, decrement, system, work, trial)
         if length == 0:
-            return STALLED
+            if retried == iteration:
+                return STALLED
+            # Multipliers far from the central path can mislead the step about which links press on zero.
+            _centre_duals(point, scalars[BARRIER], work)
+            retried, scalars[CUT], scalars[DAMPING] = iteration, 0.0, max(scalars[DAMPING], 1.0)
+            continue
         update_duals(trial, scalars[BARRIER], work)
         _adapt(scalars, length, decrement / (n_streams * scalars[BARRIER]), just_cut and goal == OBJECTIVE)
         combine(point.x, 0.0, 1.0, trial.x)

@@ -1,0 +1,84 @@
+"""This checkout against release 0.1.0, each in a process of its own, taking turns."""
+
+import contextlib
+import os
+import subprocess
+import sys
+import tarfile
+import tempfile
+from collections.abc import Callable, Iterator
+from io import BytesIO
+from pathlib import Path
+
+import numpy as np
+
+from .timing import Row, ratio, run
+
+ROOT, RELEASE = Path(__file__).parents[2], "96cc1af"
+_SERVER = """
+import runpy, sys, time, timeit
+import fdcf_fast as fd
+names = runpy.run_path(sys.argv[1])
+for line in sys.stdin:
+    size, seed, dbm, code = line.split(" ", 3)
+    net = names["network"](size, int(seed), p_dbm=int(dbm))
+    scope = names | {"net": net, "size": size, "seed": int(seed), "equal": fd.equal_power(net)}
+    scope["batch"] = names["random_batch"](net, 10_000 if "batch" in code else 1)
+    call = eval(f"lambda: {code}", scope)
+    time.sleep(0.15)
+    value = call()
+    count = max(1, int(0.02 / timeit.timeit(call, number=1)))
+    print(sorted(timeit.repeat(call, number=count, repeat=3))[1] / count, value, flush=True)
+"""
+_WSEE = "fd.maximize_wsee(net, min_se=floor(size)).metrics.wsee"
+_WORK = [
+    *[(f"WSEE at {size}", size, 30, _WSEE) for size in ("S", "M", "L", "XL")],
+    ("WSEE at L with 10 dBm", "L", 10, _WSEE),
+    ("`max_min_se` at L", "L", 30, "fd.max_min_se(net).metrics.min_se"),
+    ("`drop` to `Solution` at L", "L", 30, "fd.maximize_wsee(network(size, seed)).metrics.wsee"),
+    *[(f"`evaluate` at {size}", size, 30, "fd.evaluate(net, equal).wsee") for size in ("S", "L")],
+    ("`evaluate`, 10,000 allocations at S", "S", 30, "fd.evaluate(net, batch).wsee[0]"),
+    *[
+        (f"200 draws at {size}", size, 30, "fd.ergodic_rates(net, equal, draws=200, seed=0).se_ul[0]")
+        for size in ("S", "L")
+    ],
+]
+
+
+@contextlib.contextmanager
+def released() -> Iterator[Path]:
+    """A folder with the release's files, from this checkout's history."""
+    archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, check=True, capture_output=True).stdout
+    with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=BytesIO(archive)) as files:
+        files.extractall(folder, filter="data")
+        yield Path(folder)
+
+
+@contextlib.contextmanager
+def _server(folder: Path) -> Iterator[Callable[[str], list[float]]]:
+    command = [sys.executable, "-c", _SERVER, ROOT / "benchmarks" / "suites" / "sizes.py"]
+    with subprocess.Popen(command, cwd=folder, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as process:
+
+        def ask(request: str) -> list[float]:
+            print(request, file=process.stdin, flush=True)
+            return [*map(float, process.stdout.readline().split())]
+
+        yield ask
+
+
+def _first_run(folder: Path) -> float:
+    with tempfile.TemporaryDirectory() as cache:
+        return run(
+            sys.executable, "-m", "fdcf_fast", "optimize", cwd=folder, env={**os.environ, "NUMBA_CACHE_DIR": cache}
+        )
+
+
+def first_release() -> Iterator[Row]:
+    with released() as folder, _server(ROOT) as ours, _server(folder) as theirs:
+        for work, size, dbm, code in _WORK:
+            requests = [f"{size} {seed} {dbm} {code}" for seed in range(1, 4 if size == "XL" else 8)]
+            answers = np.array([(ours(request), theirs(request)) for request in requests])
+            np.testing.assert_allclose(answers[:, 0, 1], answers[:, 1, 1], rtol=1e-4 if "draws" in work else 1e-6)
+            yield ratio(f"{work}; release 0.1.0", *np.median(answers[:, :, 0], axis=0))
+        times = np.median([(_first_run(ROOT), _first_run(folder)) for _ in range(3)], axis=0)
+        yield ratio("`fdcf-fast optimize` with an empty kernel cache; release 0.1.0", *times)

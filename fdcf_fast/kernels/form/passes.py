@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..support.jit import Array, borrowing_step, inline
-from ..support.simd import TILE, add_totals, get, put, splat, split_exponent, total
+from ..support.simd import TILE, add_totals, get, put, splat, split_exponent, total, totals
 
 # Rows of a `state`, and of changes in it or prices on it. It has a column for each stream, padded to whole tiles.
 # `PAIRS + slot` in column q is `c_kq` for the listener `k = partners[q, slot]`. RATE is ln(1 + SINR).
@@ -73,8 +73,9 @@ def forward(form: Form, tile: int, x: Array, x_at: int, change: Array, at: int, 
         signal, amplitude = get(form.signal, links + k), get(change, at + k)
         share = get(x, x_at + k) * amplitude
         load += share
-        sums[SIGNAL, k] += total(signal * amplitude)
-        sums[POWER, k] += total(slope * share)
+        received, radiated = totals(signal * amplitude, slope * share)
+        sums[SIGNAL, k] += received
+        sums[POWER, k] += radiated
         if form.own_distortion:
             sums[NOISE, k] += total(distortion * signal * signal * share)
     for k in range(last if tile < form.ap_tiles else first, last):  # an uplink stream has one lane

@@ -173,7 +173,9 @@ def _refined_root(builder: Any, value: Any) -> Any:
 def _root(context: Any, builder: Any, lanes: Lanes, value: Any) -> Any:
     if lanes.count != TILE or "+avx512f" not in context.codegen().magic_tuple()[2].split(","):
         return _call(builder, f"llvm.sqrt.{lanes.suffix}", lanes.llvm, [value])
-    parts = [_refined_root(builder, _part(builder, value, value, start, 8)) for start in range(0, TILE, 8)]
+    first, *others = (_part(builder, value, value, start, 8) for start in range(0, TILE, 8))
+    # The divider takes one part while the multipliers refine the others.
+    parts = [_call(builder, "llvm.sqrt.v8f64", first.type, [first]), *(_refined_root(builder, part) for part in others)]
     while len(parts) > 1:
         parts = [_part(builder, *pair, 0, 2 * pair[0].type.count) for pair in zip(parts[::2], parts[1::2], strict=True)]
     return parts[0]
@@ -200,15 +202,31 @@ def splat(typing: Any, scalar: Any) -> Any:
     return Lanes(scalar)(scalar), build
 
 
+def _merge(builder: Any, left: Any, right: Any, picks: list[int], apart: int) -> Any:
+    halves = [ir.VectorType(_INT32, len(picks))([pick + shift for pick in picks]) for shift in (0, apart)]
+    return builder.fadd(*[builder.shuffle_vector(left, right, half) for half in halves])
+
+
+@intrinsic
+def totals(typing: Any, first: Any, second: Any) -> Any:
+    """The totals of two vectors of doubles."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        folded = [_fold(builder, value, _add) for value in values]
+        halves = [_merge(builder, value, value, [0, 1, 2, 3], 4) for value in folded]
+        quarters = _merge(builder, halves[0], halves[1], [0, 4, 2, 6], 1)
+        sums = _merge(builder, quarters, quarters, [0, 1], 2)
+        return context.make_tuple(builder, signature.return_type, [builder.extract_element(sums, _INT32(i)) for i in (0, 1)])
+
+    return types.UniTuple(types.float64, 2)(first, second), build
+
+
 @intrinsic
 def add_totals(typing: Any, array: Any, index: Any, values: Any) -> Any:
     """Add the totals of four vectors of doubles to four neighbouring entries, for little more than the cost of one."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        def merge(left: Any, right: Any, picks: list[int], apart: int) -> Any:
-            halves = [ir.VectorType(_INT32, len(picks))([pick + shift for pick in picks]) for shift in (0, apart)]
-            return builder.fadd(*[builder.shuffle_vector(left, right, half) for half in halves])
-
+        merge = functools.partial(_merge, builder)
         folded = [_fold(builder, value, _add) for value in cgutils.unpack_tuple(builder, arguments[2])]
         halves = [merge(value, value, [0, 1, 2, 3], 4) for value in folded]
         pairs = [merge(halves[at], halves[at + 1], [0, 4, 2, 6], 1) for at in (0, 2)]

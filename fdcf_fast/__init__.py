@@ -28,6 +28,7 @@ from .moved import register_old_names as _register_old_names
 from .optimize.conic.p3 import P3, build_p3
 from .optimize.conic.solvers import available_solvers
 from .optimize.design.bits import BitChoice, BitTrial, choose_bits
+from .optimize.design.search import Design, design_network
 from .optimize.maximize import (
     maximize_gee,
     maximize_proportional_fairness,
@@ -55,6 +56,7 @@ __all__ = [
     "Coefficients",
     "CoherentTerms",
     "ConvergenceWarning",
+    "Design",
     "ErgodicRates",
     "FronthaulError",
     "Gains",
@@ -79,6 +81,7 @@ __all__ = [
     "choose_bits",
     "coefficients",
     "coherent_terms",
+    "design_network",
     "drop",
     "equal_power",
     "ergodic_rates",

@@ -1,4 +1,4 @@
-"""Running a command in a process of its own."""
+"""Running in a process of its own, and watching the one that started it."""
 
 import gc
 from collections.abc import Callable
@@ -12,3 +12,21 @@ def run_alone(main: Callable[[], int | None]) -> int | None:
         return main()
     finally:
         gc.freeze()  # the interpreter collects again as it exits
+
+
+def liveness_of(pid: int) -> Callable[[], bool]:
+    """A test of whether this process still runs, which neither a zombie nor a reused number deceives."""
+    import psutil
+
+    try:
+        process = psutil.Process(pid)
+    except psutil.NoSuchProcess:
+        return lambda: False
+
+    def lives() -> bool:
+        try:
+            return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return False
+
+    return lives

@@ -1,7 +1,9 @@
 """Networks and checks that many tests share."""
 
 import functools
+import importlib
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -107,3 +109,8 @@ def run_python(*arguments, **options):
     )
     assert done.returncode == 0, done.stderr
     return done.stdout
+
+
+def import_torch():
+    """Where CI is set, a missing PyTorch fails and does not skip."""
+    return importlib.import_module("torch") if os.environ.get("CI") else pytest.importorskip("torch")

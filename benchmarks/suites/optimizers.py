@@ -57,6 +57,23 @@ class BeyondThePaper:
         fd.ergodic_rates(self.net, fd.equal_power(self.net), draws=50, seed=0)
 
 
+class Design:
+    params, param_names = ["S", "M", "L"], ["size"]
+
+    def setup(self, size):
+        self.net = network(size, downlink_distortion="exact")
+        self.time_search(size)
+
+    def time_search(self, size):
+        fd.design_network(self.net.gains, self.net.params)
+
+    def track_gain(self, size):
+        design = fd.design_network(self.net.gains, self.net.params)
+        return design.solution.metrics.wsee / design.paper.metrics.wsee
+
+    track_gain.unit = "times the paper's WSEE"
+
+
 class Sca:
     params, param_names = ["S", "M", "L"], ["size"]
     number, rounds, repeat, warmup_time = 1, 1, (1, 10, 5.0), 0

@@ -19,6 +19,7 @@ _MOST_LOAD = 1e9
 _OPERATIONS_PER_CALL = 1e9  # Python regains control between calls, for Ctrl-C
 _PER_UE = ("sinr_dl", "sinr_ul", "se_dl", "se_ul", "power_dl_w", "power_ul_w", "ee_dl", "ee_ul")
 _TOTALS = ("sum_se", "min_se", "wsee", "gee", "peak_load", "within_budget")
+FIELDS = (*_PER_UE, *_TOTALS)
 
 
 def _per_ue(block: int, start: int, stop: int, doc: str) -> Any:
@@ -75,7 +76,7 @@ class Metrics:
         return self.peak_load <= BUDGET_TOLERANCE
 
     def as_dict(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in (*_PER_UE, *_TOTALS)}
+        return {name: getattr(self, name) for name in FIELDS}
 
     def __repr__(self) -> str:
         if self._values.ndim > 1:

@@ -11,6 +11,7 @@ from ..model.allocation import BASELINES
 from ..model.params import none_from_text
 from ..optimize.by_name import OBJECTIVES
 from ..optimize.conic.p3 import RATE_BOUNDS
+from ..optimize.design.search import DESIGN_OBJECTIVES
 from ..optimize.maximize import METHODS
 from ..version import __version__
 
@@ -133,6 +134,15 @@ def build_parser() -> argparse.ArgumentParser:
     add("--max-iter", type=int, help="most iterations")
     add("--rate-bound", choices=RATE_BOUNDS, help="SCA's bound on the rate; exp is P3 as printed")
     add("--no-accelerate", dest="accelerate", action="store_false", default=None, help="the paper's plain SCA")
+
+    design = command("design", "choose each AP's bits, links and sleep together with the powers")
+    _add_network_arguments(design)
+    add = design.add_argument_group("searching").add_argument
+    add("--min-se", type=parse_value, metavar="X", help="SE floor in bit/s/Hz, or one per UE (default 0.1)")
+    add("--objective", choices=DESIGN_OBJECTIVES, default="wsee", help="what to optimise (default wsee)")
+    add("--bits", type=parse_value, metavar="B,...", help="the widths allowed; --set bits= is the paper's width")
+    add("--duplex", choices=("full", "half"), help="with half, no AP both sends and receives (default full)")
+    add("--max-solves", type=int, metavar="N", help="most solves of the power control")
 
     sweep = command("sweep", "run a study file, or resume it")
     sweep.add_argument("study", metavar="STUDY.toml")

@@ -8,20 +8,30 @@ from typing import Any, NamedTuple
 from ..analysis.ergodic import ergodic_rates
 from ..analysis.metrics import evaluate
 from ..errors import InfeasibleError, SolverError
-from ..files.results import Record, checked_output, ergodic_record, result_record, save_record, to_json
+from ..files.results import (
+    PILOT_FIELDS,
+    Record,
+    checked_output,
+    design_record,
+    ergodic_record,
+    result_record,
+    save_record,
+    to_json,
+)
 from ..files.saved import load_allocation, load_result
 from ..model.allocation import Allocation, baseline, equal_power
 from ..model.gains import Gains
 from ..model.network import DEFAULT_PARAMS, Network
 from ..model.params import Params
 from ..optimize.by_name import OPTIMIZER_ARGUMENTS, optimize
+from ..optimize.design.search import DESIGN_ARGUMENTS, Design, design_network
 from ..optimize.solution import Solution
 from ..studies.figures import paper_figures
 from ..studies.store import RESULTS
 from ..studies.study_file import read_study
 from ..studies.sweep import sweep
-from .inputs import gains_from, network_from, output_beside, params_from
-from .report import DROP_HEADER, describe, describe_drop, describe_run, describe_sweep
+from .inputs import gains_from, given, network_from, output_beside, params_from
+from .report import DROP_HEADER, describe, describe_design, describe_drop, describe_run, describe_sweep
 
 
 class AllInfeasible(InfeasibleError):
@@ -35,13 +45,16 @@ class Outcome(NamedTuple):
     result: Solution | Allocation
     weights: Any
     summary: str
+    design: Design | None = None
 
 
 def _record(args: Namespace, outcome: Outcome) -> tuple[Record, str]:
     """An outcome's fields, and its report for a person."""
-    net, result, weights, summary = outcome
+    net, result, weights, summary, design = outcome
     allocation = result.allocation if isinstance(result, Solution) else result
     record, rates = result_record(net, result, weights), None
+    if design:
+        record |= design_record(design)
     if args.ergodic:
         rates = ergodic_rates(net, allocation, draws=args.ergodic, seed=args.seed, progress=True)
         record |= ergodic_record(rates)
@@ -101,7 +114,7 @@ def run_evaluate(args: Namespace) -> None:
 
 def run_optimize(args: Namespace) -> None:
     params = params_from(args, DEFAULT_PARAMS)
-    options = {name: value for name in OPTIMIZER_ARGUMENTS if (value := getattr(args, name, None)) is not None}
+    options = given(args, *OPTIMIZER_ARGUMENTS)
     if args.start is not None:
         options["start"] = load_allocation(args.start)
 
@@ -112,6 +125,16 @@ def run_optimize(args: Namespace) -> None:
         solution = optimize(net, args.objective, options)
         equal = evaluate(net, equal_power(net), weights=solution.weights)
         return Outcome(net, solution, solution.weights, describe_run(solution, equal))
+
+    _deliver(args, params, work)
+
+
+def run_design(args: Namespace) -> None:
+    params, options = params_from(args, DEFAULT_PARAMS), given(args, *DESIGN_ARGUMENTS, *PILOT_FIELDS, "seed")
+
+    def work(gains: Gains) -> Outcome:
+        design = design_network(gains, params, progress=True, **options)
+        return Outcome(design.network, design.solution, design.solution.weights, describe_design(design), design)
 
     _deliver(args, params, work)
 
@@ -137,6 +160,7 @@ def run_matlab_path(args: Namespace) -> None:
 COMMANDS = {
     "evaluate": run_evaluate,
     "optimize": run_optimize,
+    "design": run_design,
     "sweep": run_sweep,
     "figures": run_figures,
     "matlab-path": run_matlab_path,

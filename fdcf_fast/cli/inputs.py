@@ -8,7 +8,7 @@ from ..checks import real_number, require_known, whole_number
 from ..errors import InputError
 from ..files.conventions import Conventions
 from ..files.drops import networks_in
-from ..files.results import checked_output
+from ..files.results import PILOT_FIELDS, checked_output
 from ..files.source import as_path, reading
 from ..files.variables import read_contents
 from ..model.gains import Gains
@@ -64,5 +64,10 @@ def gains_from(args: Namespace, params: Params) -> Gains | list[Gains]:
         return networks_in(read_contents(source, conventions, limit), conventions, str(source))
 
 
+def given(args: Namespace, *names: str) -> dict[str, Any]:
+    """Those of these flags that were used."""
+    return {name: value for name in names if (value := getattr(args, name, None)) is not None}
+
+
 def network_from(args: Namespace, gains: Gains, params: Params) -> Network:
-    return Network(gains, params, pilot_of_dl=args.pilot_of_dl, pilot_of_ul=args.pilot_of_ul, seed=args.seed)
+    return Network(gains, params, **given(args, *PILOT_FIELDS, "seed"))

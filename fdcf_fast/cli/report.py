@@ -8,7 +8,8 @@ from ..analysis.ergodic import ErgodicRates
 from ..analysis.metrics import Metrics
 from ..files.results import Record
 from ..kernels.form.objectives import OBJECTIVES
-from ..model.network import Network
+from ..model.network import MODES, Network
+from ..optimize.design.search import Design
 from ..optimize.solution import Solution
 from ..studies.summary import summarize, swept_columns
 
@@ -52,7 +53,15 @@ def describe_drop(index: int, record: Record) -> str:
     line = f"{index:4}  {record.get('status', 'ok'):<10}"
     if "message" in record:
         return f"{line}  {record['message']}"
-    return f"{line} {record['wsee'] / 1e6:14.4f} {record['sum_se']:8.3f} {record['min_se']:9.4f}"
+    line += f" {record['wsee'] / 1e6:14.4f} {record['sum_se']:8.3f} {record['min_se']:9.4f}"
+    if record.get("paper_wsee"):
+        wsee, sum_se = (record[name] / record[f"paper_{name}"] for name in ("wsee", "sum_se"))
+        line += f"  {wsee:.2f}x the paper's WSEE at {sum_se:.2f}x its sum SE"
+    return line
+
+
+def _total(objective: str, metrics: Metrics) -> float:
+    return getattr(metrics, "total_power_w" if objective == "power" else objective)
 
 
 def describe_run(solution: Solution, equal: Metrics) -> str:
@@ -63,8 +72,7 @@ def describe_run(solution: Solution, equal: Metrics) -> str:
         with np.errstate(divide="ignore"):
             ours, theirs = (np.exp(np.log(metrics.se).mean()) for metrics in (solution.metrics, equal))
     else:
-        field = "total_power_w" if solution.objective == "power" else solution.objective
-        ours, theirs = getattr(solution.metrics, field), getattr(equal, field)
+        ours, theirs = (_total(solution.objective, metrics) for metrics in (solution.metrics, equal))
     gain = f"{ours / theirs:.2f}x the {name} of equal power" if theirs > 0 else f"the {name} of equal power is zero"
     if missed := int((equal.se < solution.floors).sum()):
         gain += f", which leaves {missed} UE{'s' * (missed > 1)} below the floor"
@@ -73,6 +81,43 @@ def describe_run(solution: Solution, equal: Metrics) -> str:
         f"Gain          {gain}\n"
         f"Solver        {solution.method}, with {solver}\n"
         f"Status        {solution.status} after {solution.iterations} iterations\n"
+        f"Time          {solution.seconds:.3g} s, with the loading of kernels"
+    )
+
+
+def _against_the_paper(design: Design) -> str:
+    if design.paper is None:
+        return "Gain          the paper's selection of APs has no feasible allocation"
+    objective, ours, theirs = design.solution.objective, design.solution.metrics, design.paper.metrics
+    if not _total(objective, theirs) * theirs.sum_se:
+        return f"Gain          the paper's optimum carries no data; the sum SE here is {ours.sum_se:.4f}"
+    gain, change = _total(objective, ours) / _total(objective, theirs), ours.sum_se / theirs.sum_se - 1
+    side = "less" if change < 0 else "more"
+    return (
+        f"Gain          {gain:.2f}x the {OBJECTIVES[objective].label} of the paper's optimum\n"
+        f"Cost          {abs(change):.1%} {side} sum SE than its {theirs.sum_se:.4f} bit/s/Hz"
+    )
+
+
+def describe_design(design: Design) -> str:
+    """The gain over the paper's optimum and its cost, what was chosen, and how."""
+    net, solution = design.network, design.solution
+    modes = dict(zip(MODES, np.bincount(net.ap_modes, minlength=len(MODES)), strict=True))
+    awake = ", ".join(f"{count} {mode}" for mode, count in modes.items() if count and mode != "asleep")
+    widths = np.unique(net.params.spread("bits", net.n_aps)[net.ap_modes > 0], return_counts=True)
+    by_width = (
+        f"{n} AP{'s' * (n > 1)} at {bits:g} bit{'s' * (bits > 1)}"
+        for bits, n in np.transpose(widths).astype(int).tolist()
+    )
+    idle = " (the rest still draw full power; see idle_power_share)" * int(
+        modes["asleep"] > 0 and net.params.idle_power_share == 1
+    )
+    return (
+        f"{_against_the_paper(design)}\n"
+        f"APs awake     {net.n_aps - modes['asleep']} of {net.n_aps}: {awake}{idle}\n"
+        f"Links         {net.serves_dl.sum()} downlink and {net.serves_ul.sum()} uplink, of {net.n_aps * net.n_ues}\n"
+        f"Widths        {', '.join(by_width)}\n"
+        f"Search        local, with {design.solves} solves; the last ended {solution.status}\n"
         f"Time          {solution.seconds:.3g} s, with the loading of kernels"
     )
 

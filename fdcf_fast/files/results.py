@@ -18,6 +18,7 @@ from ..errors import InputError
 from ..model.allocation import Allocation, require_fit
 from ..model.gains import Gains
 from ..model.network import Network
+from ..optimize.design.search import Design
 from ..optimize.solution import Solution
 from ..version import __version__
 from .atomic import atomic_write
@@ -25,6 +26,7 @@ from .source import PathLike, as_path
 
 FORMAT_VERSIONS = {"result": 2, "gains": 1}
 PILOT_FIELDS = ("pilot_of_dl", "pilot_of_ul")
+PAPER_TOTALS = ("wsee", "gee", "sum_se", "total_power_w")
 CSV_HEADER = ["field", "row", "column", "value"]
 Record = dict[str, Any]
 
@@ -57,6 +59,14 @@ def ergodic_record(rates: ErgodicRates) -> Record:
     return {f"ergodic_{name}": value for name, value in rates._asdict().items()}
 
 
+def design_record(design: Design) -> Record:
+    """The totals of the paper's optimum are missing where it is infeasible."""
+    return {
+        "solves": design.solves,
+        **{f"paper_{name}": design.paper and float(getattr(design.paper.metrics, name)) for name in PAPER_TOTALS},
+    }
+
+
 def _nested(record: Record, convert: Callable[[Any], Any]) -> Record:
     nested: Record = {}
     for key, value in record.items():
@@ -73,6 +83,8 @@ def _for_matlab(value: Any) -> Any:
     """Whole numbers become doubles, since MATLAB's integer arithmetic rounds."""
     if value is None:
         return np.zeros((0, 0))
+    if isinstance(value, dict):
+        return {name: _for_matlab(item) for name, item in value.items()}
     array = np.asarray(value)
     if array.dtype.kind in "iu":
         array = array.astype(float)

@@ -27,6 +27,10 @@ class Fronthaul(NamedTuple):
             return np.full(len(self.a), n_ues)
         return np.minimum(self.capacity_bps / (2 * self.ue_rate_bps) * _ROUNDING, n_ues).astype(int)
 
+    def link_limit(self, n_ues: int) -> np.ndarray:
+        """How many UEs each AP can serve if the directions may share its link in any proportion."""
+        return np.minimum(self.capacity_bps / self.ue_rate_bps * _ROUNDING, n_ues).astype(int)
+
     def require_room(self, n_dl: int, n_ul: int) -> None:
         n_ues, direction = (n_dl, "downlink") if n_dl >= n_ul else (n_ul, "uplink")
         slots = int(self.ue_limit(n_ues).sum())

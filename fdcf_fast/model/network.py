@@ -20,6 +20,7 @@ from .power import fixed_power
 DEFAULT_PARAMS = Params()
 # What a caller may choose in place of the rules.
 CHOICES = ("serves_dl", "serves_ul", "pilot_of_dl", "pilot_of_ul", "nulls_dl", "nulls_ul")
+MODES = ("asleep", "sending", "receiving", "full duplex")
 
 
 def frame(params: Params, n_aps: int, n_dl: int, n_ul: int) -> tuple[int, int, Fronthaul]:
@@ -114,6 +115,11 @@ class Network:
 
     def __repr__(self) -> str:
         return f"Network({self.n_aps} APs, {self.n_dl} downlink and {self.n_ul} uplink UEs)"
+
+    @property
+    def ap_modes(self) -> np.ndarray:
+        """Per AP: 0 if it serves nobody, 1 if it only sends, 2 if it only receives, and 3 if it does both."""
+        return np.asarray(self.serves_dl.any(axis=1) + 2 * self.serves_ul.any(axis=1))
 
     def choices(self) -> dict[str, np.ndarray]:
         """The serving sets, pilots and nulls, as the arguments that give them to another ``Network``."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..checks import Array
 from ..kernels.barrier import loop
-from ..kernels.barrier.memory import BARRIER, DAMPING, RESIDUAL, STEPS, new_memory
+from ..kernels.barrier.memory import BARRIER, DAMPING, RESIDUAL, SCALE, STEPS, new_memory
 from ..kernels.form.objectives import SUM_SE
 from ..kernels.form.passes import SINR
 from .problem import Problem
@@ -55,7 +55,7 @@ def _run(problem: Problem, x: Array, goal: int, barrier: float, tols: tuple[floa
             outcome = loop.PAUSED
     problem.reweigh(best)
     steps, residual = int(system.scalars[STEPS]), system.scalars.item(RESIDUAL)
-    pressure = work.duals[:n_streams] * point.state[SINR, :n_streams]
+    pressure = work.duals[:n_streams] * point.state[SINR, :n_streams] / (system.scalars[SCALE] or 1.0)
     return Run(
         best,
         _STATUS[outcome],
@@ -66,10 +66,13 @@ def _run(problem: Problem, x: Array, goal: int, barrier: float, tols: tuple[floa
     )
 
 
-def run_newton(problem: Problem, x: Array, *, barrier: float, tol: float | None, max_iter: int) -> Run:
-    """Maximise the score from a strictly feasible ``x``."""
-    default = _LSFD_TOLS if problem.has_lsfd else _DEFAULT_TOLS
-    return _run(problem, x, loop.OBJECTIVE, barrier, default if tol is None else (tol, tol), max_iter)
+def run_newton(
+    problem: Problem, x: Array, *, barrier: float, tol: float | tuple[float, float] | None, max_iter: int
+) -> Run:
+    """Maximise the score from a strictly feasible ``x``. A pair of tolerances is for complementarity and gradient."""
+    if tol is None:
+        tol = _LSFD_TOLS if problem.has_lsfd else _DEFAULT_TOLS
+    return _run(problem, x, loop.OBJECTIVE, barrier, tol if isinstance(tol, tuple) else (tol, tol), max_iter)
 
 
 def raise_level(problem: Problem, x: Array, *, until_feasible: bool, tol: float, max_iter: int) -> Run:

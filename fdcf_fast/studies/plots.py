@@ -7,7 +7,7 @@ import numpy as np
 
 from ..checks import require_known, require_type, whole_number
 from ..errors import InputError, import_for_studies
-from ..model.network import Network
+from ..model.network import MODES, Network
 from ..optimize.solution import Solution
 from .summary import VALUES, summarize, swept_columns, ue_rows
 
@@ -18,6 +18,7 @@ SIZE_INCHES = (4.6, 3.4)
 # Okabe and Ito's colours, with a marker and a dash each, so that curves differ in grey print too.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _MARKERS, _DASHES = "os^Dv<>P", ("-", "--", "-.", ":")
+_MODE_MARKERS = "x><^"
 _SCHEMES = {
     "opa": "OPA",
     "epa1": "EPA 1",
@@ -161,15 +162,41 @@ def _wrapped_links(starts: np.ndarray, ends: np.ndarray, side: float) -> np.ndar
     return np.concatenate([np.stack([starts, starts + offset], 1), np.stack([ends, ends - offset], 1)[crossing]])
 
 
+def _draw_aps(ax: Any, net: Network, places: np.ndarray) -> None:
+    """The marker gives the mode. Widths that differ shade it, and stand beside it where there is room."""
+    size, modes, look = min(28, 3000 / net.n_aps), net.ap_modes, {"edgecolors": "0.15", "linewidths": 0.4, "zorder": 3}
+    bits = np.zeros(net.n_aps) if net.params.bits is None else net.params.spread("bits", net.n_aps)
+    widths = np.unique(bits[modes > 0])
+    names = [f"{width:g} bit{'s' * int(width > 1)}" if width else "perfect fronthaul" for width in widths]
+    shades = import_for_studies("matplotlib").colormaps["inferno"](np.linspace(0.1, 0.95, len(widths)))
+    for mode in np.unique(modes)[::-1]:
+        label = f"AP, {MODES[mode]}" if len(np.unique(modes)) > 1 else "AP"
+        if mode == 0:
+            ax.scatter(*places[modes == 0].T, s=size / 2, marker="x", color="0.65", lw=0.7, label=label, zorder=2)
+        elif len(widths) == 1:
+            ax.scatter(
+                *places[modes == mode].T, s=size, marker=_MODE_MARKERS[mode], color="0.15", label=label, zorder=3
+            )
+        else:
+            colours = shades[np.searchsorted(widths, bits[modes == mode])]
+            ax.scatter(*places[modes == mode].T, s=size, marker=_MODE_MARKERS[mode], c=colours, **look)
+            ax.scatter([], [], s=28, marker=_MODE_MARKERS[mode], color="white", label=label, **look)
+    for name, shade in zip(names, shades, strict=True):
+        ax.plot([], [], ls="", marker="h" if len(widths) > 1 else "", color=shade, label=name)
+    if len(widths) > 1 and (modes > 0).sum() <= 64:
+        for place, width in zip(places[modes > 0], bits[modes > 0], strict=True):
+            ax.annotate(f"{width:g}", place, xytext=(3, 2), textcoords="offset points", size=6)
+
+
 def plot_network(net: Network, *, strongest: int | None = 4, ax: Any = None) -> Any:
-    """A map of APs and UEs with each UE's ``strongest`` serving links, or with all of them for None."""
+    """A map of the APs' modes and widths, and of each UE's ``strongest`` serving links, or all of them for None."""
     require_type("net", net, Network)
     if net.gains.positions is None:
         raise InputError("these gains have no positions; only those from drop can be mapped")
     aps, dl, ul, side = net.gains.positions
     most = net.n_aps if strongest is None else whole_number("strongest", strongest, 0)
     ax, lines = _axes(ax), import_for_studies("matplotlib.collections").LineCollection
-    ax.scatter(*aps.T, s=min(28, 3000 / net.n_aps), marker="^", color="0.15", label="AP", zorder=3)
+    _draw_aps(ax, net, aps)
     directions = (
         ("Downlink UE", dl, net.serves_dl, net.gains.beta_dl),
         ("Uplink UE", ul, net.serves_ul, net.gains.beta_ul),

@@ -19,12 +19,20 @@ from ..model.geometry import DROP_ARGUMENTS, PAPER_SIZE, drop
 from ..model.network import Network
 from ..model.params import SETTINGS, Params, resolve_aliases
 from ..notices import Notice
+from ..optimize.design.search import check_design_options
 from ..optimize.maximize import OPTIONS, checked_options
 from .functions import UserFunction, plain
 from .table import Layout
 
-SCHEMES = ("opa", *BASELINES, "max_min", *(name for name in OBJECTIVES if name != "wsee"))
+SCHEMES = ("opa", *BASELINES, "max_min", "design", *(name for name in OBJECTIVES if name != "wsee"))
 OPTIMIZER_SETTINGS = tuple(name for name in OPTIONS if name != "progress")
+# The arguments of `design_network`, by their names here.
+DESIGN_SETTINGS = {
+    "design_objective": "objective",
+    "design_bits": "bits",
+    "duplex": "duplex",
+    "max_solves": "max_solves",
+}
 STUDY_SETTINGS = (*SETTINGS, *DROP_ARGUMENTS, "min_se", "weights", *OPTIMIZER_SETTINGS)
 _MOST_POINTS = 100_000
 _ARGUMENTS_OF_SWEEP = ("drops", "seed", "schemes", "params", "gains", "ergodic_draws", "per_ue", "workers", "out")
@@ -39,6 +47,10 @@ class Point(NamedTuple):
     params: Params
     geometry: dict[str, Any]
     options: dict[str, Any]
+
+    @property
+    def design_options(self) -> dict[str, Any]:
+        return {argument: self.settings[name] for name, argument in DESIGN_SETTINGS.items() if name in self.settings}
 
 
 def _setting(name: str, value: Any) -> Any:
@@ -170,6 +182,10 @@ class Study:
                 raise InputError("gains must take an argument named seed, from which it draws everything")
             functions.append(self.generator)
         elsewhere = {name: f"did you mean sweep's own argument {name!r}?" for name in _ARGUMENTS_OF_SWEEP}
+        if "design" in self.schemes.values():
+            known += DESIGN_SETTINGS
+        else:
+            elsewhere |= {name: f'{name} is for the scheme "design";' for name in DESIGN_SETTINGS}
         if self.generator or self.given_drops:
             known = [name for name in known if name not in DROP_ARGUMENTS]
             elsewhere |= {name: f"{name} is for drawn networks, and gains is given;" for name in DROP_ARGUMENTS}
@@ -190,6 +206,8 @@ class Study:
         options = {name: settings[name] for name in ("min_se", "weights", *OPTIMIZER_SETTINGS) if name in settings}
         checked_options({name: value for name, value in options.items() if name in OPTIONS})
         point = Point(settings, params, geometry, options)
+        if "design" in self.schemes.values():
+            check_design_options(**point.design_options)
 
         # Building the first drop's network runs every check that does not depend on chance.
         if (key := repr(geometry)) not in self._first_drop:

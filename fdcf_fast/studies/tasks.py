@@ -15,6 +15,7 @@ from ..kernels.support.jit import serial_kernels
 from ..model.allocation import Allocation, baseline, require_fit
 from ..model.network import Network
 from ..notices import Notice, Scope, within
+from ..optimize.design.search import Design, design_network
 from ..optimize.maximize import maximize, maximize_wsee
 from ..optimize.maxmin import max_min_se
 from ..optimize.solution import Solution
@@ -25,7 +26,7 @@ from .table import TOTALS, Unit
 _ACCIDENTS = (MemoryError, OSError)
 
 
-def _allocate(scheme: str | UserFunction, net: Network, point: Point, seed: int) -> Allocation | Solution:
+def _allocate(scheme: str | UserFunction, net: Network, point: Point, seed: int) -> Allocation | Solution | Design:
     match scheme:
         case "opa":
             return maximize_wsee(net, **point.options)
@@ -33,6 +34,8 @@ def _allocate(scheme: str | UserFunction, net: Network, point: Point, seed: int)
             return maximize(scheme, net, **point.options)
         case "max_min":
             return max_min_se(net, solver=point.options.get("solver", "auto"))
+        case "design":
+            return design_network(net.gains, net.params, seed=net.seed, **point.options, **point.design_options)
         case UserFunction():
             return scheme(net, settings={**point.settings, "seed": seed})
     return baseline(net, scheme, seed)
@@ -58,6 +61,8 @@ def _row(study: Study, scheme: str | UserFunction, net: Network, point: Point, s
     except InfeasibleError as error:
         return ["infeasible", str(error), "", *[None] * (len(TOTALS) - 1), error.best_min_se]
     status, method, steps, metrics = "ok", "", 0, None
+    if isinstance(result, Design):
+        net, result = result.network, result.solution
     if isinstance(result, Solution):
         status, method, steps = result.status, result.method, result.iterations
         metrics = result.metrics if scheme == "opa" else None

@@ -1,6 +1,5 @@
 """Handing batches of units to loky's local processes or to a Dask cluster."""
 
-import contextlib
 import itertools
 import os
 import signal
@@ -13,6 +12,7 @@ from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
 from typing import Any, Protocol
 
 from ..errors import InputError, import_for_studies
+from ..process import liveness_of
 from .study import Study
 from .table import Unit
 from .tasks import failed_unit, run_batch
@@ -36,11 +36,9 @@ class Pool(Protocol):
 
 def _end_with(parent: int) -> None:
     """A worker whose parent was killed could block for good on the full pipe of results."""
-    psutil = import_for_studies("psutil")
-    with contextlib.suppress(psutil.NoSuchProcess):
-        process = psutil.Process(parent)
-        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
-            time.sleep(_SECONDS_PER_LOOK_AT_PARENT)
+    lives = liveness_of(parent)
+    while lives():
+        time.sleep(_SECONDS_PER_LOOK_AT_PARENT)
     os._exit(1)
 
 
@@ -54,7 +52,6 @@ class LocalPool:
 
     def __init__(self, workers: int) -> None:
         self._loky, self._workers = import_for_studies("loky"), workers
-        import_for_studies("psutil")
         self.lost_worker = self._loky.process_executor.TerminatedWorkerError
         self._executor = self._start()
 

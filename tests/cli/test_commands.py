@@ -154,3 +154,16 @@ def test_the_wider_model_and_its_objectives(command, objective):
     net = fd.Network(gains, fd.Params(pilots_dl=2, uplink_weights="lsfd", clusters=4), pilot_of_dl=[1, 1, 0])
     again = json.loads(command("evaluate", *drawing, "--allocation", "r.mat", "--json").out)
     assert again["wsee"] == pytest.approx(optimize(net, objective, {"starts": 2}).metrics.wsee)
+
+
+def test_design_reports_its_gain_and_cost_and_its_result_reloads(command):
+    flags = ("--set", "downlink_distortion=exact", "--set", "idle_power_share=0.1", "--bits", "2,3", "--max-solves", 20)
+    out = command("design", PAPER, *flags, "--out", "design.mat").out
+    net = case("paper.mat", downlink_distortion="exact", idle_power_share=0.1)
+    design = fd.design_network(net.gains, net.params, bits=[2, 3], max_solves=20)
+    ours, paper, awake = design.solution.metrics, design.paper.metrics, np.count_nonzero(design.network.ap_modes)
+    assert f"{ours.wsee / paper.wsee:.2f}x the WSEE" in out and f"{1 - ours.sum_se / paper.sum_se:.1%} less sum" in out
+    assert f"{awake} of 32" in out and f"{design.network.serves_dl.sum()} downlink and" in out and "at 3 bits" in out
+    assert json.loads(command("evaluate", PAPER, "--allocation", "design.mat", "--json").out)["wsee"] == ours.wsee
+    assert fd.load_result("design.mat").fields["paper_wsee"] == paper.wsee
+    assert json.loads(command("design", PAPER, *flags, "--min-se", 9, "--json", code=3).out)["proved"] is False

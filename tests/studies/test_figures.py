@@ -55,6 +55,11 @@ def test_the_helpers_plot_the_data():
     np.testing.assert_allclose(fd.plot_convergence(solution).lines[0].get_ydata(), solution.history / 1e6)
     links = np.array(fd.plot_network(net, strongest=None).collections[1].get_segments())
     assert len(links) >= net.serves_dl.sum() and abs(links[:, 1] - links[:, 0]).max() <= 0.5
+    serves = {"serves_dl": np.eye(8, 3), "serves_ul": np.eye(8, 2, -2)}
+    designed = fd.plot_network(fd.Network(net.gains, fd.Params(bits=[1, 3, 3, 4, 9, 9, 9, 9]), **serves))
+    modes = ["AP, full duplex", "AP, receiving", "AP, sending", "AP, asleep"]
+    assert {*modes, "1 bit", "3 bits", "4 bits"} < set(designed.get_legend_handles_labels()[1])
+    assert [text.get_text() for text in designed.texts] == ["1", "3", "3", "4"]
     with pytest.raises(fd.InputError, match="no positions"):
         fd.plot_network(case("paper.mat"))
     plt.close("all")

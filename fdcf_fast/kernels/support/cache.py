@@ -5,6 +5,7 @@ import functools
 import hashlib
 import re
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -24,9 +25,17 @@ def _source_digest(path: Path) -> str:
 
 
 @functools.cache
-def _announce() -> None:
+def _tell_the_terminal() -> None:
     if sys.stderr is not None and sys.stderr.isatty():
         print("fdcf-fast: compiling kernels for this machine; this can take half a minute", file=sys.stderr, flush=True)
+
+
+compile_listeners: list[Callable[[], object]] = [_tell_the_terminal]
+
+
+def _announce() -> None:
+    for listener in compile_listeners:
+        listener()
 
 
 class _FilePerKey:

@@ -216,7 +216,9 @@ def totals(typing: Any, first: Any, second: Any) -> Any:
         halves = [_merge(builder, value, value, [0, 1, 2, 3], 4) for value in folded]
         quarters = _merge(builder, halves[0], halves[1], [0, 4, 2, 6], 1)
         sums = _merge(builder, quarters, quarters, [0, 1], 2)
-        return context.make_tuple(builder, signature.return_type, [builder.extract_element(sums, _INT32(i)) for i in (0, 1)])
+        return context.make_tuple(
+            builder, signature.return_type, [builder.extract_element(sums, _INT32(i)) for i in (0, 1)]
+        )
 
     return types.UniTuple(types.float64, 2)(first, second), build
 

@@ -1,16 +1,18 @@
 """The bit width, which the paper's P1 has as a variable."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...checks import real_array, require_type
+from ...checks import real_array, require_type, whole_number
 from ...errors import FronthaulError, InfeasibleError, InputError
+from ...model.clusters import wanted_links
 from ...model.gains import Gains
 from ...model.network import DEFAULT_PARAMS, Network, frame
 from ...model.params import MAX_BITS, Params
+from ...model.power import fixed_power
 from ...notices import says_each_once
 from ..maximize import checked_options, maximize_wsee
 from ..solution import Solution
@@ -35,10 +37,47 @@ class BitChoice(NamedTuple):
     table: list[BitTrial]
 
 
+def listed_widths(bits: ArrayLike) -> list[int]:
+    widths = [whole_number("bits", width, 1, MAX_BITS) for width in np.unique(real_array("bits", bits)).tolist()]
+    if not widths:
+        raise InputError("bits is empty; give at least one width")
+    return widths
+
+
+def checked_widths(gains: Gains, params: Params, bits: ArrayLike | None) -> list[int]:
+    """The widths in ``bits``, in order; by default, all at which the paper's selection serves every UE."""
+    require_type("gains", gains, Gains)
+    require_type("params", params, Params)
+    return list(_widths_with_room(gains, params)) if bits is None else listed_widths(bits)
+
+
+def wsee_ceilings(ideal: Network, params: Params, widths: list[int], weights: ArrayLike | None) -> Iterator[float]:
+    """Upper bounds on the WSEE under ``params`` at each width. ``ideal`` serves every link over a perfect fronthaul.
+
+    Each UE is alone, by Cauchy-Schwarz its APs' SINRs add at best, and it is charged only the fixed power.
+    """
+    model, dl, ul = ideal.normal_form, ideal.downlink, ideal.uplink
+    downlink = model.reach**2 / (model.rho_dl[:, None] * dl.leak + 1 / ideal.n_aps)
+    uplink = model.heard**2 / (ul.spare[:, None] * (1 + model.rho_ul * ul.leak))
+    se = ideal.se_per_nat * np.log1p(np.append(downlink.sum(axis=0), uplink.sum(axis=0)))
+    rates = params.bandwidth_hz * ideal.checked_weights(weights) * se
+    wanted = [wanted_links(params.clusters, way.beta, way.pilot_of) for way in (dl, ul)]
+    counts = [
+        len(way.pilot_of) if links is None else links.sum(axis=1) for way, links in zip((dl, ul), wanted, strict=True)
+    ]
+    one_bit = frame(params.replace(bits=1), ideal.n_aps, ideal.n_dl, ideal.n_ul)[2]
+    for width in widths:
+        fronthaul = one_bit._replace(ue_rate_bps=width * one_bit.ue_rate_bps)
+        links_dl, links_ul = (np.minimum(count, fronthaul.ue_limit(ideal.n_ues)) for count in counts)
+        use = fronthaul.ue_rate_bps * (links_dl + links_ul) / fronthaul.capacity_bps
+        yield float((rates / fixed_power(params, links_dl, links_ul, use, ideal.n_dl, ideal.n_ul)).sum())
+
+
 def _widths_with_room(gains: Gains, params: Params) -> Iterable[int]:
     yield 1
+    one_bit = frame(params.replace(bits=1), gains.n_aps, gains.n_dl, gains.n_ul)[2]
     for bits in range(2, MAX_BITS + 1):
-        fronthaul = frame(params.replace(bits=bits), gains.n_aps, gains.n_dl, gains.n_ul)[2]
+        fronthaul = one_bit._replace(ue_rate_bps=bits * one_bit.ue_rate_bps)
         n_ues = max(gains.n_dl, gains.n_ul)
         if fronthaul.ue_limit(n_ues).sum() < n_ues:
             return
@@ -60,23 +99,22 @@ def choose_bits(
     The other arguments are those of ``maximize_wsee``. If no width meets the floors, the ``InfeasibleError``
     carries the highest floor that any width can give.
     """
-    require_type("gains", gains, Gains)
-    require_type("params", params, Params)
+    widths = checked_widths(gains, params, bits)
     checked_options(options)
-    widths = _widths_with_room(gains, params) if bits is None else np.unique(real_array("bits", bits)).tolist()
     table: list[BitTrial] = []
     best: BitChoice | None = None
     refusals: list[InputError] = []
-    for trial in [params.replace(bits=width) for width in widths]:
-        width = int(trial.spread("bits", 1)[0])
+    proved = True
+    for width in widths:
         try:
-            net = Network(gains, trial)
+            net = Network(gains, params.replace(bits=width))
             solution = maximize_wsee(net, min_se=min_se, weights=weights, **options)
         except FronthaulError as error:
             table.append(BitTrial(width, "no_fronthaul"))
             refusals.append(error)
         except InfeasibleError as error:
             table.append(BitTrial(width, "infeasible", best_min_se=error.best_min_se))
+            proved &= error.proved
         else:
             table.append(BitTrial(width, solution.status, solution.metrics.wsee, solution.metrics.sum_se))
             if best is None or solution.metrics.wsee > best.solution.metrics.wsee:
@@ -85,9 +123,10 @@ def choose_bits(
         return best
     floors = [(row.best_min_se, row.bits) for row in table if row.best_min_se is not None]
     if not floors:
-        raise refusals[0] if refusals else InputError("bits is empty; give at least one width")
+        raise refusals[0]
     floor, width = max(floors)
     raise InfeasibleError(
         f"no width meets the floors; the most that all UEs can share is {floor:.6g} bit/s/Hz, with {width} bits",
         floor,
+        proved,
     )

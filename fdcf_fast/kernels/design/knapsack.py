@@ -1,0 +1,145 @@
+"""Each AP's choice of width, links and mode, on a cheap model of the objective around a solved design.
+
+A link adds to two sums of its stream, ``N`` and ``D``, and the stream's SINR changes by the factor ``N^2 / D``.
+Both sums are one in the solved design. APs choose in turn, so each sees what the others have done.
+"""
+
+import math
+from typing import NamedTuple
+
+from ..support.jit import Array, borrowing_step, kernel
+
+SENDS, RECEIVES = 1, 2  # a mode is a sum of these
+
+
+class Surrogate(NamedTuple):
+    """The whole objective is worth about one. AP m's links are ``first[m]`` to ``first[m + 1]``."""
+
+    first: Array
+    stream: Array
+    signal: Array  # [width, link]
+    noise: Array  # [width, link]
+    link_cost: Array  # [width, AP]
+    slots: Array  # [width, AP]: the links that the fronthaul carries
+    mode_cost: Array  # [mode, AP], for the modes that are allowed
+    sinr: Array
+    target: Array
+    by_rate: Array  # the objective's slope in ln(1 + SINR)
+    by_floor: Array  # the floor's multiplier times the SINR
+    n_dl: int
+
+
+class Choice(NamedTuple):
+    width: Array  # per AP, an index
+    on: Array  # per link
+    sums: Array  # [N, D or the number of links, stream]
+
+
+_UNSERVED = -1e4
+_LEAST_GAIN = 1e-7
+
+
+@borrowing_step
+def _value(model: Surrogate, k: int, signal: float, noise: float, links: float) -> float:
+    if links < 0.5:
+        return _UNSERVED
+    ratio = max(max(signal, 0.0) ** 2 / max(noise, 1e-3 * abs(signal), 1e-12), 1e-3)
+    sinr, target = model.sinr[k] * ratio, model.target[k]
+    value = model.by_rate[k] * math.log1p(sinr) + model.by_floor[k] * (1.0 - 1.0 / ratio)
+    # A floor that has no price yet will have one, when power control must make up for the loss.
+    return value - (model.by_rate[k] * target * (target / (sinr + 1e-300) - 1.0) if sinr < target < 1e6 * sinr else 0.0)
+
+
+@borrowing_step
+def _add(model: Surrogate, choice: Choice, m: int, sign: float) -> None:
+    for j in range(model.first[m], model.first[m + 1]):
+        if choice.on[j]:
+            k = model.stream[j]
+            choice.sums[0, k] += sign * model.signal[choice.width[m], j]
+            choice.sums[1, k] += sign * model.noise[choice.width[m], j]
+            choice.sums[2, k] += sign
+
+
+@borrowing_step
+def _mode(model: Surrogate, j: int) -> int:
+    return SENDS if model.stream[j] < model.n_dl else RECEIVES
+
+
+@borrowing_step
+def _choose(
+    model: Surrogate, choice: Choice, m: int, bias: Array, forced_width: int, apply: bool, scratch: Array
+) -> float:
+    """Return what AP m's best option gains over its present one, and take it if ``apply``."""
+    start, count, sums = model.first[m], model.first[m + 1] - model.first[m], choice.sums
+    without, worth, best_links, order = scratch[0], scratch[1], scratch[2], scratch[3]
+    _add(model, choice, m, -1.0)
+    for i in range(count):
+        k = model.stream[start + i]
+        without[i] = _value(model, k, sums[0, k], sums[1, k], sums[2, k])
+    present, best, best_width, best_count = 0.0, -model.mode_cost[0, m], choice.width[m], 0
+    for width in range(len(model.signal)):
+        if forced_width >= 0 and width != forced_width and width != choice.width[m]:
+            continue
+        wanted, present_mode = 0, 0
+        for i in range(count):
+            j, k = start + i, model.stream[start + i]
+            value = _value(
+                model, k, sums[0, k] + model.signal[width, j], sums[1, k] + model.noise[width, j], sums[2, k] + 1
+            )
+            worth[i] = value - without[i] - model.link_cost[width, m] + bias[j]
+            if width == choice.width[m] and choice.on[j]:
+                present, present_mode = present + worth[i], present_mode | _mode(model, j)
+            if worth[i] > 0:
+                place, wanted = wanted, wanted + 1
+                while place and worth[int(order[place - 1])] < worth[i]:
+                    order[place], place = order[place - 1], place - 1
+                order[place] = i
+        if width == choice.width[m]:
+            present -= model.mode_cost[present_mode, m]
+            if forced_width >= 0 and width != forced_width:
+                present = _UNSERVED
+                continue
+        for mode in range(1, len(model.mode_cost)):
+            total, taken = -model.mode_cost[mode, m], 0
+            for place in range(wanted):
+                if _mode(model, start + int(order[place])) & mode and taken < model.slots[width, m]:
+                    total, scratch[4, taken], taken = total + worth[int(order[place])], order[place], taken + 1
+            if total > best:
+                best, best_width, best_count = total, width, taken
+                for place in range(taken):
+                    best_links[place] = scratch[4, place]
+    if apply and best > present + _LEAST_GAIN:
+        choice.width[m] = best_width
+        for i in range(count):
+            choice.on[start + i] = False
+        for place in range(best_count):
+            choice.on[start + int(best_links[place])] = True
+    _add(model, choice, m, 1.0)
+    return best - present
+
+
+@kernel
+def improve(
+    model: Surrogate, choice: Choice, aps: Array, rounds: int, bias: Array, forced: Array, gains: Array, scratch: Array
+) -> float:
+    """Let ``aps`` choose in turn for some rounds, and return the model's value. With no rounds, only fill ``gains``.
+
+    ``bias`` is added to each link's worth, and ``forced`` is the width that an AP must take, or -1.
+    """
+    for _ in range(max(rounds, 1)):
+        moved = False
+        for m in aps:
+            gains[m] = _choose(model, choice, m, bias, forced[m], rounds > 0, scratch)
+            moved |= gains[m] > _LEAST_GAIN
+        if not moved:
+            break
+    value = 0.0
+    for k in range(len(model.sinr)):
+        value += _value(model, k, choice.sums[0, k], choice.sums[1, k], choice.sums[2, k])
+    for m in range(len(choice.width)):
+        mode = 0
+        for j in range(model.first[m], model.first[m + 1]):
+            if choice.on[j]:
+                value, mode = value - model.link_cost[choice.width[m], m], mode | _mode(model, j)
+        value -= model.mode_cost[mode, m]
+    return value

@@ -1,0 +1,149 @@
+"""What each link, served or not and at each width, is worth at a solved design's prices."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...checks import Array
+from ...kernels.design.knapsack import RECEIVES, SENDS, Choice, Surrogate
+from ...kernels.form.objectives import BY_POWER, BY_RATE
+from ...kernels.form.passes import NOISE, PAIRS, POWER, RATE, SIGNAL, SINR
+from ...model.pilots import is_shared, sum_over_pilot
+from ...model.power import hardware_power
+from .space import Space, Trial
+
+_TINY = 1e-300
+
+
+class Pricing(NamedTuple):
+    model: Surrogate
+    choice: Choice  # the solved design
+    aps: np.ndarray  # per link
+    rank: np.ndarray  # per link: how many APs are stronger for its UE
+    amplitude: Array  # [width, link]: where a downlink link would settle
+    uplink_amplitudes: Array
+
+
+class _Prices(NamedTuple):
+    """Per stream, all positive: what a unit more of SINR gains, and what one of noise or of power costs."""
+
+    state: Array
+    sinr: Array
+    noise: Array
+    power: Array
+
+
+class _Links(NamedTuple):
+    ap: np.ndarray
+    ue: np.ndarray
+    on: np.ndarray
+    width: np.ndarray  # of the link's AP
+
+
+def _uplink(
+    space: Space, trial: Trial, links: _Links, loads: Array, theta: Array, prices: _Prices
+) -> tuple[Array, Array, Array]:
+    """Each link's terms at each width, and the price of each AP's load at the uplink's receivers."""
+    net, model, unit = trial.problem.net, trial.problem.net.normal_form, space.ideal.normal_form.heard
+    ul, n_dl, at = net.uplink, net.n_dl, (links.ap, links.ue)
+    a, b = (np.array([[getattr(fronthaul, name)[0]] for fronthaul in space.fronthauls]) for name in "ab")
+    weights, radiated = model.weights_for(loads, theta), model.rho_dl * net.params.gamma_ri
+    thermal = (net.fronthaul.b * ul.spare) @ weights**2
+    size = 1 / np.sqrt(thermal + _TINY)  # so that the sums are those of the state
+    weights = weights * size
+    at_antenna = 1 + ul.leak @ (model.rho_ul * theta) + net.gains.beta_ap @ (radiated * loads)
+    load_price = radiated * ((net.fronthaul.b * ul.spare * (weights**2 @ prices.noise[n_dl:])) @ net.gains.beta_ap)
+
+    heard, on_pilot = unit[at], sum_over_pilot(unit * unit * theta, ul.pilot_of)[at]
+    others, overlap = on_pilot - theta[links.ue] * heard**2, 0.0
+    if is_shared(ul.pilot_of):
+        coherent = (model.heard.T @ weights) * (ul.pilot_of[:, None] == ul.pilot_of) * (1 - np.eye(net.n_ul))
+        overlap = ((unit * theta) @ coherent)[at]
+    floor = b * (ul.spare * at_antenna)[links.ap] + (b - a * a) * on_pilot
+    signal, noise = np.einsum("ml,ml->l", weights, model.heard)[links.ue] + _TINY, prices.state[NOISE, n_dl + links.ue]
+    best = a * (noise / signal * heard - overlap) / floor
+    option = np.sqrt(ul.gamma[at]) * size[links.ue] if model.combining is None else best
+    rest = overlap - weights[at] * net.fronthaul.a[links.ap] * others  # from the other APs
+    added = option * (option * (floor + a * a * others) + 2 * a * rest)
+    known = thermal[links.ue] > 0  # else nobody hears the UE, and any link that does is a gain
+    return (
+        np.where(known, option * a * heard / signal, heard > 0),
+        np.where(known, added / noise, heard > 0),
+        load_price,
+    )
+
+
+def _downlink(space: Space, trial: Trial, links: _Links, load_price: Array, prices: _Prices) -> tuple[Array, Array]:
+    """Each link's share of its stream's SINR at each width, and its amplitude."""
+    net, unit, state = trial.problem.net, space.ideal.normal_form.reach, prices.state
+    n_dl, at, partners = net.n_dl, (links.ap, links.ue), trial.problem.form.partners
+    a, b = (np.array([[getattr(fronthaul, name)[0]] for fronthaul in space.fronthauls]) for name in "ab")
+    by_amplitude = unit[at] * (2 * prices.sinr * state[SIGNAL] / state[NOISE])[links.ue]
+    for slot, listener in enumerate(partners.T):
+        pair_price = 2 * state[PAIRS + slot, :n_dl] * prices.noise[listener] * (listener >= 0)
+        by_amplitude -= pair_price[links.ue] * unit[links.ap, listener[links.ue]]
+    heard = unit * unit * prices.noise[:n_dl]
+    distorted = sum_over_pilot(heard, net.pilot_of_dl)[at] - heard[at] * net.normal_form.as_printed
+    watts = net.params.spread("p_dl_w", net.n_aps) / net.params.spread("pa_efficiency_ap", net.n_aps)
+    load_price = load_price + net.normal_form.rho_dl * (net.downlink.leak @ prices.noise[:n_dl])
+    gain = np.maximum(by_amplitude, 0) * a / np.sqrt(b)
+    cost = load_price[links.ap] + prices.power[links.ue] * watts[links.ap] / b + (1 - a * a / b) * distorted + 1e-100
+    amplitude = gain / (2 * cost)
+    # Where the budget binds, its multiplier adds to the cost.
+    present = amplitude[links.width, np.arange(len(links.ap))] * links.on
+    amplitude = np.minimum(
+        amplitude / np.sqrt(np.maximum(np.bincount(links.ap, present**2, net.n_aps), 1.0))[links.ap], 1.0
+    )
+    return gain * amplitude / (2 * prices.sinr * state[SINR] + _TINY)[links.ue], amplitude
+
+
+def price_links(space: Space, trial: Trial, reach: int) -> Pricing:
+    """For the links that are served, and those to each UE's ``reach`` strongest APs."""
+    problem, plan, net = trial.problem, trial.plan, trial.problem.net
+    n_dl, point = net.n_dl, problem.observe(trial.run.x)
+    state, slopes = point.state[:, : net.n_ues].copy(), point.slopes[:, : net.n_ues] * trial.feasible
+    by_rate, by_power = slopes[BY_RATE], -slopes[BY_POWER]
+    by_floor = np.ones(net.n_ues) if trial.run.pressure is None else trial.run.pressure
+    # The objective is worth about one, with its fixed power. An infeasible design has only its floors.
+    size = max(by_rate @ state[RATE], by_power @ (state[POWER] + net.fixed_power_w)) or by_floor.sum() or 1.0
+    by_rate, by_power, by_floor = by_rate / size, by_power / size, by_floor / size
+    by_sinr = by_rate / (1 + state[SINR]) + by_floor / np.maximum(state[SINR], 1e-100)
+    prices = _Prices(state, by_sinr, by_sinr * state[SINR] / state[NOISE], by_power)
+
+    aps, stream = np.nonzero(plan.serves | (space.rank < reach))
+    on, down = plan.serves[aps, stream], stream < n_dl
+    dl, ul = (
+        _Links(aps[way], stream[way] - first, on[way], plan.width[aps[way]])
+        for way, first in ((down, 0), (~down, n_dl))
+    )
+    sent, uplink_amplitudes = net.normal_form.split(trial.run.x)
+    signal, noise, amplitude = np.zeros((3, len(space.widths), len(aps)))
+    loads, theta = np.einsum("mk,mk->m", sent, sent), uplink_amplitudes**2
+    signal[:, ~down], noise[:, ~down], load_price = _uplink(space, trial, ul, loads, theta, prices)
+    shares, amplitude[:, down] = _downlink(space, trial, dl, load_price, prices)
+    signal[:, down] = noise[:, down] = shares
+    present = np.bincount(stream, on * signal[plan.width[aps], np.arange(len(aps))], net.n_ues)
+    sums = np.array(
+        [present, np.where(np.arange(net.n_ues) < n_dl, present, 1.0 * (present > 0)), plan.serves.sum(axis=0)]
+    )
+    scale = np.where(down & (present[stream] > 0), present[stream], 1.0)  # the downlink's shares sum to one
+    signal, noise, sums[:2, :n_dl] = signal / scale, noise / scale, present[:n_dl] > 0
+
+    watt, params = by_power.mean(), net.params
+    traffic = np.array(
+        [params.p_fronthaul_traffic_w * link.ue_rate_bps / link.capacity_bps for link in space.fronthauls]
+    )
+    modes = range(3 if space.half_duplex else 4)
+    hardware = np.array(
+        [hardware_power(params, net.n_aps, bool(mode & SENDS), bool(mode & RECEIVES)) for mode in modes]
+    )
+    first, per_stream = (
+        np.searchsorted(aps, np.arange(net.n_aps + 1)),
+        (state[SINR], problem.task.target, by_rate, by_floor),
+    )
+    model = Surrogate._make(
+        [first, stream.copy(), signal, noise, watt * traffic, space.slots, watt * hardware, *per_stream, n_dl]
+    )
+    return Pricing(
+        model, Choice(plan.width.copy(), on, sums), aps, space.rank[aps, stream], amplitude, uplink_amplitudes
+    )

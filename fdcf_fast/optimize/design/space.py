@@ -1,0 +1,131 @@
+"""The designs to choose among, and solving one of them."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...checks import Array
+from ...model.clusters import select_aps
+from ...model.gains import Gains
+from ...model.network import Network, frame
+from ...model.params import Params
+from ..newton import COLD_BARRIER, raise_level, run_newton
+from ..problem import Problem
+from ..solution import Run
+
+# Enough to tell designs apart; the winner is solved again to the usual tolerance.
+_TOLS, _WARM_BARRIER, _MOST_STEPS = (2e-6, 2e-3), 1e-3, 40
+
+
+class Plan(NamedTuple):
+    """``serves`` is AP by UE, the downlink first. ``width`` has an index into the space's widths for each AP."""
+
+    width: np.ndarray
+    serves: np.ndarray
+
+    def key(self) -> bytes:
+        return (self.width * self.serves.any(axis=1)).astype(np.int8).tobytes() + np.packbits(self.serves).tobytes()
+
+
+class Trial(NamedTuple):
+    """A solved plan. ``value`` is higher for a better one: the objective, or if infeasible the floors' level."""
+
+    feasible: bool
+    value: float
+    plan: Plan
+    problem: Problem
+    run: Run
+
+    def beats(self, other: "Trial | None") -> bool:
+        return other is None or (self.feasible, self.value - 1e-7 * abs(self.value)) > (other.feasible, other.value)
+
+
+class Space:
+    def __init__(
+        self,
+        gains: Gains,
+        params: Params,
+        widths: Sequence[int],
+        half_duplex: bool,
+        objective: str,
+        min_se: ArrayLike,
+        weights: ArrayLike | None,
+        given: Mapping[str, Any],
+    ) -> None:
+        self.gains, self.params, self.widths, self.half_duplex = gains, params, np.array(widths), half_duplex
+        self.objective, self.min_se, self.weights = objective, min_se, weights
+        self.sign = -1 if objective == "power" else 1
+        # Pilots, estimates and nulls are the same in every design, and this network has them with a = b = 1.
+        self.ideal = Network(gains, params.replace(bits=None, clusters="paper"), **given)
+        self.ideal_problem = Problem(self.ideal, min_se, weights, objective=objective)
+        self.given = {**given, "pilot_of_dl": self.ideal.pilot_of_dl, "pilot_of_ul": self.ideal.pilot_of_ul}
+        self.fronthauls = [
+            frame(params.replace(bits=width), gains.n_aps, gains.n_dl, gains.n_ul)[2] for width in widths
+        ]
+        self.slots = np.array([fronthaul.link_limit(self.ideal.n_ues) for fronthaul in self.fronthauls])
+        beta = np.hstack([gains.beta_dl, gains.beta_ul])
+        self.strength = beta / np.maximum(beta.max(axis=0), 1e-300)
+        self.rank = np.empty(beta.shape, dtype=np.int64)
+        np.put_along_axis(self.rank, np.argsort(-beta, axis=0, kind="stable"), np.arange(len(beta))[:, None], axis=0)
+
+    def _senders(self, slots: np.ndarray) -> np.ndarray | None:
+        """For half duplex: each AP takes the direction in which it matters more, as far as both then have room."""
+        n_dl, n_ul = self.gains.n_dl, self.gains.n_ul
+        dl, ul = (part.sum(axis=1) + 1e-300 for part in np.hsplit(self.strength, [n_dl]))
+        order = np.argsort(np.log(ul) - np.log(dl), kind="stable")
+        sending_slots = np.append(0, slots[order].cumsum())
+        possible = np.flatnonzero((sending_slots >= n_dl) & (slots.sum() - sending_slots >= n_ul))
+        if not len(possible):
+            return None
+        return np.isin(np.arange(len(slots)), order[: np.clip((dl > ul).sum(), possible[0], possible[-1])])
+
+    def uniform(self, width: int, count: int) -> Plan | None:
+        """One width, and each UE's ``count`` strongest APs as far as they have room. None if they cannot serve all."""
+        slots, n_dl, widths = self.slots[width], self.gains.n_dl, np.full(self.gains.n_aps, width)
+        if not (self.half_duplex and n_dl and self.gains.n_ul):
+            fits = slots.sum() >= self.ideal.n_ues
+            return Plan(widths, select_aps(self.strength, slots, self.rank < count)) if fits else None
+        if (sends := self._senders(slots)) is None:
+            return None
+        sides = []
+        for side, strength in zip((sends, ~sends), np.hsplit(self.strength, [n_dl]), strict=True):
+            least = np.sort(strength[side], axis=0)[-min(count, side.sum())]
+            sides.append(select_aps(strength, slots * side, side[:, None] & (strength >= least)))
+        return Plan(widths, np.hstack(sides))
+
+    def network(self, plan: Plan) -> Network:
+        bits, n_dl = self.widths[plan.width], self.gains.n_dl
+        params = self.params.replace(bits=bits if bits.min() < bits.max() else bits[0])
+        return Network(
+            self.gains, params, serves_dl=plan.serves[:, :n_dl], serves_ul=plan.serves[:, n_dl:], **self.given
+        )
+
+    def solve(self, plan: Plan, amplitudes: tuple[Array, Array] | None, *, measure_shortfall: bool) -> Trial:
+        """From ``amplitudes`` (AP by downlink UE, and per uplink UE) if given.
+
+        With ``measure_shortfall``, an infeasible plan's value is the highest level that it reaches.
+        """
+        net = self.network(plan)
+        problem = Problem(net, self.min_se, self.weights, objective=self.objective)
+        cold = problem.equal_power_start()
+        if not problem.heard[problem.min_se > 0].all():
+            return Trial(False, 0.0, plan, problem, Run(cold, "unreachable", [0.0]))
+        start = cold if amplitudes is None else net.normal_form.join(*amplitudes) * (cold > 0) + 1e-4 * cold
+        problem.repair(start, most_load=0.999)
+        problem.reweigh(start)
+        x = start.copy()
+        if not problem.repair(x, most_load=0.999, margin=0.02, rounds=30):
+            run = raise_level(problem, start, until_feasible=True, tol=1e-4, max_iter=_MOST_STEPS)
+            if run.history[-1] <= 1 and measure_shortfall:
+                run = raise_level(problem, run.x, until_feasible=False, tol=1e-4, max_iter=2 * _MOST_STEPS)
+            if run.history[-1] <= 1:
+                return Trial(False, run.history[-1], plan, problem, run)
+            x = run.x
+        if problem.is_flat:
+            run = Run(x, "converged", [problem.score(x)], pressure=np.zeros(net.n_ues))
+        else:
+            barrier = COLD_BARRIER if amplitudes is None else _WARM_BARRIER
+            run = run_newton(problem, x, barrier=barrier, tol=_TOLS, max_iter=_MOST_STEPS)
+        return Trial(True, self.sign * problem.reported(run.history[-1]), plan, problem, run)

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from scipy.io import loadmat
 
 import fdcf_fast as fd
-from tests.support import CASES, EXPECTED, ROOT, case
+from tests.support import CASES, EXPECTED, ROOT, case, network
 
 
 @pytest.fixture
@@ -35,7 +35,7 @@ def test_every_function_gives_pythons_result(run):
         warm = fdcf.optimize(g, 'Bits', int8(3), 'start', r, 'method', 'sca', 'accelerate', false);
         batch = fdcf.evaluate(g, cat(3, equal.eta, equal.eta / 2, equal.eta), [equal.theta, r.theta, r.theta]);
         assert(size(r.se_dl), [10, 1]); assert(size(batch.se_ul), [10, 3]); assert(islogical(r.serves_dl));
-        for name = {'drop', 'evaluate', 'coefficients', 'ergodic_rates', 'optimize'}
+        for name = {'drop', 'evaluate', 'coefficients', 'ergodic_rates', 'optimize', 'design', 'stop'}
             assert(any(strfind(help(['fdcf.' name{1}]), 'See also')));
         end""")
     net = case("paper.mat", bits=3)
@@ -58,7 +58,7 @@ def test_a_struct_array_gets_a_status_for_each_network(run):
     assert list(found["statuses"]) == ["converged", "infeasible", "bad_input", "converged"]
     first = fd.maximize_wsee(fd.Network(fd.drop(8, 2, 2, seed=1, side_km=0.3), fd.Params(bits=None)))
     assert found["wsee"][0] == pytest.approx(first.metrics.wsee) and np.isnan(found["wsee"][1:3]).all()
-    assert found["id"] == "fdcf:unsolved" and found["limit"] < 0.1 and "beta_ul[0, 0] is nan" in found["message"]
+    assert found["id"] == "fdcf:unsolved" and found["limit"] < 0.1 and "beta_ul(1, 1) is nan" in found["message"]
 
 
 @pytest.mark.parametrize("sizes", ["1, 1, 1", "4, 1, 0", "4, 0, 1", "1, 0, 3"])
@@ -131,3 +131,42 @@ def test_the_wider_model_with_pilots_from_one(run):
     net = fd.Network(fd.drop(6, 3, 2, seed=4, side_km=0.2, path_loss="umi", wrap=False), params, pilot_of_dl=[1, 0, 1])
     assert found["r"]["gee"] == pytest.approx(fd.maximize_gee(net, starts=2).metrics.gee)
     assert found["r"]["pilot_of_dl"].tolist() == [2, 1, 2] and found["c"]["listener"].tolist() == [3, 1]
+
+
+def test_a_result_carries_its_network_only_when_asked_and_a_design_always(run):
+    found = run("""g = fdcf.drop(8, 3, 2, 'seed', 1, 'side_km', 0.5); o = {'downlink_distortion', 'exact', 'n_tx', 4};
+        r = fdcf.optimize(g, o{:}, 'bits', 3, 'serves_ul', eye(8, 2), 'weights', 1:5, 'min_se', 0, 'pilots_dl', 2);
+        plain = fdcf.evaluate(g, r); same = fdcf.evaluate(g, r, 'inherit', true);
+        nulled = fdcf.evaluate(g, r, 'inherit', true, 'processing', 'zf', 'n_rx', 4);
+        warm = fdcf.optimize(g, 'start', r, 'inherit', true, 'min_se', 0);
+        d = fdcf.design(g, o{:}, 'bits', 2:4, 'duplex', 'half', 'max_solves', 20); m = fdcf.evaluate(g, d);
+        for floor = 1:2, gathered(floor) = fdcf.optimize(g, 'min_se', floor^9 / 10, 'errors', 'status'); end
+        statuses = {gathered.status}; half = fdcf.drop(4, 2, 0, 'seed', 1, 'side_km', 0.1);
+        h = fdcf.optimize(half, 'bits', []); k = fdcf.evaluate(half, h, 'inherit', true); assert(k.wsee, h.wsee);
+        clear o gathered""")
+    assert found["same"]["wsee"] == found["r"]["wsee"] == pytest.approx(found["warm"]["wsee"], rel=1e-6)
+    assert (found["plain"]["params"]["bits"], found["same"]["params"]["bits"]) == (2, 3)
+    assert found["nulled"]["nulls_dl"].all() and found["nulled"]["serves_ul"].sum() == 2
+    params = fd.Params(downlink_distortion="exact", n_tx=4)
+    design = fd.design_network(network().gains, params, bits=[2, 3, 4], duplex="half", max_solves=20)
+    assert found["m"]["wsee"] == found["d"]["wsee"] == pytest.approx(design.solution.metrics.wsee)
+    assert found["d"]["paper_wsee"] == pytest.approx(design.paper.metrics.wsee)
+    assert_allclose(found["d"]["bits"], design.network.params.spread("bits", 8))
+    assert list(found["statuses"]) == ["converged", "infeasible"]
+
+
+def test_large_requests_and_replies_go_in_parts_with_the_same_results(run):
+    found = run("""for limit = {'', '1000'}
+            setenv('FDCF_PART_BYTES', limit{1}); g = fdcf.drop(12, 3, 2, 'seed', [1, 2, 3; 4, 5, 6], 'side_km', 0.3);
+            g(2).beta_dl(1) = -1; r = rmfield(fdcf.optimize(g), 'seconds'); m = fdcf.evaluate(g, r, 'inherit', true);
+            stack = fdcf.evaluate(struct('beta_dl', cat(3, g(3:6).beta_dl)), 'axes', 'ap,ue,drop');
+            cells = fdcf.evaluate(struct('beta_dl', {{g(3:6).beta_dl}}));
+            if isempty(limit{1}), whole = {g, r, m, stack, cells}; end
+        end
+        assert(isequaln(whole, {g, r, m, stack, cells})); wsee = [m.wsee]; clear -x wsee""")
+    assert np.isnan(found["wsee"]).tolist() == [False, True, False, False, False, False]
+
+
+def test_a_copy_of_the_first_releases_binding_still_works(run, tmp_path):
+    found = run("r = fdcf.evaluate(g)", BINDING=str(CASES / "version_1" / "matlab"))
+    assert found["r"]["wsee"] == pytest.approx(EXPECTED["paper.mat"]["epa1_wsee"])

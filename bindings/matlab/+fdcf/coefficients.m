@@ -6,7 +6,7 @@ function c = coefficients(g, varargin)
 %   With shared pilots, UE listener(p) also hears (c_dl(p,:) * sqrt(eta(:,stream(p))))^2.
 %   C = FDCF.COEFFICIENTS(G, R) takes LSFD's weights at the allocation R.
 %
-%   Options are the parameters, such as 'bits', 3, and 'max_bytes' (2e9).
+%   Options are the parameters, such as 'bits', 3, 'max_bytes' (2e9) and 'inherit'.
 %   G may be a struct array, as for FDCF.OPTIMIZE.
 %
 %   See also FDCF.EVALUATE, FDCF.OPTIMIZE.

@@ -4,7 +4,7 @@ function e = ergodic_rates(g, varargin)
 %   allocation R, given as for FDCF.EVALUATE, on the gains G. E has se_dl,
 %   se_ul, stderr_dl, stderr_ul (bit/s/Hz) and status.
 %
-%   Other options are the parameters, such as 'bits', 3, and 'scheme'.
+%   Other options are the parameters, such as 'bits', 3, 'scheme' and 'inherit'.
 %   G may be a struct array, as for FDCF.OPTIMIZE.
 %
 %   See also FDCF.EVALUATE, FDCF.OPTIMIZE.

@@ -16,16 +16,17 @@ function r = optimize(g, varargin)
 %     'method'      'auto', 'newton' or 'sca'
 %     'solver'      'auto', 'mosek', 'ecos' or 'clarabel'
 %     'start'       an earlier result, or one per network
+%     'inherit'     true: take the parameters and serving sets from 'start'
 %     'tol', 'max_iter', 'rate_bound', 'accelerate'
 %     'errors'      'raise' or 'status'
 %
-%   Each call starts Python, which takes a second or two, so pass many networks
-%   as one struct array. Each then has its own status and message, and one that
-%   is 'infeasible', 'bad_input' or 'failed' has an empty eta and a NaN wsee.
-%   A single network raises fdcf:infeasible, fdcf:input or fdcf:solver instead.
-%   The environment variable FDCF_PYTHON names the interpreter.
+%   G may be a struct array. Each network then has its own status and message,
+%   and one that is 'infeasible', 'bad_input' or 'failed' has an empty eta and a
+%   NaN wsee. A single network raises fdcf:infeasible, fdcf:input or fdcf:solver
+%   instead. The first call starts Python, and later ones reuse it. The
+%   environment variable FDCF_PYTHON names the interpreter.
 %
-%   See also FDCF.DROP, FDCF.EVALUATE.
+%   See also FDCF.DROP, FDCF.EVALUATE, FDCF.DESIGN, FDCF.STOP.
 options = fdcf.internal.parse_options(varargin);
 start = [];
 if isfield(options, 'start')

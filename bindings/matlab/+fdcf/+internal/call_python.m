@@ -1,31 +1,15 @@
 function results = call_python(command, networks, allocations, options)
-%CALL_PYTHON Send one request to Python through a temporary folder.
-folder = tempname();
-[made, reason] = mkdir(folder);
-if ~made
-    error('fdcf:python', 'Cannot make the temporary folder %s: %s', folder, reason);
-end
-cleanup = onCleanup(@() remove_folder(folder));
-protocol = 1;
-save(fullfile(folder, 'request.mat'), '-v6', 'protocol', 'command', 'networks', 'allocations', 'options');
-
-% Paths travel in the environment, so the shell never parses them.
+%CALL_PYTHON Send one request to the resident worker, or failing that to a Python of its own.
+request = struct('protocol', 2, 'command', command, 'networks', {networks}, 'allocations', {allocations}, ...
+    'options', options);
 python = fdcf.internal.find_python();
-setenv('FDCF_BRIDGE_PYTHON', python);
-setenv('FDCF_BRIDGE_FOLDER', folder);
-if ispc()
-    % cmd strips the quotes from a line that starts with one.
-    launch = 'cd . && "%FDCF_BRIDGE_PYTHON%"';
-else
-    launch = '"$FDCF_BRIDGE_PYTHON"';
+reply = [];
+if ~strcmp(getenv('FDCF_WORKER'), '0')
+    reply = fdcf.internal.worker('ask', python, request);
 end
-[status, output] = system([launch, ' -P -m fdcf_fast.bridge.requests 2>&1']);
-if status ~= 0 || ~exist(fullfile(folder, 'reply.mat'), 'file')
-    error('fdcf:python', ['%s did not run fdcf_fast. Set FDCF_PYTHON to the path of a Python, ', ...
-        '3.11 or later, in which fdcf-fast is installed.\n%s'], python, output);
+if isempty(reply)
+    reply = ask_once(python, request);
 end
-
-reply = load(fullfile(folder, 'reply.mat'));
 if ~isempty(reply.identifier)
     error(reply.identifier, '%s', reply.message);
 end
@@ -35,9 +19,21 @@ end
 results = reply.results;
 end
 
-function remove_folder(folder)
-if exist('OCTAVE_VERSION', 'builtin')
-    confirm_recursive_rmdir(false, 'local');
+function reply = ask_once(python, request)
+folder = tempname();
+[made, reason] = mkdir(folder);
+if ~made
+    error('fdcf:python', 'Cannot make the temporary folder %s: %s', folder, reason);
 end
-[~, ~] = rmdir(folder, 's');
+cleanup = onCleanup(@() fdcf.internal.remove_folder(folder));
+fdcf.internal.write_request(folder, request);
+[status, output] = fdcf.internal.launch(python, folder, 'once');
+[~, started] = fdcf.internal.read_text(fullfile(folder, 'started'));
+if ~started
+    error('fdcf:python', ['%s did not run fdcf_fast. Set FDCF_PYTHON to the path of a Python, ', ...
+        '3.11 or later, in which fdcf-fast is installed.\n%s'], python, output);
+elseif status ~= 0
+    error('fdcf:python', 'Python ended with status %d while it worked; was it out of memory?\n%s', status, output);
+end
+reply = fdcf.internal.read_reply(folder);
 end

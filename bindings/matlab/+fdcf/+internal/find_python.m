@@ -1,15 +1,22 @@
 function python = find_python()
-%FIND_PYTHON FDCF_PYTHON, else the virtual environment that holds this file, else the one on the path.
+%FIND_PYTHON FDCF_PYTHON, else the environment that holds this file, else the one on the path.
+persistent found
 python = getenv('FDCF_PYTHON');
-if ~isempty(python)
-    return
+if isempty(python)
+    if isempty(found)
+        found = search();
+    end
+    python = found;
 end
+end
+
+function python = search()
 if ispc()
     python = 'python';
-    inside = fullfile('Scripts', 'python.exe');
+    kinds = {'pyvenv.cfg', fullfile('Scripts', 'python.exe'); 'conda-meta', 'python.exe'};
 else
     python = 'python3';
-    inside = fullfile('bin', 'python');
+    kinds = {'pyvenv.cfg', fullfile('bin', 'python'); 'conda-meta', fullfile('bin', 'python')};
 end
 folder = fileparts(mfilename('fullpath'));
 for depth = 1:7
@@ -18,9 +25,11 @@ for depth = 1:7
     if depth == 4 && exist(fullfile(folder, 'setup.cfg'), 'file')
         environment = fullfile(folder, '.venv');  % a checkout
     end
-    if exist(fullfile(environment, 'pyvenv.cfg'), 'file')
-        python = fullfile(environment, inside);
-        return
+    for kind = kinds'
+        if exist(fullfile(environment, kind{1}), 'file')
+            python = fullfile(environment, kind{2});
+            return
+        end
     end
 end
 end

@@ -7,21 +7,30 @@ if ~isstruct(g) || isempty(g)
     error('fdcf:input', 'G must be a struct with the fields beta_dl, beta_ul, beta_ap and beta_ue.');
 end
 names = fieldnames(g);
-wanted = [names(~cellfun(@isempty, regexpi(names, 'beta'))); {'serves_dl'; 'serves_ul'; 'pilot_of_dl'; 'pilot_of_ul'; 'nulls_dl'; 'nulls_ul'}];
+choices = {'serves_dl'; 'serves_ul'; 'pilot_of_dl'; 'pilot_of_ul'; 'nulls_dl'; 'nulls_ul'};
+wanted = [names(~cellfun(@isempty, regexpi(names, 'beta'))); choices];
 if isfield(options, 'names') && isstruct(options.names)
     wanted = [wanted; struct2cell(options.names)];
 elseif numel(names) == 1
     wanted = names;
 end
-if ~any(ismember(lower(names), lower(wanted)))
+if ~any(among(names, wanted))
     error('fdcf:input', 'G must be a struct with the fields beta_dl, beta_ul, beta_ap and beta_ue, or give ''names''.');
 end
-g = keep_fields(g, lower(wanted));
+g = keep_fields(g, wanted);
 if isstruct(allocations) || ~isempty(allocations)
     if ~all(isfield(allocations, {'eta', 'theta'}))
         error('fdcf:input', 'An allocation is a struct with eta and theta. Give one, or one per network.');
     end
-    allocations = keep_fields(allocations, {'eta', 'theta'});
+    % A design's powers mean nothing on any other network.
+    if ~isfield(options, 'inherit') && isfield(allocations, 'solves')
+        options.inherit = true;
+    end
+    if isfield(options, 'inherit') && isequal(options.inherit, true)
+        allocations = only(allocations, [{'eta'; 'theta'; 'params'; 'weights'}; choices]);
+    else
+        allocations = keep_fields(allocations, {'eta', 'theta'});
+    end
 end
 raise = [];
 if isfield(options, 'errors')
@@ -50,20 +59,29 @@ if ~isempty(failed)
 end
 end
 
-function s = keep_fields(s, wanted)
+function s = only(s, wanted)
 names = fieldnames(s);
-s = rmfield(s, names(~ismember(lower(names), wanted)));
+s = rmfield(s, names(~among(names, wanted)));
+end
+
+function s = keep_fields(s, wanted)
+s = only(s, wanted);
 values = struct2cell(s);
 usable = cellfun(@is_numbers, reshape(values, size(values, 1), []));
 names = fieldnames(s);
-stray = ~all(usable, 2) & ~ismember(lower(names), {'beta_dl', 'beta_ul', 'beta_ap', 'beta_ue', 'eta', 'theta'});
+stray = ~all(usable, 2) & ~among(names, {'beta_dl', 'beta_ul', 'beta_ap', 'beta_ue', 'eta', 'theta'});
 s = rmfield(s, names(stray));
 if ~all(all(usable(~stray, :)))
     error('fdcf:input', 'The fields %s must be numeric.', strjoin(fieldnames(s)', ', '));
 end
-if numel(unique(lower(fieldnames(s)))) < numel(fieldnames(s))
+if any(cellfun(@(name) sum(strcmpi(name, fieldnames(s))), fieldnames(s)) > 1)
     error('fdcf:input', 'Two of the fields %s differ only in case; keep one.', strjoin(fieldnames(s)', ', '));
 end
+end
+
+function found = among(names, wanted)
+% ISMEMBER would be a fifth of a whole call in Octave.
+found = cellfun(@(name) any(strcmpi(name, wanted)), names);
 end
 
 function answer = is_numbers(value)

@@ -1,0 +1,91 @@
+"""What each MATLAB function computes for one network."""
+
+from typing import Any
+
+import numpy as np
+
+from ..analysis.coefficients import coefficients, coherent_terms
+from ..analysis.ergodic import ergodic_rates
+from ..analysis.metrics import FIELDS, evaluate
+from ..checks import require_known
+from ..files.results import PAPER_TOTALS, Record, design_record
+from ..model.allocation import Allocation, baseline
+from ..model.gains import Gains
+from ..model.geometry import DROP_ARGUMENTS, PAPER_SIZE, drop
+from ..model.network import CHOICES, Network
+from ..model.params import Params
+from ..optimize.by_name import OPTIMIZER_ARGUMENTS, optimize
+from ..optimize.design.search import DESIGN_ARGUMENTS, design_network
+from ..optimize.solution import Solution
+
+_OPTIMIZING = tuple(name for name in OPTIMIZER_ARGUMENTS if name not in ("start", "progress"))
+OWN_OPTIONS = {
+    "evaluate": ("scheme", "weights", "inherit"),
+    "coefficients": ("max_bytes", "inherit"),
+    "ergodic_rates": ("scheme", "draws", "inherit"),
+    "optimize": ("objective", *_OPTIMIZING, "inherit"),
+    "design": tuple(dict.fromkeys((*DESIGN_ARGUMENTS, *_OPTIMIZING, "paper_bits"))),
+}
+_RUN = ("iterations", "history", "method", "solver", "seconds")
+# Every result of a function has the same fields in the same order, so that a loop can gather them in one array.
+# A network with no result has NaN totals, since an empty one would put `[r.wsee]` out of step.
+_METRICS = dict.fromkeys(("eta", "theta", *FIELDS)) | dict.fromkeys(("wsee", "sum_se", "min_se", "gee"), np.nan)
+_SOLUTION = {"best_min_se": np.nan, **_METRICS, **dict.fromkeys((*_RUN, *CHOICES, "weights", "params"))}
+UNSOLVED: dict[str, Record] = {
+    "evaluate": _METRICS | dict.fromkeys((*CHOICES, "weights", "params")),
+    "optimize": _SOLUTION,
+    "design": _SOLUTION | {"bits": None, "solves": None} | {f"paper_{name}": np.nan for name in PAPER_TOTALS},
+}
+
+
+def drops(options: Record) -> list[Record]:
+    for name in options:
+        require_known("option", name, ("seed", *DROP_ARGUMENTS))
+    results = []
+    for seed in np.ravel(options.pop("seed")).tolist():
+        arguments: Record = PAPER_SIZE | options
+        gains = drop(**arguments, seed=seed)
+        places = zip(("ap_positions_km", "dl_positions_km", "ul_positions_km"), gains.positions or (), strict=False)
+        results.append({**gains.as_dict(), **dict(places), "seed": seed})
+    return results
+
+
+def _to_inherit(net: Network, weights: Any) -> Record:
+    return {**net.choices(), "weights": net.checked_weights(weights), "params": net.params.as_dict()}
+
+
+def _solved(net: Network, solution: Solution) -> Record:
+    return {
+        **solution.allocation.as_dict(),
+        **solution.metrics.as_dict(),
+        **{name: getattr(solution, name) for name in ("status", *_RUN)},
+        **_to_inherit(net, solution.weights),
+    }
+
+
+def design(gains: Gains, params: Params, options: Record) -> Record:
+    found = design_network(gains, params, **options)
+    net, totals = found.network, {name: value for name, value in design_record(found).items() if value is not None}
+    return (
+        _solved(net, found.solution) | totals | {"history": found.history, "bits": net.params.spread("bits", net.n_aps)}
+    )
+
+
+def compute(command: str, net: Network, allocation: Allocation | None, options: Record) -> Record:
+    if command == "coefficients":
+        listener, stream, c_dl = coherent_terms(net, **options)
+        return {
+            **coefficients(net, allocation=allocation, **options)._asdict(),
+            **{"listener": listener + 1, "stream": stream + 1, "c_dl": c_dl},
+            **{"gamma_dl": net.gamma_dl, "gamma_ul": net.gamma_ul, **net.choices()},
+        }
+    if command == "optimize":
+        start = {} if allocation is None else {"start": allocation}
+        return _solved(net, optimize(net, options.pop("objective", "wsee"), options | start))
+    allocation = allocation or baseline(net, options.get("scheme", "epa1"), net.seed)
+    if command == "ergodic_rates":
+        return ergodic_rates(net, allocation, draws=options.get("draws", 10_000), seed=net.seed)._asdict()
+    metrics = evaluate(net, allocation, weights=options.get("weights")).as_dict()
+    if allocation.eta.ndim == 3:
+        return {name: np.atleast_2d(value.T) for name, value in metrics.items()}
+    return {**allocation.as_dict(), **metrics, **_to_inherit(net, options.get("weights"))}

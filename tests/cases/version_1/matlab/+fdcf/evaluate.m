@@ -1,0 +1,19 @@
+function m = evaluate(g, varargin)
+%EVALUATE Closed-form SINR, SE, power and energy efficiency.
+%   M = FDCF.EVALUATE(G) evaluates equal power on the gains G.
+%   M = FDCF.EVALUATE(G, R) evaluates the fields eta and theta of R.
+%   M = FDCF.EVALUATE(G, ETA, THETA) takes them as M x KD and KU x 1, or a batch
+%   as M x KD x N and KU x N, which gives N columns of results.
+%   M has sinr_dl, se_dl, power_dl_w and ee_dl, their uplink twins, sum_se,
+%   min_se, wsee, gee (bit/J), within_budget and status.
+%
+%   Options are the parameters, such as 'bits', 3 or 'p_dbm', 20, and:
+%     'weights'   one per UE, downlink first; 1/K each by default
+%     'scheme'    'epa1', 'epa2' or 'rpa' (with 'seed'), in place of R
+%
+%   G may be a struct array, as for FDCF.OPTIMIZE, with one R or one each.
+%
+%   See also FDCF.OPTIMIZE, FDCF.ERGODIC_RATES.
+[allocations, options] = fdcf.internal.split_allocation(varargin);
+m = fdcf.internal.run_networks('evaluate', g, allocations, options);
+end

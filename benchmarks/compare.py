@@ -4,7 +4,7 @@ import argparse
 import os
 import platform
 
-from .comparisons import analysis, optimizers, release, workflows
+from .comparisons import analysis, design, layer, optimizers, release, workflows
 
 PARTS = {
     part.__name__: part
@@ -16,6 +16,8 @@ PARTS = {
         optimizers.lbfgs,
         optimizers.models,
         release.first_release,
+        design.design,
+        layer.layer,
         optimizers.cvxpy,
         optimizers.sca,
         optimizers.ipopt,

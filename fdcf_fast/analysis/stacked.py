@@ -1,0 +1,119 @@
+"""Many networks' normal forms as plain stacked arrays, for array libraries to compute with.
+
+Each array's first axis is the network. ``M`` counts APs, and ``Kd``, ``Ku`` and ``K`` count UEs.
+"""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from ..checks import require_type
+from ..errors import InputError
+from ..model.network import Network
+from ..model.pilots import is_shared
+
+Arrays = dict[str, np.ndarray]
+
+
+def checked_networks(nets: Iterable[Network]) -> list[Network]:
+    listed = list(nets) if isinstance(nets, Iterable) else [nets]
+    if not listed:
+        raise InputError("nets is empty; give at least one Network")
+    for index, net in enumerate(listed):
+        require_type(f"nets[{index}]", net, Network)
+        if (net.n_aps, net.n_dl, net.n_ul) != (listed[0].n_aps, listed[0].n_dl, listed[0].n_ul):
+            raise InputError(f"nets[{index}] is {net}, but nets[0] is {listed[0]}; all must be of one size")
+    return listed
+
+
+def _blocks(pilots: list[np.ndarray]) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    """Per network, its UEs in equal blocks that hold whole pilots.
+
+    That is the UE in each [block, place], whether two places hold different UEs of one pilot, and each UE's place.
+    """
+    groups = [np.unique(pilot_of, return_inverse=True)[1] for pilot_of in pilots]
+    n_ues, n_blocks = len(pilots[0]), max(group.max() for group in groups) + 1
+    size = max(np.bincount(group).max() for group in groups)
+    lopsided = n_blocks * size > 3 * n_ues  # then one block for all is smaller
+    found = []
+    for group in groups:
+        same = group[:, None] == group
+        place = np.arange(n_ues) if lopsided else group * size + np.tril(same, -1).sum(axis=1)
+        members = np.full((1, n_ues) if lopsided else (n_blocks, size), -1)
+        members.put(place, np.arange(n_ues))
+        pairs = np.pad(same & ~np.eye(n_ues, dtype=bool), (0, 1))[members[:, :, None], members[:, None, :]]
+        found.append((members % n_ues, pairs, place))
+    return found
+
+
+def _common(net: Network, fixed_weights: bool) -> Arrays:
+    model, params, (a, b) = net.normal_form, net.params, (net.fronthaul.a, net.fronthaul.b)
+    from_aps, from_ues = [model.rho_dl[:, None] * net.downlink.leak], [model.rho_ul[:, None] * net.gains.beta_ue.T]
+    arrays = {}
+    if fixed_weights:
+        uplink = model.uplink(model.equal_weights())
+        from_aps.append(np.zeros((net.n_aps, net.n_ul)))
+        from_aps[1][model.senders.aps] = uplink.from_aps
+        from_ues.append(uplink.from_ues + np.diag(uplink.own_distortion))
+        arrays["uplink_gain"] = uplink.signal**2
+    root = np.sqrt(model.rho_dl) * a / b
+    return arrays | {
+        "load_per_eta": model.load_per_eta,  # [M, Kd]
+        "signal_per_ap": root,  # A x is this times load_per_eta sqrt(eta)
+        "distortion_per_ap": model.distortion * root**2 * (not model.as_printed),
+        "watts_dl": params.spread("p_dl_w", net.n_aps) / (b * params.spread("pa_efficiency_ap", net.n_aps)),
+        "watts_ul": params.spread("p_ul_w", net.n_ul) / params.spread("pa_efficiency_ul", net.n_ul),
+        "from_aps": np.hstack(from_aps),  # G: [M, K], or [M, Kd] without fixed weights
+        "from_ues": np.hstack(from_ues),
+        "fixed_power_w": net.fixed_power_w,
+        "se_per_nat": np.array([net.se_per_nat]),
+        "bandwidth_hz": np.array([params.bandwidth_hz]),
+    }
+
+
+def _shared_pilots(net: Network, members: np.ndarray, pairs: np.ndarray, place: np.ndarray) -> Arrays:
+    model = net.normal_form
+    reach = model.reach.T[members]  # R: [block, place, M]
+    return {
+        "members_dl": members,
+        "pairs_dl": pairs,
+        "place_dl": place,
+        "reach": reach,
+        "distorted_reach": model.distortion * reach**2,
+    }
+
+
+def _combining(net: Network, members: np.ndarray, pairs: np.ndarray, place: np.ndarray) -> Arrays:
+    """The terms of ``kernels.form.lsfd``."""
+    model, ul = net.normal_form, net.uplink
+    return {
+        "members_ul": members,
+        "pairs_ul": pairs,
+        "place_ul": place,
+        "heard": model.heard.T[members],
+        "equal_weights": model.equal_weights().T[members],
+        "has_lsfd": np.array(model.combining is not None),
+        "leak": (ul.leak * model.rho_ul).T,
+        "residual": (net.gains.beta_ap * model.rho_dl * net.params.gamma_ri).T,
+        "thermal": net.fronthaul.b * ul.spare,
+        "distortion": model.distortion,
+    }
+
+
+def stack_forms(nets: Sequence[Network]) -> Arrays:
+    """The arrays for own distortion, shared pilots and LSFD are there only if some network needs them."""
+    any_lsfd = any(net.normal_form.combining is not None for net in nets)
+    shared = _blocks([net.pilot_of_dl for net in nets]) if any(is_shared(net.pilot_of_dl) for net in nets) else []
+    combined = _blocks([net.pilot_of_ul for net in nets]) if any_lsfd else []
+    stacked: Arrays = {}
+    for index, net in enumerate(nets):
+        arrays = _common(net, not any_lsfd)
+        arrays |= _shared_pilots(net, *shared[index]) if shared else {}
+        arrays |= _combining(net, *combined[index]) if combined else {}
+        for name, array in arrays.items():
+            if index == 0:
+                stacked[name] = np.empty((len(nets), *array.shape), array.dtype)
+            stacked[name][index] = array
+    if not stacked["distortion_per_ap"].any():
+        del stacked["distortion_per_ap"]
+    return stacked

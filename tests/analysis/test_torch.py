@@ -1,0 +1,121 @@
+"""The PyTorch layer against `evaluate`."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import fdcf_fast as fd
+from tests.support import import_torch, network, run_python, wide_network
+
+torch = import_torch()
+from fdcf_fast.torch import Networks  # noqa: E402
+
+
+def batch(seed):
+    """Networks of one size that differ in their gains, and in every option for the last."""
+    first = wide_network(seed)
+    gains = [fd.drop(first.n_aps, first.n_dl, first.n_ul, seed=seed + i, side_km=0.4) for i in (1, 2)]
+    lopsided = {"pilot_of_dl": np.arange(first.n_dl) % first.pilots_dl * (np.arange(first.n_dl) < 4)}
+    return [first, fd.Network(gains[0], first.params, **lopsided), fd.Network(gains[1])]
+
+
+def raw(layer, seed=0):
+    rng = np.random.default_rng(seed)
+    shapes = (len(layer), layer.n_aps, layer.n_dl), (len(layer), layer.n_ul)
+    return [torch.tensor(rng.normal(-1, 2, shape), requires_grad=True) for shape in shapes]
+
+
+def assert_agrees(nets, layer, eta, theta, rtol):
+    weights = np.arange(nets[0].n_ues) + 1.0
+    found, weighted = layer(eta, theta), layer(eta, theta, weights=weights)
+    for i, net in enumerate(nets):
+        allocation = fd.Allocation(eta[i].detach().numpy(), theta[i].detach().numpy())
+        metrics = fd.evaluate(net, allocation)
+        assert metrics.peak_load <= 1
+        for name, values in found._asdict().items():
+            ways = [name.replace("_w", "") + way + "_w" * (name == "power_w") for way in ("_dl", "_ul")]
+            expected = (
+                np.append(*(getattr(metrics, way) for way in ways)) if values.ndim == 2 else getattr(metrics, name)
+            )
+            assert_allclose(values[i].detach(), expected, rtol=rtol, err_msg=name)
+        assert weighted.wsee[i].item() == pytest.approx(fd.evaluate(net, allocation, weights=weights).wsee, rel=rtol)
+
+
+@pytest.mark.parametrize("seed", range(28))
+def test_it_agrees_with_evaluate_in_both_precisions(seed):
+    nets = batch(seed)
+    for layer, rtol in ((Networks(nets), 1e-9), (Networks(nets).float(), 1e-4)):
+        assert_agrees(nets, layer, *layer.within_budget(*raw(layer)), rtol)
+        assert_agrees(
+            nets, layer, *layer.within_budget(*(1e3 * part.sign().clamp_min(-0.01) for part in raw(layer))), rtol
+        )
+
+
+def test_lopsided_pilots_take_one_block():
+    pilot_of = [0] * 6 + [1, 2, 3, 4, 5, 6]
+    params = fd.Params(pilots_dl=7, pilots_ul=7, uplink_weights="lsfd")
+    nets = [fd.Network(fd.drop(9, 12, 12, seed=1, side_km=0.3), params, pilot_of_dl=pilot_of, pilot_of_ul=pilot_of)]
+    layer = Networks(nets)
+    assert layer.reach.shape[1] == 1
+    assert_agrees(nets, layer, *layer.within_budget(*raw(layer)), 1e-9)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_gradients_pass_gradcheck_and_are_finite_at_zero_power(seed):
+    layer = Networks(batch(seed))
+
+    def outputs(*inputs):
+        found = layer(*layer.within_budget(*inputs))
+        return found.se, found.wsee / 1e6, found.gee / 1e6
+
+    inputs = [part if part.numel() else torch.empty(part.shape) for part in raw(layer)]
+    assert torch.autograd.gradcheck(outputs, inputs, fast_mode=True)
+    if layer.n_ul and layer.n_dl and not hasattr(layer, "has_lsfd"):
+        assert torch.autograd.gradgradcheck(outputs, inputs, fast_mode=True)
+    for each in (layer, layer[:].float()):
+        for silent in (0.5, 1.0):
+            powers = [part.detach() for part in each.within_budget(*raw(each))]
+            mask = np.random.default_rng(0).random
+            powers = [(part * torch.tensor(mask(part.shape) >= silent)).requires_grad_() for part in powers]
+            assert_agrees(batch(seed), each, *powers, 1e-4)
+            slopes = torch.autograd.grad(each(*powers).wsee.sum(), powers)
+            assert all(slope.isfinite().all() for slope in slopes) and not slopes[0][each.load_per_eta == 0].any()
+
+
+def test_a_minibatch_is_those_networks_on_any_device():
+    layer = Networks(batch(3))
+    inputs = raw(layer)
+    whole = layer(*layer.within_budget(*inputs)).wsee.detach()
+    for rows in ([2, 0], np.array([True, False, True]), torch.tensor([1]), slice(1, None), range(2), -1):
+        part, at = layer[rows], np.atleast_1d(np.arange(3)[rows])
+        assert_allclose(part(*part.within_budget(inputs[0][at], inputs[1][at])).wsee.detach(), whole[at], rtol=1e-12)
+    moved = layer[:].to("meta")
+    assert moved(*moved.within_budget(*(part.to("meta") for part in inputs))).wsee.is_meta
+    assert not layer.load_per_eta.is_meta and not list(layer.parameters())
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda layer, eta, theta: layer(eta.mT, theta), r"eta has shape \(2, 3, 8\).*takes \(2, 8, 3\)"),
+        (lambda layer, eta, theta: layer(eta, theta[0]), "theta has shape"),
+        (lambda layer, eta, theta: layer.within_budget(eta[:1], theta), "raw_dl has shape"),
+        (lambda layer, eta, theta: layer(eta, theta, weights=[1, 2]), "weights has shape"),
+        (lambda layer, eta, theta: layer(-eta, theta), "not negative"),
+        (lambda layer, eta, theta: layer.within_budget(eta, theta * np.nan), "finite"),
+        (lambda layer, eta, theta: layer.half()(eta, theta), "float32"),
+        (lambda layer, eta, theta: layer[0.5], "rows"),
+        (lambda *given: Networks([]), "empty"),
+        (lambda *given: Networks([network(), network(9)]), "one size"),
+        (lambda *given: Networks([network().gains]), "Network"),
+    ],
+)
+def test_bad_input(call, message):
+    layer = Networks([network(), network(seed=2)])
+    with pytest.raises(fd.InputError, match=message):
+        call(layer, *layer.within_budget(*raw(layer)))
+
+
+def test_the_package_needs_no_pytorch():
+    code = "import sys; sys.modules['torch'] = None; import fdcf_fast\ntry: import fdcf_fast.torch\n"
+    assert "pip install torch" in run_python("-c", code + "except ImportError as error: print(error)")

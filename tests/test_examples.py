@@ -1,12 +1,13 @@
 """The examples, and the Python in the README and the docs, run as they are printed."""
 
+import os
 import re
 
 import numpy as np
 import pytest
 
 import fdcf_fast as fd
-from tests.support import ROOT, assert_feasible, run_python
+from tests.support import ROOT, assert_feasible, import_torch, run_python
 
 EXAMPLES = ROOT / "examples"
 PAGES = [
@@ -44,13 +45,42 @@ def test_the_study_file():
     assert len(fd.sweep(**fd.read_study(EXAMPLES / "study.toml") | {"drops": 1})) == 24
 
 
-def test_the_matlab_script(octave):
-    optimised, equal = efficiencies(octave("replace_cvx_loop", EXAMPLES))
+def test_zero_forcing_and_lsfd_each_add_to_the_wsee(tmp_path):
+    wsee = np.reshape(re.findall(r"\S+e\+06", run_python(EXAMPLES / "processing.py", 2, cwd=tmp_path)), (4, 2, 2))
+    assert all((np.diff(wsee.astype(float), axis=axis) > 0).all() for axis in (1, 2))
+    assert (tmp_path / "processing.png").exists()
+
+
+def test_in_the_textbook_case_each_objective_wins_by_its_own_measure(tmp_path):
+    rows = [line.split() for line in run_python(EXAMPLES / "textbook.py", 1, cwd=tmp_path).splitlines()]
+    for table in (rows[2:9], rows[11:]):
+        winners = [max(table, key=lambda row: float(row[column]))[0] for column in (1, 2, 3, 4)]
+        assert winners == ["sum_se", "max_min", "opa", "gee"] and float(table[-1][2]) == pytest.approx(0.5)
+    assert (tmp_path / "textbook.png").exists()
+
+
+def test_the_design_study(tmp_path):
+    paper, designed = efficiencies(run_python(EXAMPLES / "design.py", 1, cwd=tmp_path))
+    assert designed > 2 * paper and len(list(tmp_path.glob("design_*.png"))) == 3
+
+
+def test_a_short_training_beats_equal_power():
+    import_torch()
+    output = run_python(EXAMPLES / "train_torch.py", 200, env={**os.environ, "OMP_NUM_THREADS": "1"})
+    equal, learned, optimum = efficiencies(output)
+    assert 1.6 * equal < learned < optimum and output.count("below the floor") == 3
+
+
+def test_the_matlab_scripts(octave):
+    optimised, equal, looped = efficiencies(octave("replace_cvx_loop; inside_a_loop", EXAMPLES))
+    assert looped == optimised
     assert optimised == pytest.approx(4.75, rel=0.03) and equal == pytest.approx(2.09, rel=0.05)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
 def test_a_pages_python_runs(page, tmp_path):
+    if page.name == "torch.md":
+        import_torch()
     (tmp_path / "page.py").write_text(
         "\n".join(re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.S)), "utf-8"
     )

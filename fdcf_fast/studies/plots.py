@@ -43,6 +43,7 @@ LABELS = {
     "power": "Total power (W)",
     "p_dbm": "Transmit power (dBm)",
     "n_aps": "Number of APs",
+    "min_se_setting": "SE floor (bit/s/Hz)",
     "bits": "Quantizer bits",
 }
 
@@ -205,14 +206,9 @@ def plot_network(net: Network, *, strongest: int | None = 4, ax: Any = None) -> 
         if len(ues):
             rank = np.argsort(np.argsort(-np.where(serves, beta, -1.0), axis=0), axis=0)
             ap, ue = np.nonzero(serves & (rank < most))
-            ax.add_collection(
-                lines(
-                    _wrapped_links(aps[ap], ues[ue], side if net.gains._origin.wraps else 3 * side),
-                    colors=_COLOURS[index],
-                    lw=0.6,
-                    alpha=0.5,
-                )
-            )
+            segments = _wrapped_links(aps[ap], ues[ue], side if net.gains._origin.wraps else 3 * side)
+            look = {"lw": 0.6, "alpha": 0.5} if len(ap) > 100 else {"lw": 1.0, "alpha": 0.8}
+            ax.add_collection(lines(segments, colors=_COLOURS[index], **look))
             ax.scatter(*ues.T, s=22, marker=_MARKERS[index], color=_COLOURS[index], label=label, zorder=4)
     ax.set(xlim=(0, side), ylim=(0, side), aspect="equal")
     if most < net.n_aps:

@@ -124,3 +124,9 @@ def test_a_sweep_reports_the_designs_own_network():
     for schemes, message in ((["design"], "did you mean 'half'"), (["opa"], 'for the scheme "design"')):
         with pytest.raises(fd.InputError, match=message):
             fd.sweep({}, schemes=schemes, duplex="hlaf", **study)
+
+
+def test_least_power_without_floors_keeps_one_link_for_each_ue():
+    design = fd.design_network(network().gains, EXACT.replace(idle_power_share=0), objective="power", min_se=0)
+    assert design.network.ap_modes.tolist().count(0) >= 6 and design.solution.metrics.sum_se == 0
+    assert design.network.serves_dl.sum() + design.network.serves_ul.sum() == 5

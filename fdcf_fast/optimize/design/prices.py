@@ -101,8 +101,10 @@ def price_links(space: Space, trial: Trial, reach: int) -> Pricing:
     """For the links that are served, and those to each UE's ``reach`` strongest APs."""
     problem, plan, net = trial.problem, trial.plan, trial.problem.net
     n_dl, point = net.n_dl, problem.observe(trial.run.x)
-    state, slopes = point.state[:, : net.n_ues].copy(), point.slopes[:, : net.n_ues] * trial.feasible
-    by_rate, by_power = slopes[BY_RATE], -slopes[BY_POWER]
+    state, slopes = point.state[:, : net.n_ues].copy(), point.slopes[:, : net.n_ues]
+    # Where least power radiates nothing, its logarithm has no slope, and only the fixed power is left to save.
+    by_power = -slopes[BY_POWER] if np.isfinite(slopes[BY_POWER]).all() else problem.task.weights
+    by_rate, by_power = slopes[BY_RATE] * trial.feasible, by_power * trial.feasible
     by_floor = np.ones(net.n_ues) if trial.run.pressure is None else trial.run.pressure
     # The objective is worth about one, with its fixed power. An infeasible design has only its floors.
     size = max(by_rate @ state[RATE], by_power @ (state[POWER] + net.fixed_power_w)) or by_floor.sum() or 1.0

@@ -20,13 +20,17 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NoReturn
 
+import psutil
+
 from ..checks import real_number
 from ..kernels.support.cache import compile_listeners
 from ..process import liveness_of, run_alone
 from .requests import serve
 
 _IDLE_SECONDS = 600
-_WATCH_SECONDS = 0.2
+_WATCH_SECONDS = 0.25
+# The allocator keeps what a large request took, so such a worker gives it back by leaving soon.
+_LARGE_BYTES, _IDLE_SECONDS_IF_LARGE = 1e9, 10
 
 
 def _leave(folder: Path) -> NoReturn:
@@ -44,12 +48,16 @@ def _watch(folder: Path, owner_lives: Callable[[], bool]) -> None:
 
 def _wait_for(path: str, most_seconds: float) -> bool:
     """Look often just after a request, when a loop's next one is due, and rarely later."""
-    since = time.monotonic()
+    since, weighed = time.monotonic(), False
     while not os.path.exists(path):
         idle = time.monotonic() - since
         if idle > most_seconds:
             return False
-        time.sleep(min(2e-4 + idle / 100, 0.05))
+        if idle > _IDLE_SECONDS_IF_LARGE and not weighed:
+            if psutil.Process().memory_info().rss > _LARGE_BYTES:
+                return False
+            weighed = True
+        time.sleep(min(2e-4 + idle / 100, 0.1))
     return True
 
 

@@ -3,7 +3,7 @@
 Each side finishes its MAT files before it makes an empty file that tells the other so:
 
     started     the worker is listening
-    ask-N       request N is written; the worker removes this as it begins
+    ask-N       request N is written
     done-N      the reply to request N is written
     compiling   the request waits for the compiler
     stop        the worker must end, as it must when the folder is gone
@@ -11,6 +11,7 @@ Each side finishes its MAT files before it makes an empty file that tells the ot
 Both sides poll, since MATLAB and Octave share no pipe or socket.
 """
 
+import contextlib
 import itertools
 import os
 import shutil
@@ -76,7 +77,8 @@ def main() -> None:
             _leave(folder)
         for entry in os.scandir(folder):
             if entry.name.startswith(("ask-", "done-", "reply", "compiling")):
-                os.unlink(entry)
+                with contextlib.suppress(PermissionError):  # Windows, while MATLAB has yet to close it
+                    os.unlink(entry)
         serve(folder)
         (folder / f"done-{number}").touch()
 

@@ -16,7 +16,9 @@ OPTIMIZERS = {
     fd.maximize_wsee: lambda found, weights: 1e7 * weights @ (found.se / found.power),
     fd.maximize_sum_se: lambda found, weights: weights @ found.se,
     fd.maximize_gee: lambda found, weights: 1e7 * weights @ found.se / found.power.sum(),
-    fd.maximize_proportional_fairness: lambda found, weights: weights @ np.log(found.se),
+    fd.maximize_proportional_fairness: lambda found, weights: (
+        weights @ np.log(found.se + 1e-300)
+    ),  # SciPy tries zero power
     fd.minimize_power: lambda found, weights: weights @ found.power,
 }
 

@@ -30,6 +30,7 @@ fdcf.internal.write_request(folder, request);
 [status, output] = fdcf.internal.launch(python, folder, 'once');
 [~, started] = fdcf.internal.read_text(fullfile(folder, 'started'));
 if ~started
+    fdcf.internal.worker('stop');  % so that a worker is tried again once the package is there
     error('fdcf:python', ['%s did not run fdcf_fast. Set FDCF_PYTHON to the path of a Python, ', ...
         '3.11 or later, in which fdcf-fast is installed.\n%s'], python, output);
 elseif status ~= 0

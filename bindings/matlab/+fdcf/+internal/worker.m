@@ -48,7 +48,7 @@ if isempty(stops_at_exit) && exist('OCTAVE_VERSION', 'builtin')
 end
 status = fdcf.internal.launch(python, folder, 'worker');
 pid = str2double(fdcf.internal.read_text(fullfile(folder, 'pid')));
-if status ~= 0 || isnan(pid) || ~wait_for(folder, pid, 'started', '')
+if status ~= 0 || isnan(pid) || ~wait_for(folder, pid, 'started')
     pid = [];
     fdcf.internal.remove_folder(folder);
 end
@@ -57,7 +57,6 @@ end
 function reply = exchange(folder, pid, count, request)
 % The reply is empty if the worker is gone.
 reply = [];
-ask = sprintf('ask-%d', count);
 guard = onCleanup(@() abandon(folder, count));
 try
     fdcf.internal.write_request(folder, request);
@@ -67,8 +66,8 @@ catch problem
     end
     return
 end
-fdcf.internal.empty_file([folder, filesep, ask]);
-if wait_for(folder, pid, sprintf('done-%d', count), ask)
+fdcf.internal.empty_file([folder, filesep, sprintf('ask-%d', count)]);
+if wait_for(folder, pid, sprintf('done-%d', count))
     try
         reply = fdcf.internal.read_reply(folder);
     catch problem
@@ -79,7 +78,7 @@ if wait_for(folder, pid, sprintf('done-%d', count), ask)
 end
 end
 
-function found = wait_for(folder, pid, name, ask)
+function found = wait_for(folder, pid, name)
 % Look often at first, as most answers take milliseconds.
 begun = tic();
 next_check = 0.05;
@@ -88,8 +87,8 @@ found = has(folder, name);
 while ~found
     waited = toc(begun);
     if waited > next_check
-        % An idle worker takes a request at once, so one that has left it lying is stuck.
-        if ~fdcf.internal.is_running(pid, folder) || (waited > 20 && ~isempty(ask) && has(folder, ask))
+        % An idle worker reads and removes a request at once, so one that has left it lying is stuck.
+        if ~fdcf.internal.is_running(pid, folder) || (waited > 30 && has(folder, 'request.mat'))
             found = has(folder, name);
             return
         end

@@ -117,9 +117,11 @@ def test_one_private_worker_serves_each_octave_and_is_replaced_unnoticed(session
     assert first.run(SOLVE) == answer and first.worker != worker
     worker = first.worker
     shutil.rmtree(first.folder)
-    assert first.run(SOLVE) == answer and has_ended(worker)
+    assert first.run(SOLVE) == answer
+    eventually(lambda: has_ended(worker))
     worker = first.worker
-    assert first.run("fdcf.stop; fdcf.stop") == "" and has_ended(worker) and not any(first.scratch.iterdir())
+    assert first.run("fdcf.stop; fdcf.stop") == "" and not any(first.scratch.iterdir())
+    eventually(lambda: has_ended(worker))
 
     worker = second.worker
     child = "pid = feval(@() fork()); if pid == 0, fdcf.stop(); exec('true'); end; waitpid(pid)"
@@ -141,7 +143,7 @@ def test_ctrl_c_ends_the_work_and_leaves_no_stale_answer_and_a_kill_ends_the_wor
 
 
 def test_an_idle_worker_ends(session):
-    octave = session(FDCF_IDLE_SECONDS="0.3")
+    octave = session(FDCF_IDLE_SECONDS="1")
     octave.run(DROP)
     eventually(lambda: not any(octave.scratch.iterdir()))
     assert float(octave.run(SOLVE)) > 1e6

@@ -91,15 +91,12 @@ class _Call:
         if given:
             values.require_allocation(given)
         if self.inherit:
-            params, kept = values.inherited(given or {}, self.changes)
+            result = given or {}
+            params, kept = values.inherited(result, self.changes)
             choices |= kept
-            if (
-                given
-                and "weights" in given
-                and self.command in ("evaluate", "optimize")
-                and options.get("objective", "wsee") == "wsee"
-            ):
-                options.setdefault("weights", given["weights"].ravel())
+            weighs_wsee = self.command in ("evaluate", "optimize") and options.get("objective", "wsee") == "wsee"
+            if weighs_wsee and "weights" in result:
+                options.setdefault("weights", result["weights"].ravel())
         net = Network(gains, params, seed=self.seed, **(choices | self.choices))
         return commands.compute(self.command, net, values.allocation(net, given) if given else None, options)
 

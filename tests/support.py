@@ -112,5 +112,5 @@ def run_python(*arguments, **options):
 
 
 def import_torch():
-    """Where CI is set, a missing PyTorch fails and does not skip."""
-    return importlib.import_module("torch") if os.environ.get("CI") else pytest.importorskip("torch")
+    """Under `.ci/run`, a missing PyTorch fails and does not skip."""
+    return importlib.import_module("torch") if os.environ.get("FDCF_NO_SKIPS") else pytest.importorskip("torch")

@@ -175,7 +175,7 @@ def test_a_fault_or_a_crash_in_python_is_reported_as_what_it_is(session, tmp_pat
 
 def test_it_works_in_tcsh_and_finds_its_conda_environment(session, tmp_path):
     if shutil.which("tcsh") is None:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("tcsh is not installed")
+        (pytest.fail if os.environ.get("FDCF_NO_SKIPS") else pytest.skip)("tcsh is not installed")
     environment = tmp_path / "my env!"
     binding = environment / "lib" / "python3.11" / "site-packages" / "fdcf_fast" / "matlab"
     shutil.copytree(ROOT / "bindings" / "matlab", binding)

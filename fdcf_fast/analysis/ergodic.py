@@ -74,7 +74,7 @@ def _fading(net: Network, allocation: Allocation) -> tuple[Fading, list[Pilots]]
     a, b = net.fronthaul.a[:, None], net.fronthaul.b[:, None]
     shares = model.load_per_eta * allocation.eta
     ap_loads, sent = shares.sum(axis=1), model.rho_ul * theta
-    leak = model.rho_dl * net.params.gamma_ri
+    leak = model.radiated
     noise_dl = 1 + (model.rho_dl * ap_loads) @ dl.leak + gains.beta_ue @ sent
     beams = np.sqrt(a * a / (b * dl.spare[:, None]) * shares)
 

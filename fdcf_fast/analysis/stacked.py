@@ -47,7 +47,7 @@ def _blocks(pilots: list[np.ndarray]) -> list[tuple[np.ndarray, np.ndarray, np.n
 
 
 def _common(net: Network, fixed_weights: bool) -> Arrays:
-    model, params, (a, b) = net.normal_form, net.params, (net.fronthaul.a, net.fronthaul.b)
+    model, a, b = net.normal_form, net.fronthaul.a, net.fronthaul.b
     from_aps, from_ues = [model.rho_dl[:, None] * net.downlink.leak], [model.rho_ul[:, None] * net.gains.beta_ue.T]
     arrays = {}
     if fixed_weights:
@@ -61,13 +61,13 @@ def _common(net: Network, fixed_weights: bool) -> Arrays:
         "load_per_eta": model.load_per_eta,  # [M, Kd]
         "signal_per_ap": root,  # A x is this times load_per_eta sqrt(eta)
         "distortion_per_ap": model.distortion * root**2 * (not model.as_printed),
-        "watts_dl": params.spread("p_dl_w", net.n_aps) / (b * params.spread("pa_efficiency_ap", net.n_aps)),
-        "watts_ul": params.spread("p_ul_w", net.n_ul) / params.spread("pa_efficiency_ul", net.n_ul),
+        "watts_dl": model.watts_dl,
+        "watts_ul": model.watts_ul,
         "from_aps": np.hstack(from_aps),  # G: [M, K], or [M, Kd] without fixed weights
         "from_ues": np.hstack(from_ues),
         "fixed_power_w": net.fixed_power_w,
         "se_per_nat": np.array([net.se_per_nat]),
-        "bandwidth_hz": np.array([params.bandwidth_hz]),
+        "bandwidth_hz": np.array([net.params.bandwidth_hz]),
     }
 
 
@@ -94,7 +94,7 @@ def _combining(net: Network, members: np.ndarray, pairs: np.ndarray, place: np.n
         "equal_weights": model.equal_weights().T[members],
         "has_lsfd": np.array(model.combining is not None),
         "leak": (ul.leak * model.rho_ul).T,
-        "residual": (net.gains.beta_ap * model.rho_dl * net.params.gamma_ri).T,
+        "residual": (net.gains.beta_ap * model.radiated).T,
         "thermal": net.fronthaul.b * ul.spare,
         "distortion": model.distortion,
     }

@@ -59,7 +59,10 @@ class NormalForm:
         n_aps, n_dl, n_ul, a, b = gains.n_aps, gains.n_dl, gains.n_ul, fronthaul.a, fronthaul.b
         p_dl, p_ul = params.spread("p_dl_w", n_aps), params.spread("p_ul_w", n_ul)
         self.rho_dl, self.rho_ul = p_dl / params.noise_power_w, p_ul / params.noise_power_w
-        self.distortion, self._radiated = np.maximum(b / (a * a) - 1, 0), self.rho_dl * params.gamma_ri
+        self.distortion, self.radiated = np.maximum(b / (a * a) - 1, 0), self.rho_dl * params.gamma_ri
+        # What a transmitter draws at full load.
+        self.watts_dl = p_dl / (b * params.spread("pa_efficiency_ap", n_aps))
+        self.watts_ul = p_ul / params.spread("pa_efficiency_ul", n_ul)
         # Theorem 1 is for maximum ratio; under zero forcing, what it leaves out would be most of the noise.
         self.as_printed = params.downlink_distortion == "paper" and params.processing == "mr" and not dl.nulls.any()
         self.reach = np.sqrt((self.rho_dl * dl.spare * a * a / b)[:, None] * dl.gamma)
@@ -71,11 +74,9 @@ class NormalForm:
         ap_tiles, n_tiles = -(-len(aps) // TILE), -(-len(aps) // TILE) - (-n_ul // TILE)
         self.lanes = np.concatenate([np.arange(len(aps)), ap_tiles * TILE + np.arange(n_ul)])
         root, distortion, slope = per_lane = aligned_zeros((3, n_tiles, TILE))
-        watts = p_dl / (b * params.spread("pa_efficiency_ap", n_aps))
-        per_lane.reshape(3, -1)[:, : len(aps)] = np.array([b / (a * np.sqrt(self.rho_dl)), self.distortion, watts])[
-            :, rows
-        ]
-        slope.ravel()[self.lanes[len(aps) :]] = p_ul / params.spread("pa_efficiency_ul", n_ul)
+        per_ap = np.array([b / (a * np.sqrt(self.rho_dl)), self.distortion, self.watts_dl])
+        per_lane.reshape(3, -1)[:, : len(aps)] = per_ap[:, rows]
+        slope.ravel()[self.lanes[len(aps) :]] = self.watts_ul
         self.senders = Senders(aps, aps.take(np.arange(ap_tiles * TILE), mode="clip").reshape(-1, TILE), root)
 
         pilot, partners = _partners(dl.pilot_of)
@@ -121,7 +122,7 @@ class NormalForm:
             heard = csr_array(exposure.T) @ self._gains.beta_ap
         else:
             heard = exposure.T @ self._gains.beta_ap
-        return (heard * self._radiated).T[self._rows]
+        return (heard * self.radiated).T[self._rows]
 
     def put_uplink(self, form: Form, uplink: Uplink) -> None:
         n_dl, ues = len(form.pilot), np.arange(len(uplink.signal))
@@ -139,7 +140,7 @@ class NormalForm:
         same_aps = np.append(False, (serves[members[1:]] == serves[members[:-1]]).all(axis=1))
         same_aps[starts[:-1]] = False
         heard, leak = np.ascontiguousarray(self.heard.T), np.ascontiguousarray((ul.leak * self.rho_ul).T)
-        per_ap = (self._radiated, self._fronthaul.b * ul.spare, self.distortion)
+        per_ap = (self.radiated, self._fronthaul.b * ul.spare, self.distortion)
         return Combining(heard, serves, leak, self._gains.beta_ap, *per_ap, members, starts, same_aps)
 
     def weights_for(self, ap_loads: Array, theta: Array) -> Array:

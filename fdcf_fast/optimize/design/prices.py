@@ -47,7 +47,7 @@ def _uplink(
     net, model, unit = trial.problem.net, trial.problem.net.normal_form, space.ideal.normal_form.heard
     ul, n_dl, at = net.uplink, net.n_dl, (links.ap, links.ue)
     a, b = (np.array([[getattr(fronthaul, name)[0]] for fronthaul in space.fronthauls]) for name in "ab")
-    weights, radiated = model.weights_for(loads, theta), model.rho_dl * net.params.gamma_ri
+    weights, radiated = model.weights_for(loads, theta), model.radiated
     thermal = (net.fronthaul.b * ul.spare) @ weights**2
     size = 1 / np.sqrt(thermal + _TINY)  # so that the sums are those of the state
     weights = weights * size
@@ -84,7 +84,7 @@ def _downlink(space: Space, trial: Trial, links: _Links, load_price: Array, pric
         by_amplitude -= pair_price[links.ue] * unit[links.ap, listener[links.ue]]
     heard = unit * unit * prices.noise[:n_dl]
     distorted = sum_over_pilot(heard, net.pilot_of_dl)[at] - heard[at] * net.normal_form.as_printed
-    watts = net.params.spread("p_dl_w", net.n_aps) / net.params.spread("pa_efficiency_ap", net.n_aps)
+    watts = space.ideal.normal_form.watts_dl  # before the quantizer's b
     load_price = load_price + net.normal_form.rho_dl * (net.downlink.leak @ prices.noise[:n_dl])
     gain = np.maximum(by_amplitude, 0) * a / np.sqrt(b)
     cost = load_price[links.ap] + prices.power[links.ue] * watts[links.ap] / b + (1 - a * a / b) * distorted + 1e-100

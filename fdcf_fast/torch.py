@@ -166,9 +166,8 @@ class Networks(torch.nn.Module):
         gram = gram.unflatten(2, others.shape[2:])  # [network, block, UE, place, place]
         identity = torch.eye(heard.shape[2], dtype=heard.dtype, device=heard.device)
         own = gram.diagonal(dim1=2, dim2=3).mT
-        mix = torch.linalg.solve_ex(identity + roots[..., None] * gram * roots[..., None, :], (roots * own)[..., None])[
-            0
-        ]
+        system = identity + roots[..., None] * gram * roots[..., None, :]
+        mix = torch.linalg.solve_ex(system, (roots * own)[..., None]).result
         best = scale * (heard - (roots * mix[..., 0]) @ heard)
         weights = torch.where(self.has_lsfd[:, None, None, None], best, self.equal_weights)
         return weights / weights.abs().amax(-1, keepdim=True).clamp_min(torch.finfo(heard.dtype).tiny)

@@ -17,7 +17,7 @@ from ..model.gains import Gains
 from ..model.network import CHOICES, Network
 from ..model.params import SETTINGS, Params
 from ..notices import Scope, within
-from ..optimize.design.search import check_design_options
+from ..optimize.design.search import DESIGN_CHOICES, check_design_options
 from ..optimize.maximize import OPTIONS, checked_options
 from ..process import run_alone
 from . import commands, values
@@ -56,7 +56,7 @@ class _Call:
 
     def __init__(self, command: str, options: Record) -> None:
         own, designing = commands.OWN_OPTIONS[command], command == "design"
-        choices = [name for name in CHOICES if not (designing and name.startswith("serves"))]
+        choices = DESIGN_CHOICES if designing else CHOICES
         for name in options:
             require_known("option", name, dict.fromkeys((*SETTINGS, *READING_OPTIONS, *choices, "seed", *own)))
         self.changes = {name: options.pop(name) for name in SETTINGS if name in options and name not in own}
@@ -86,7 +86,7 @@ class _Call:
             raise gains
         params, choices, options = self.params, values.choices_in(fields), dict(self.options)
         if self.command == "design":
-            choices = {name: choice for name, choice in choices.items() if not name.startswith("serves")}
+            choices = {name: choice for name, choice in choices.items() if name in DESIGN_CHOICES}
             return commands.design(gains, params, options | choices | self.choices | {"seed": self.seed})
         if given:
             values.require_allocation(given)

@@ -1,5 +1,6 @@
 """Results as a person reads them."""
 
+from collections import Counter
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -104,17 +105,13 @@ def describe_design(design: Design) -> str:
     net, solution = design.network, design.solution
     modes = dict(zip(MODES, np.bincount(net.ap_modes, minlength=len(MODES)), strict=True))
     awake = ", ".join(f"{count} {mode}" for mode, count in modes.items() if count and mode != "asleep")
-    widths = np.unique(net.params.spread("bits", net.n_aps)[net.ap_modes > 0], return_counts=True)
-    by_width = (
-        f"{n} AP{'s' * (n > 1)} at {bits:g} bit{'s' * (bits > 1)}"
-        for bits, n in np.transpose(widths).astype(int).tolist()
-    )
-    idle = " (the rest still draw full power; see idle_power_share)" * int(
-        modes["asleep"] > 0 and net.params.idle_power_share == 1
-    )
+    widths = Counter(net.params.spread("bits", net.n_aps)[net.ap_modes > 0].astype(int).tolist())
+    by_width = (f"{n} AP{'s' * (n > 1)} at {bits} bit{'s' * (bits > 1)}" for bits, n in sorted(widths.items()))
+    if modes["asleep"] and net.params.idle_power_share == 1:
+        awake += " (the rest still draw full power; see idle_power_share)"
     return (
         f"{_against_the_paper(design)}\n"
-        f"APs awake     {net.n_aps - modes['asleep']} of {net.n_aps}: {awake}{idle}\n"
+        f"APs awake     {net.n_aps - modes['asleep']} of {net.n_aps}: {awake}\n"
         f"Links         {net.serves_dl.sum()} downlink and {net.serves_ul.sum()} uplink, of {net.n_aps * net.n_ues}\n"
         f"Widths        {', '.join(by_width)}\n"
         f"Search        local, with {design.solves} solves; the last ended {solution.status}\n"

@@ -12,6 +12,7 @@ from .space import Plan
 
 _ROUNDS = 3
 _FORCE = 100.0  # more than any link is worth, and less than serving a UE at all
+_BAN = -1e3 * _FORCE  # outweighs even serving a UE at all
 _WORK_ON_KICKS = 3e5  # in links times widths
 _MOST_GIVEN_UP = 3
 _LEAST_GAIN = 2e-5
@@ -21,6 +22,10 @@ class Move(NamedTuple):
     gain: float  # as the model foresees it, as a share of the objective
     plan: Plan
     amplitudes: tuple[Array, Array]
+
+
+def _serves_all(choice: Choice) -> bool:
+    return bool(choice.sums[2].min() > 0.5)
 
 
 class Mover:
@@ -55,13 +60,13 @@ class Mover:
 
     def _without(self, ue: int, rank: int) -> tuple[float, Choice]:
         pricing, links, bias = self._pricing, np.flatnonzero(self._model.stream == ue), self._no_bias.copy()
-        bias[links[pricing.rank[links] <= rank]] = -1e3 * _FORCE
+        bias[links[pricing.rank[links] <= rank]] = _BAN
         return self._improve(pricing.aps[links[np.argsort(pricing.rank[links])]], _ROUNDS, bias, self._free)
 
     def without(self, ue: int, rank: int) -> Move | None:
         """A UE gives up its APs down to this rank, and weaker ones step in."""
         value, choice = self._without(ue, rank)
-        return self._move(value, choice) if choice.sums[2].min() > 0.5 else None
+        return self._move(value, choice) if _serves_all(choice) else None
 
     def drowned_ues(self) -> list[tuple[int, int]]:
         """Arguments for ``without``, the most promising first.
@@ -89,15 +94,15 @@ class Mover:
             bias, forced = self._no_bias.copy(), self._free.copy()
             if kick < edges[0]:
                 ap = awake[kick]
-                bias[on & (aps == ap)] = -1e3 * _FORCE
+                bias[on & (aps == ap)] = _BAN
             elif kick < edges[1]:
                 ap, link = aps[kick - edges[0]], kick - edges[0]
-                bias[link] = -1e3 * _FORCE if on[link] else _FORCE
+                bias[link] = _BAN if on[link] else _FORCE
             else:
                 ap = awake[(kick - edges[1]) // n_widths]
                 forced[ap] = (kick - edges[1]) % n_widths
             value, choice = self._improve(np.append(ap, self._keenest_first), 2, bias, forced)
-            if choice.sums[2].min() > 0.5:
+            if _serves_all(choice):
                 found.append((value, choice))
         for value, choice in sorted(found, key=lambda entry: -entry[0]):
             yield self._move(value, choice)

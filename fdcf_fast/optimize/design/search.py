@@ -17,8 +17,9 @@ from ...model.network import CHOICES, DEFAULT_PARAMS, Network
 from ...model.params import Params
 from ...notices import says_each_once, warn
 from ...progress import progress_bar
+from ..conic.solvers import Solvers
 from ..maximize import OPTIONS, checked_options, maximize
-from ..maxmin import max_min_se
+from ..maxmin import best_shared_se
 from ..solution import Solution
 from .bits import checked_widths, listed_widths, wsee_ceilings
 from .moves import Move, Mover
@@ -29,7 +30,8 @@ DESIGN_OBJECTIVES = ("wsee", "gee", "sum_se", "power")
 DESIGN_ARGUMENTS = ("objective", "min_se", "weights", "bits", "duplex", "max_solves")
 _WIDEST_BY_DEFAULT = 8  # its distortion is 41 dB down
 _RUNNERS_UP, _DROWNED_TRIES = 8, 10
-_GIVEN = ("seed", *(name for name in CHOICES if not name.startswith("serves")))
+DESIGN_CHOICES = tuple(name for name in CHOICES if not name.startswith("serves"))  # those that a caller may still make
+_GIVEN = ("seed", *DESIGN_CHOICES)
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,10 +89,10 @@ class _Search:
 
     def attempt(self, plan: Plan | None, amplitudes: tuple[Array, Array] | None = None) -> bool:
         """Solve a plan unless it has been, and say whether it is the new best."""
-        if plan is None or plan.key() in self._tried:
+        if plan is None or (key := plan.key()) in self._tried:
             return False
         self._require_a_solve()
-        self._tried.add(plan.key())
+        self._tried.add(key)
         trial = self.space.solve(plan, amplitudes, measure_shortfall=not (self.best and self.best.feasible))
         self._count(trial.value if trial.feasible else None)
         loser: Trial | None = trial
@@ -168,7 +170,7 @@ def _no_design(search: _Search) -> Exception:
         return InputError(f"max_solves={search.most_solves} is too few to find a design; allow at least 4")
     if search.best is None:
         return FronthaulError("no design can serve every UE; raise fronthaul_bps, or allow fewer bits or full duplex")
-    floor = float(max_min_se(search.best.problem.net).metrics.min_se) * (1 - 1e-6)
+    floor = best_shared_se(search.best.problem.net, Solvers("auto"))[0]
     return InfeasibleError(
         f"no design that meets the floors was found in {search.solves} solves. The search is local, so this is no "
         f"proof; the highest floor that all UEs can share in its best design is {floor:.6g} bit/s/Hz",

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...checks import Array
+from ...checks import Array, per_ue
 from ...model.clusters import select_aps
 from ...model.gains import Gains
 from ...model.network import Network, frame
@@ -59,7 +59,9 @@ class Space:
         self.sign = -1 if objective == "power" else 1
         # Pilots, estimates and nulls are the same in every design, and this network has them with a = b = 1.
         self.ideal = Network(gains, params.replace(bits=None, clusters="paper"), **given)
-        self.ideal_problem = Problem(self.ideal, min_se, weights, objective=objective)
+        # Bad weights and floors are refused before any search.
+        self.ideal.checked_weights(weights)
+        per_ue("min_se", min_se, gains.n_dl, gains.n_ul)
         self.given = {**given, "pilot_of_dl": self.ideal.pilot_of_dl, "pilot_of_ul": self.ideal.pilot_of_ul}
         self.fronthauls = [
             frame(params.replace(bits=width), gains.n_aps, gains.n_dl, gains.n_ul)[2] for width in widths

@@ -29,6 +29,7 @@ def surface():
     net = fd.Network(fd.drop(4, 2, 2, seed=0, side_km=0.2))
     solution = fd.maximize_wsee(net)
     objects = (net, net.gains, net.params, solution, solution.metrics, solution.allocation)
+    objects += (fd.design_network(net.gains, net.params.replace(downlink_distortion="exact"), max_solves=5),)
     return {
         "arguments": {name: _arguments(value) for name, value in public.items() if callable(value)},
         "names": sorted(public),

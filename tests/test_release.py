@@ -1,4 +1,4 @@
-"""What release 0.1.0 promised. The samples in ``cases/version_1`` were written by that release."""
+"""What the releases promised. 0.1.0 wrote the samples in ``cases/version_1``, and 0.2.0 those in ``version_2``."""
 
 import json
 import pickle
@@ -10,28 +10,33 @@ import pytest
 from numpy.testing import assert_allclose
 
 import fdcf_fast as fd
-from tests.support import CASES, assert_same_gains
+from tests.support import CASES, assert_same_gains, import_torch
 from tests.surface import surface
 
-SAMPLES = CASES / "version_1"
-RELEASED = json.loads((SAMPLES / "surface.json").read_text())
+SAMPLES, SECOND = CASES / "version_1", CASES / "version_2"
+each_release = pytest.mark.parametrize(
+    "released", [json.loads((folder / "surface.json").read_text()) for folder in (SAMPLES, SECOND)], ids=["1", "2"]
+)
+DROPS = [drawn for folder in (SAMPLES, SECOND) for drawn in json.loads((folder / "drops.json").read_text())]
 GAINS = fd.drop(6, 3, 2, seed=3, side_km=0.4)
 
 
-def test_names_tuples_attributes_defaults_and_flags_remain():
+@each_release
+def test_names_tuples_attributes_defaults_and_flags_remain(released):
     now = surface()
-    assert set(RELEASED["names"]) <= set(now["names"])
+    assert set(released["names"]) <= set(now["names"])
     for part in ("tuples", "params"):
-        assert RELEASED[part].items() <= now[part].items()
+        assert released[part].items() <= now[part].items()
     for part in ("attributes", "flags"):
-        assert {name: set(old) - set(now[part][name]) for name, old in RELEASED[part].items()} == {
-            name: set() for name in RELEASED[part]
+        assert {name: set(old) - set(now[part][name]) for name, old in released[part].items()} == {
+            name: set() for name in released[part]
         }
 
 
-def test_every_released_call_still_binds():
+@each_release
+def test_every_released_call_still_binds(released):
     now = surface()["arguments"]
-    for name, old in RELEASED["arguments"].items():
+    for name, old in released["arguments"].items():
         old, new = ({p[0]: p[1:] for p in side if not p[1].startswith("VAR_")} for side in (old, now[name]))
         for argument, (kind, default) in old.items():
             assert new[argument][0] == kind and default in ("required", new[argument][1]), (name, argument)
@@ -39,7 +44,7 @@ def test_every_released_call_still_binds():
         assert [argument for argument in new.keys() - old.keys() if new[argument][1] == "required"] == []
 
 
-@pytest.mark.parametrize("drawn", json.loads((SAMPLES / "drops.json").read_text()), ids=lambda d: str(d["sizes"]))
+@pytest.mark.parametrize("drawn", DROPS, ids=lambda d: str(d["sizes"]))
 def test_a_seed_draws_the_same_gains(drawn):
     for name, array in fd.drop(*drawn["sizes"], seed=7, **drawn["options"]).as_dict().items():
         assert_allclose(array.ravel()[:: max(1, array.size // 11)][:11], drawn["gains"][name], rtol=1e-9)
@@ -82,3 +87,55 @@ def test_a_study_folder_resumes_and_extends_with_its_old_rows_untouched(tmp_path
     assert (len(before), len(after)) == (8, 16)
     with pytest.raises(fd.InputError, match="different study"):
         fd.sweep({"p_dbm": [0, 30]}, drops=4, bits=3, **study)
+
+
+def second_objects():
+    return pickle.loads((SECOND / "objects.pickle").read_bytes())
+
+
+@pytest.mark.parametrize(("rule", "choices"), json.loads((SECOND / "choices.json").read_text()).items())
+def test_a_seed_gives_the_same_pilots_links_and_nulls(rule, choices):
+    gains, params = fd.drop(8, 6, 5, seed=3, side_km=0.3, path_loss="umi"), second_objects()["network"].params
+    net = fd.Network(gains, params.replace(pilot_assignment=rule), seed=5)
+    assert {name: value.tolist() for name, value in net.choices().items()} == choices
+
+
+def test_pickles_with_model_options_load_and_work():
+    old = second_objects()
+    net, design, full = old["network"], old["design"], fd.equal_power(old["network"])
+    assert net.seed == 5 and net.params.processing == "pzf"
+    assert_allclose(fd.evaluate(net, full).se, old["metrics"].se, rtol=1e-10)
+    assert_allclose(fd.ergodic_rates(net, full, draws=100, seed=1).se_ul, old["rates"].se_ul, rtol=1e-4)
+    for ours, theirs in zip(fd.coherent_terms(net), old["coherent_terms"], strict=True):
+        assert_allclose(ours, theirs, rtol=1e-12)
+    assert fd.evaluate(design.network, design.solution.allocation).wsee == pytest.approx(design.history[-1], rel=1e-6)
+    z = np.full(len(old["p3"].c), 0.3)
+    assert_allclose(old["p3"].allocation(z).eta, fd.build_p3(net, full, min_se=0).allocation(z).eta, rtol=1e-9)
+
+
+def test_a_pickled_layer_and_a_checkpoint_load():
+    torch, net = import_torch(), second_objects()["network"]
+    layer, full = pickle.loads((SECOND / "layer.pickle").read_bytes()), fd.equal_power(net)
+    model = torch.nn.ModuleDict({"policy": torch.nn.Linear(2, 2), "layer": layer})
+    checkpoint = torch.load(SECOND / "checkpoint.pt")
+    model.load_state_dict(checkpoint)
+    assert torch.equal(model["policy"].weight, checkpoint["policy.weight"])
+    assert layer[0](full.eta[None], full.theta[None]).wsee.item() == pytest.approx(fd.evaluate(net, full).wsee)
+
+
+@pytest.mark.filterwarnings("ignore:.*other library versions")
+def test_a_study_of_designs_resumes(tmp_path):
+    shutil.copytree(SECOND / "study", tmp_path, dirs_exist_ok=True)
+    study = {
+        "seed": 1,
+        "schemes": ["opa", "design"],
+        "n_aps": 8,
+        "n_dl": 3,
+        "n_ul": 2,
+        "side_km": 0.4,
+        "max_solves": 12,
+    }
+    before = fd.load_sweep(tmp_path)
+    after = fd.sweep({"duplex": ["full", "half"]}, drops=3, downlink_distortion="exact", out=tmp_path, **study)
+    pd.testing.assert_frame_equal(after[after["drop"] < 2].reset_index(drop=True), before, check_exact=True)
+    assert (len(before), len(after)) == (8, 12)

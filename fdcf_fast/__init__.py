@@ -3,28 +3,16 @@
 from .analysis.coefficients import Coefficients, CoherentTerms, coefficients, coherent_terms, uplink_weights
 from .analysis.ergodic import ErgodicRates, ergodic_rates
 from .analysis.metrics import Gradient, Metrics, evaluate, wsee_gradient
-from .errors import (
-    BudgetWarning,
-    ConvergenceWarning,
-    FronthaulError,
-    InfeasibleError,
-    InputError,
-    MissingDependencyError,
-    ModelWarning,
-    SolverError,
-    UnitsWarning,
-)
 from .files.drops import load_drops
 from .files.gains import load_gains
 from .files.results import save_gains, save_result
 from .files.saved import SavedResult, load_allocation, load_result
 from .model.allocation import Allocation, equal_power, fractional_power, random_power
 from .model.gains import MAX_APS, MAX_UES, Gains, Positions
-from .model.geometry import drop
 from .model.network import Network
 from .model.params import Params
 from .model.quantizer import optimal_quantizer
-from .moved import register_old_names as _register_old_names
+from .model.site.geometry import drop
 from .optimize.conic.p3 import P3, build_p3
 from .optimize.conic.solvers import available_solvers
 from .optimize.design.bits import BitChoice, BitTrial, choose_bits
@@ -44,6 +32,18 @@ from .studies.store import load_sweep
 from .studies.study_file import read_study
 from .studies.summary import summarize, ue_rows
 from .studies.sweep import sweep
+from .support.errors import (
+    BudgetWarning,
+    ConvergenceWarning,
+    FronthaulError,
+    InfeasibleError,
+    InputError,
+    MissingDependencyError,
+    ModelWarning,
+    SolverError,
+    UnitsWarning,
+)
+from .support.moved import register_old_names as _register_old_names
 from .version import __version__
 
 _register_old_names()

@@ -1,5 +1,5 @@
 from .cli.main import main
-from .process import run_alone
+from .support.process import run_alone
 
 
 def run() -> int | None:

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .analysis.stacked import checked_networks, stack_forms
-from .checks import real_array
-from .errors import InputError, MissingDependencyError
 from .model.network import Network
+from .support.checks import real_array
+from .support.errors import InputError, MissingDependencyError
 
 try:
     import torch

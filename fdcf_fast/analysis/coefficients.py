@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..checks import Array, real_number, require_type
-from ..errors import InputError, ModelWarning
 from ..kernels.form.tensors import three_way_tensor
 from ..model.allocation import Allocation, require_fit
 from ..model.network import Network
-from ..notices import warn
+from ..support.checks import Array, real_number, require_type
+from ..support.errors import InputError, ModelWarning
+from ..support.notices import warn
 
 
 class Coefficients(NamedTuple):

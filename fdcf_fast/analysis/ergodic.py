@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..checks import Array, whole_number
 from ..kernels.fading.channels import Pilots
 from ..kernels.fading.monte_carlo import Fading, rate_moments
 from ..kernels.support.simd import SINGLES, aligned_zeros
@@ -12,7 +11,8 @@ from ..model.allocation import Allocation, require_fit
 from ..model.direction import Direction
 from ..model.network import Network
 from ..model.pilots import is_shared, sum_by_pilot, sum_over_pilot
-from ..progress import progress_bar
+from ..support.checks import Array, whole_number
+from ..support.progress import progress_bar
 from .metrics import evaluate
 
 # Blocks of draws are the unit of parallel work; Python regains control, for Ctrl-C, between rounds of them.

@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..checks import Array, counted
-from ..errors import BudgetWarning, InputError
 from ..kernels.form import metrics as kernels
 from ..kernels.support.jit import ParallelKernel
 from ..model.allocation import Allocation, require_fit
 from ..model.network import Network
-from ..notices import warn
+from ..support.checks import Array, counted
+from ..support.errors import BudgetWarning, InputError
+from ..support.notices import warn
 
 # Single-precision coefficients at full power miss the budget by about 1e-7.
 BUDGET_TOLERANCE = 1 + 1e-6

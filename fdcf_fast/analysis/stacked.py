@@ -7,10 +7,10 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from ..checks import require_type
-from ..errors import InputError
 from ..model.network import Network
 from ..model.pilots import is_shared
+from ..support.checks import require_type
+from ..support.errors import InputError
 
 Arrays = dict[str, np.ndarray]
 

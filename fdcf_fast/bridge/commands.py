@@ -7,16 +7,16 @@ import numpy as np
 from ..analysis.coefficients import coefficients, coherent_terms
 from ..analysis.ergodic import ergodic_rates
 from ..analysis.metrics import FIELDS, evaluate
-from ..checks import require_known
 from ..files.results import PAPER_TOTALS, Record, design_record
 from ..model.allocation import Allocation, baseline
 from ..model.gains import Gains
-from ..model.geometry import DROP_ARGUMENTS, PAPER_SIZE, drop
 from ..model.network import CHOICES, Network
 from ..model.params import Params
+from ..model.site.geometry import DROP_ARGUMENTS, PAPER_SIZE, drop
 from ..optimize.by_name import OPTIMIZER_ARGUMENTS, optimize
 from ..optimize.design.search import DESIGN_ARGUMENTS, design_network
 from ..optimize.solution import Solution
+from ..support.checks import require_known
 
 _OPTIMIZING = tuple(name for name in OPTIMIZER_ARGUMENTS if name not in ("start", "progress"))
 OWN_OPTIONS = {

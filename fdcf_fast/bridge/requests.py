@@ -8,18 +8,18 @@ from pathlib import Path
 
 import numpy as np
 
-from ..checks import first_index, require_known
-from ..errors import InfeasibleError, InputError, MissingDependencyError, SolverError
 from ..files.conventions import READING_OPTIONS, Conventions
 from ..files.results import Record
 from ..model.allocation import BASELINES
 from ..model.gains import Gains
 from ..model.network import CHOICES, Network
 from ..model.params import SETTINGS, Params
-from ..notices import Scope, within
 from ..optimize.design.search import DESIGN_CHOICES, check_design_options
 from ..optimize.maximize import OPTIONS, checked_options
-from ..process import run_alone
+from ..support.checks import first_index, require_known
+from ..support.errors import InfeasibleError, InputError, MissingDependencyError, SolverError
+from ..support.notices import Scope, within
+from ..support.process import run_alone
 from . import commands, values
 from .wire import read_request, write_reply
 

@@ -5,8 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from ..checks import real_view
-from ..errors import InputError
 from ..files.conventions import Conventions
 from ..files.drops import networks_in
 from ..files.mat import dense
@@ -17,6 +15,8 @@ from ..model.allocation import Allocation
 from ..model.gains import Gains
 from ..model.network import CHOICES, Network
 from ..model.params import PER_DEVICE, Params, none_from_text
+from ..support.checks import real_view
+from ..support.errors import InputError
 
 # A choice that is inherited gives way when a parameter of its rule is changed.
 _PILOT_RULE = ("pilots_dl", "pilots_ul", "pilot_assignment")

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy.io import loadmat, savemat
 
-from ..errors import InputError
 from ..files.results import Record, to_matlab
+from ..support.errors import InputError
 
 _MOST_BYTES = 2**31 - 2**20
 

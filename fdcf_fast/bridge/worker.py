@@ -23,9 +23,9 @@ from typing import NoReturn
 
 import psutil
 
-from ..checks import real_number
 from ..kernels.support.cache import compile_listeners
-from ..process import liveness_of, run_alone
+from ..support.checks import real_number
+from ..support.process import liveness_of, run_alone
 from .requests import serve
 
 _IDLE_SECONDS = 600

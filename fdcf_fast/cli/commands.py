@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 from ..analysis.ergodic import ergodic_rates
 from ..analysis.metrics import evaluate
-from ..errors import InfeasibleError, SolverError
 from ..files.results import (
     PILOT_FIELDS,
     Record,
@@ -30,6 +29,7 @@ from ..studies.figures import paper_figures
 from ..studies.store import RESULTS
 from ..studies.study_file import read_study
 from ..studies.sweep import sweep
+from ..support.errors import InfeasibleError, SolverError
 from .inputs import gains_from, given, network_from, output_beside, params_from
 from .report import DROP_HEADER, describe, describe_design, describe_drop, describe_run, describe_sweep
 

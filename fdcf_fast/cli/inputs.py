@@ -4,17 +4,17 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from ..checks import real_number, require_known, whole_number
-from ..errors import InputError
 from ..files.conventions import Conventions
 from ..files.drops import networks_in
 from ..files.results import PILOT_FIELDS, checked_output
 from ..files.source import as_path, reading
 from ..files.variables import read_contents
 from ..model.gains import Gains
-from ..model.geometry import PAPER_SIZE, drop
 from ..model.network import Network
 from ..model.params import SETTINGS, Params
+from ..model.site.geometry import PAPER_SIZE, drop
+from ..support.checks import real_number, require_known, whole_number
+from ..support.errors import InputError
 from .arguments import parse_value
 
 _DRAWING = {"aps": "n_aps", "dl": "n_dl", "ul": "n_ul", "side_km": "side_km", "shadowing_db": "shadowing_db"}

@@ -6,8 +6,8 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from ..errors import InfeasibleError, InputError, SolverError
-from ..notices import each_once
+from ..support.errors import InfeasibleError, InputError, SolverError
+from ..support.notices import each_once
 from .arguments import parse_arguments
 from .commands import COMMANDS, AllInfeasible
 

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ..checks import Array, first_entry, real_number, require_known, require_nonnegative, require_type
-from ..errors import InputError
 from ..model.gains import GAIN_AXES, INTERFERENCE
 from ..model.params import Params
 from ..model.plausibility import NOISE_OPTIONS
+from ..support.checks import Array, first_entry, real_number, require_known, require_nonnegative, require_type
+from ..support.errors import InputError
 
 _BLOCKED = 'If NaN means no path, pass blocked="nan" (--blocked nan)'
 _LOSSES = "For positive losses in dB pass path_loss_db=True (--path-loss-db)"

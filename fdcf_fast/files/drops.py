@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..checks import counted, real_number, real_view, require_known
-from ..errors import InputError
 from ..model.gains import INTERFERENCE, LINKS, Gains
-from ..notices import each_once
+from ..support.checks import counted, real_number, real_view, require_known
+from ..support.errors import InputError
+from ..support.notices import each_once
 from .conventions import READING_OPTIONS, Conventions
 from .gains import holds_many, one_network
 from .source import MAX_BYTES, Cells, PathLike, Readings, as_path, reading

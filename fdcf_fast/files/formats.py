@@ -8,7 +8,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.lib import format as npy
 
-from ..errors import InputError
+from ..support.errors import InputError
 from .hdf5 import list_hdf5
 from .mat import list_mat
 from .octave_text import NAME_LINE, list_octave_text

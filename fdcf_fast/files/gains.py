@@ -4,12 +4,12 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from ..checks import Array, real_array, real_number
-from ..errors import InputError, UnitsWarning
 from ..model.gains import INTERFERENCE, LINKS, Gains, Origin
 from ..model.params import Params
 from ..model.plausibility import warn_of_gains_above_one
-from ..notices import each_once, warn
+from ..support.checks import Array, real_array, real_number
+from ..support.errors import InputError, UnitsWarning
+from ..support.notices import each_once, warn
 from .conventions import Conventions
 from .shapes import fit_shapes, is_plain_zero
 from .source import MAX_BYTES, Cells, PathLike, Readings, as_path, reading

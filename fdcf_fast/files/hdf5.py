@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..support.errors import InputError
 from .mat import dense
 from .source import Cells, Variables, require_bytes, require_entries
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import InputError
+from ..support.errors import InputError
 from .source import Cells, Variables, require_entries
 
 NAME_LINE = re.compile(r"^[#%] name: ", re.MULTILINE)

@@ -13,13 +13,13 @@ from numpy.typing import ArrayLike
 
 from ..analysis.ergodic import ErgodicRates
 from ..analysis.metrics import evaluate
-from ..checks import require_type
-from ..errors import InputError
 from ..model.allocation import Allocation, require_fit
 from ..model.gains import Gains
 from ..model.network import Network
 from ..optimize.design.search import Design
 from ..optimize.solution import Solution
+from ..support.checks import require_type
+from ..support.errors import InputError
 from ..version import __version__
 from .atomic import atomic_write
 from .source import PathLike, as_path

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..checks import Array, real_array, whole_number
-from ..errors import InputError
 from ..model.allocation import Allocation
 from ..model.gains import Gains
 from ..model.network import CHOICES, Network
 from ..model.params import Params
+from ..support.checks import Array, real_array, whole_number
+from ..support.errors import InputError
 from .formats import list_variables, require_version
 from .results import CSV_HEADER, FORMAT_VERSIONS, PILOT_FIELDS, Record
 from .source import MAX_BYTES, PathLike, as_path, read_text, reading

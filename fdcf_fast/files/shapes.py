@@ -3,9 +3,9 @@
 import itertools
 from collections.abc import Mapping
 
-from ..checks import Array
-from ..errors import InputError
 from ..model.gains import GAIN_AXES
+from ..support.checks import Array
+from ..support.errors import InputError
 
 
 def is_plain_zero(name: str, array: Array) -> bool:

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
+from ..support.errors import InputError
 
 PathLike = str | os.PathLike[str]
 # From a name, or `struct.field`, to the function that loads its value.

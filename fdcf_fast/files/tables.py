@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..checks import Array
-from ..errors import InputError
+from ..support.checks import Array
+from ..support.errors import InputError
 from .source import Readings, Variables, read_text, reading
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat")

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..checks import require_known
-from ..errors import InputError
 from ..model.gains import GAIN_AXES
+from ..support.checks import require_known
+from ..support.errors import InputError
 from .conventions import Conventions
 from .formats import list_variables, require_version
 from .source import Cells, Variables

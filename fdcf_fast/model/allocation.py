@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..checks import Array, frozen, real_view, require_known, require_nonnegative, require_type, whole_number
-from ..errors import InputError
 from ..kernels.support.simd import aligned_empty
+from ..support.checks import Array, frozen, real_view, require_known, require_nonnegative, require_type, whole_number
+from ..support.errors import InputError
 from .network import Network
 
 

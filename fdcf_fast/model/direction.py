@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..checks import Array, boolean_matrix, frozen
+from ..support.checks import Array, boolean_matrix, frozen
 from .clusters import checked_serving_sets, select_aps, wanted_links
 from .fronthaul import Fronthaul
 from .gains import Gains

@@ -7,9 +7,9 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..checks import Array, frozen, real_array, require_nonnegative
-from ..errors import InputError, UnitsWarning
-from ..notices import warn
+from ..support.checks import Array, frozen, real_array, require_nonnegative
+from ..support.errors import InputError, UnitsWarning
+from ..support.notices import warn
 
 MAX_APS = 10_000
 MAX_UES = 1_000

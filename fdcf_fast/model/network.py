@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..checks import Array, frozen, per_ue, require_type, whole_number
-from ..errors import InputError, ModelWarning, UnitsWarning
-from ..notices import each_once
+from ..support.checks import Array, frozen, per_ue, require_type, whole_number
+from ..support.errors import InputError, ModelWarning, UnitsWarning
+from ..support.notices import each_once
 from .direction import describe_direction
 from .fronthaul import Fronthaul, describe_fronthaul
 from .gains import Gains

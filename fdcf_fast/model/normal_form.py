@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..blas_threads import blas_threads_for
-from ..checks import Array
 from ..kernels.form.lsfd import Combining
 from ..kernels.form.metrics import Senders, best_weights
 from ..kernels.form.passes import Form, state_shape
 from ..kernels.support.simd import TILE, aligned_empty, aligned_zeros
+from ..support.blas_threads import blas_threads_for
+from ..support.checks import Array
 from .direction import Direction
 from .fronthaul import Fronthaul
 from .gains import Gains

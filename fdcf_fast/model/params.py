@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..checks import Array, real_array, real_number, require_known, subscript, whole_number
-from ..errors import InputError
+from ..support.checks import Array, real_array, real_number, require_known, subscript, whole_number
+from ..support.errors import InputError
 
 MAX_BITS = 64
 MAX_ANTENNAS = 1024

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ..errors import InputError, ModelWarning, UnitsWarning
-from ..notices import warn
+from ..support.errors import InputError, ModelWarning, UnitsWarning
+from ..support.notices import warn
 from .gains import Gains
 from .params import Params
 

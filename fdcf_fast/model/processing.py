@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..checks import Array, counted
-from ..errors import InputError
+from ..support.checks import Array, counted
+from ..support.errors import InputError
 from .params import Params
 from .pilots import sum_by_pilot
 

@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ..checks import whole_number
+from ..support.checks import whole_number
 from .params import MAX_BITS
 
 # Above this, sums over the thresholds are slow and cancel, while the high-resolution formula is exact to 1e-9.

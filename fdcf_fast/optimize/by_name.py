@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ..checks import require_known
 from ..kernels.form import objectives
 from ..model.network import Network
+from ..support.checks import require_known
 from .maximize import OPTIONS, maximize
 from .maxmin import max_min_se
 from .solution import Solution

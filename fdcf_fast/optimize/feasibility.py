@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..checks import Array, counted
-from ..errors import InfeasibleError, SolverError
+from ..support.checks import Array, counted
+from ..support.errors import InfeasibleError, SolverError
 from .conic.margin import MarginProgram
 from .conic.solvers import Solvers
 from .maxmin import best_shared_se

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..checks import Array, real_number, require_known, require_type, whole_number
 from ..model.allocation import Allocation, equal_power, require_fit
 from ..model.network import Network
+from ..support.checks import Array, real_number, require_known, require_type, whole_number
 from .conic.p3 import RATE_BOUNDS
 from .conic.sca import run_sca
 from .conic.solvers import Solvers, require_solver

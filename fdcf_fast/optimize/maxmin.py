@@ -4,8 +4,8 @@ import time
 
 import numpy as np
 
-from ..checks import Array, real_number, require_known, whole_number
 from ..model.network import Network
+from ..support.checks import Array, real_number, require_known, whole_number
 from .conic.margin import raise_level_by_cones
 from .conic.solvers import Solvers
 from .newton import raise_level

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from ..checks import Array
 from ..kernels.barrier import loop
 from ..kernels.barrier.memory import BARRIER, DAMPING, RESIDUAL, SCALE, STEPS, new_memory
 from ..kernels.form.objectives import SUM_SE
 from ..kernels.form.passes import SINR
+from ..support.checks import Array
 from .problem import Problem
 from .solution import Run
 

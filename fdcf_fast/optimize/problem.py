@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..checks import Array, per_ue, require_type
 from ..kernels.barrier.memory import SCORE, Point, Task, new_point
 from ..kernels.barrier.proof import check_certificate
 from ..kernels.barrier.starts import equal_power_start, repair
@@ -17,6 +16,7 @@ from ..kernels.form.passes import SINR
 from ..kernels.support.simd import TILE, aligned_empty
 from ..model.allocation import Allocation
 from ..model.network import Network
+from ..support.checks import Array, per_ue, require_type
 
 # Points keep this far inside the floors and budgets, so that they are feasible in anyone's arithmetic.
 SAFETY = 1e-11

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ..analysis.metrics import Metrics, evaluate
-from ..checks import Array
-from ..errors import ConvergenceWarning
 from ..model.allocation import Allocation
-from ..notices import warn
+from ..support.checks import Array
+from ..support.errors import ConvergenceWarning
+from ..support.notices import warn
 from .conic.solvers import Solvers
 from .problem import Problem
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..checks import Array
 from ..kernels.form.passes import NOISE, SINR
+from ..support.checks import Array
 from .feasibility import nearby_feasible
 from .problem import Problem
 

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..checks import whole_number
-from ..errors import import_for_studies
 from ..files.atomic import atomic_write
 from ..files.source import PathLike, as_path
 from ..model.gains import Gains
-from ..model.geometry import drop
+from ..model.site.geometry import drop
+from ..support.checks import whole_number
+from ..support.errors import import_for_studies
 from .plots import LABELS, SIZE_INCHES, draw_band, dress, plot_sweep, style
 from .store import write_csv
 from .summary import summarize

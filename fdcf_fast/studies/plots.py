@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..checks import require_known, require_type, whole_number
-from ..errors import InputError, import_for_studies
 from ..model.network import MODES, Network
 from ..optimize.solution import Solution
+from ..support.checks import require_known, require_type, whole_number
+from ..support.errors import InputError, import_for_studies
 from .summary import VALUES, summarize, swept_columns, ue_rows
 
 if TYPE_CHECKING:

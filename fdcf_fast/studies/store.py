@@ -10,11 +10,11 @@ from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..errors import InputError, import_for_studies
 from ..files.atomic import PARTIAL, atomic_write
 from ..files.source import PathLike, as_path, reading
 from ..model.params import Params
-from ..notices import warn
+from ..support.errors import InputError, import_for_studies
+from ..support.notices import warn
 from ..version import __version__
 from .study import Study
 from .table import Layout, Table, Unit

@@ -10,17 +10,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..checks import per_ue, require_known, require_type, whole_number
-from ..errors import InputError
 from ..kernels.form.objectives import OBJECTIVES
 from ..model.allocation import BASELINES
 from ..model.gains import Gains
-from ..model.geometry import DROP_ARGUMENTS, PAPER_SIZE, drop
 from ..model.network import Network
 from ..model.params import SETTINGS, Params, resolve_aliases
-from ..notices import Notice
+from ..model.site.geometry import DROP_ARGUMENTS, PAPER_SIZE, drop
 from ..optimize.design.search import check_design_options
 from ..optimize.maximize import OPTIONS, checked_options
+from ..support.checks import per_ue, require_known, require_type, whole_number
+from ..support.errors import InputError
+from ..support.notices import Notice
 from .functions import UserFunction, plain
 from .table import Layout
 

@@ -4,12 +4,12 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from ..checks import require_known
-from ..errors import InputError
 from ..files.drops import load_drops
 from ..files.source import PathLike, as_path, read_text, reading
 from ..model.gains import Gains
 from ..model.params import SETTINGS, Params, none_from_text
+from ..support.checks import require_known
+from ..support.errors import InputError
 from .study import STUDY_SETTINGS
 
 _KEYS = ("drops", "seed", "schemes", "ergodic_draws", "per_ue", "gains", "grid", "fixed")

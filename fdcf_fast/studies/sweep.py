@@ -4,14 +4,14 @@ import contextlib
 from collections.abc import Callable, Iterator, Mapping, Sized
 from typing import TYPE_CHECKING, Any
 
-from ..blas_threads import one_blas_thread
-from ..checks import require_type, whole_number
-from ..errors import InputError, import_for_studies
 from ..files.source import PathLike
 from ..model.network import DEFAULT_PARAMS
 from ..model.params import Params
-from ..notices import Scope, warn, within
-from ..progress import progress_bar
+from ..support.blas_threads import one_blas_thread
+from ..support.checks import require_type, whole_number
+from ..support.errors import InputError, import_for_studies
+from ..support.notices import Scope, warn, within
+from ..support.progress import progress_bar
 from .store import Store
 from .study import GainSource, Schemes, Study
 from .table import Table, Unit, require_room

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ..errors import InputError, import_for_studies
+from ..support.errors import InputError, import_for_studies
 
 if TYPE_CHECKING:
     from pandas import DataFrame

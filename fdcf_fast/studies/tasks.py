@@ -8,17 +8,17 @@ import numpy as np
 
 from ..analysis.ergodic import ergodic_rates
 from ..analysis.metrics import evaluate
-from ..blas_threads import one_blas_thread
-from ..errors import BudgetWarning, ConvergenceWarning, InfeasibleError, InputError
 from ..kernels.form.objectives import OBJECTIVES
 from ..kernels.support.jit import serial_kernels
 from ..model.allocation import Allocation, baseline, require_fit
 from ..model.network import Network
-from ..notices import Notice, Scope, within
 from ..optimize.design.search import Design, design_network
 from ..optimize.maximize import maximize, maximize_wsee
 from ..optimize.maxmin import max_min_se
 from ..optimize.solution import Solution
+from ..support.blas_threads import one_blas_thread
+from ..support.errors import BudgetWarning, ConvergenceWarning, InfeasibleError, InputError
+from ..support.notices import Notice, Scope, within
 from .functions import UserFunction
 from .study import Point, Study
 from .table import TOTALS, Unit

@@ -11,8 +11,8 @@ from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
 from typing import Any, Protocol
 
-from ..errors import InputError, import_for_studies
-from ..process import liveness_of
+from ..support.errors import InputError, import_for_studies
+from ..support.process import liveness_of
 from .study import Study
 from .table import Unit
 from .tasks import failed_unit, run_batch

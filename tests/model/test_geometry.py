@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import fdcf_fast as fd
-from fdcf_fast.model.shadowing import correlation_root, gaussian_field
+from fdcf_fast.model.site.shadowing import correlation_root, gaussian_field
 
 
 def torus_distances(rows, columns, side):

@@ -11,7 +11,7 @@ from typing import Any
 import numba
 import numpy as np
 
-from ...errors import MissingDependencyError
+from ...support.errors import MissingDependencyError
 from .cache import cache_for
 from .linking import LinkOnly
 

@@ -5,7 +5,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from ...checks import Array
+from ...support.checks import Array
 from .cones import ConeProgram
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...interrupts import interruptible
+from ...support.interrupts import interruptible
 from .adapter import Adapter, ConeResult
 from .cones import ConeProgram
 

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...checks import Array
 from ...kernels.support.refill import refill
+from ...support.checks import Array
 
 if TYPE_CHECKING:
     from scipy.sparse import csc_matrix

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...checks import Array
 from ...kernels.form.passes import NOISE
+from ...support.checks import Array
 from ..problem import Problem
 from ..solution import Run
 from .cones import ConeBuilder, rank_within

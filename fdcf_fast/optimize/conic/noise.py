@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...checks import Array
 from ...kernels.support.simd import TILE
+from ...support.checks import Array
 from ..problem import Problem
 from .cones import rank_within
 

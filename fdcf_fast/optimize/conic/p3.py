@@ -9,12 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...checks import Array, counted, real_array, require_known
-from ...errors import InputError
 from ...kernels.form.objectives import BY_POWER, BY_RATE
 from ...kernels.form.passes import SIGNAL, SINR
 from ...model.allocation import Allocation, require_fit
 from ...model.network import Network
+from ...support.checks import Array, counted, real_array, require_known
+from ...support.errors import InputError
 from ..problem import Problem
 from .cones import ConeBuilder, ConeProgram, rank_within
 from .noise import coupling, noise_squares

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...checks import Array
-from ...progress import progress_bar
+from ...support.checks import Array
+from ...support.progress import progress_bar
 from ..problem import Problem
 from ..solution import Run
 from .p3 import FLOOR_MARGIN, Subproblem

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...checks import require_known
-from ...errors import MissingDependencyError
-from ...notices import warn
+from ...support.checks import require_known
+from ...support.errors import MissingDependencyError
+from ...support.notices import warn
 from .adapter import Adapter, ConeResult, SolverLost
 from .clarabel_ import Clarabel
 from .cones import ConeProgram

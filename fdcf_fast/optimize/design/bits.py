@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...checks import real_array, require_type, whole_number
-from ...errors import FronthaulError, InfeasibleError, InputError
 from ...model.clusters import wanted_links
 from ...model.gains import Gains
 from ...model.network import DEFAULT_PARAMS, Network, frame
 from ...model.params import MAX_BITS, Params
 from ...model.power import fixed_power
-from ...notices import says_each_once
+from ...support.checks import real_array, require_type, whole_number
+from ...support.errors import FronthaulError, InfeasibleError, InputError
+from ...support.notices import says_each_once
 from ..maximize import checked_options, maximize_wsee
 from ..solution import Solution
 

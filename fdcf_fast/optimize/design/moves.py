@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...checks import Array
 from ...kernels.design.knapsack import Choice, improve
+from ...support.checks import Array
 from .prices import Pricing
 from .space import Plan
 

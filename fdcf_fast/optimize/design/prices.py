@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...checks import Array
 from ...kernels.design.knapsack import RECEIVES, SENDS, Choice, Surrogate
 from ...kernels.form.objectives import BY_POWER, BY_RATE
 from ...kernels.form.passes import NOISE, PAIRS, POWER, RATE, SIGNAL, SINR
 from ...model.pilots import is_shared, sum_over_pilot
 from ...model.power import hardware_power
+from ...support.checks import Array
 from .space import Space, Trial
 
 _TINY = 1e-300

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...checks import Array, require_known, whole_number
-from ...errors import FronthaulError, InfeasibleError, InputError, ModelWarning, SolverError
 from ...model.gains import Gains
 from ...model.network import CHOICES, DEFAULT_PARAMS, Network
 from ...model.params import Params
-from ...notices import says_each_once, warn
-from ...progress import progress_bar
+from ...support.checks import Array, require_known, whole_number
+from ...support.errors import FronthaulError, InfeasibleError, InputError, ModelWarning, SolverError
+from ...support.notices import says_each_once, warn
+from ...support.progress import progress_bar
 from ..conic.solvers import Solvers
 from ..maximize import OPTIONS, checked_options, maximize
 from ..maxmin import best_shared_se

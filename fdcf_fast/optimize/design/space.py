@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...checks import Array, per_ue
 from ...model.clusters import select_aps
 from ...model.gains import Gains
 from ...model.network import Network, frame
 from ...model.params import Params
+from ...support.checks import Array, per_ue
 from ..newton import COLD_BARRIER, raise_level, run_newton
 from ..problem import Problem
 from ..solution import Run

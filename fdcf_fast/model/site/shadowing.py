@@ -10,10 +10,10 @@ import math
 
 import numpy as np
 
-from ..blas_threads import blas_threads_for
-from ..checks import Array
-from ..interrupts import interruptible
-from ..kernels.fading.propagation import distances
+from ...kernels.fading.propagation import distances
+from ...support.blas_threads import blas_threads_for
+from ...support.checks import Array
+from ...support.interrupts import interruptible
 
 NO_WRAP_KM = 1e9  # a side so long that no way round is shorter
 _MOST_POINTS_FOR_MATRIX = 512

@@ -5,9 +5,18 @@ import inspect
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..checks import Array, first_entry, frozen, real_array, real_number, require_known, require_type, whole_number
-from ..errors import InputError
-from .gains import Gains, Origin, Positions, require_size
+from ...support.checks import (
+    Array,
+    first_entry,
+    frozen,
+    real_array,
+    real_number,
+    require_known,
+    require_type,
+    whole_number,
+)
+from ...support.errors import InputError
+from ..gains import Gains, Origin, Positions, require_size
 from .path_loss import Law, Site, two_component_gains, umi_gains
 
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..checks import Array, real_array, require_nonnegative
-from ..errors import InputError
-from ..kernels.fading.propagation import NEAR_KM, path_gains
+from ...kernels.fading.propagation import NEAR_KM, path_gains
+from ...support.checks import Array, real_array, require_nonnegative
+from ...support.errors import InputError
 from .shadowing import NO_WRAP_KM, gaussian_field, gaussian_fields
 
 Law = Callable[[Array], Array]

@@ -1,0 +1,23 @@
+"""Modules that have moved, under the names that earlier releases wrote into pickles."""
+
+import sys
+from types import ModuleType
+
+_MOVED = {
+    "errors": "support.errors",
+    "model.geometry": "model.site.geometry",
+    "optimize.p3": "optimize.conic.p3",
+    "optimize.cones": "optimize.conic.cones",
+    "optimize.bits": "optimize.design.bits",
+}
+# Tuples inside a pickled `Problem`, which builds them anew.
+_DISCARDED = {"kernels.links": "Links"}
+
+
+def register_old_names() -> None:
+    for old, new in _MOVED.items():
+        sys.modules[f"fdcf_fast.{old}"] = sys.modules[f"fdcf_fast.{new}"]
+    vars(sys.modules["fdcf_fast"])["errors"] = sys.modules["fdcf_fast.errors"]
+    for old, name in _DISCARDED.items():
+        module = sys.modules[f"fdcf_fast.{old}"] = ModuleType(f"fdcf_fast.{old}")
+        vars(module)[name] = type(name, (tuple,), {"__new__": lambda cls, *fields: fields})

@@ -7,7 +7,7 @@ from .files.drops import load_drops
 from .files.gains import load_gains
 from .files.results import save_gains, save_result
 from .files.saved import SavedResult, load_allocation, load_result
-from .model.allocation import Allocation, equal_power, fractional_power, random_power
+from .model.allocation import Allocation, equal_power, fractional_power, from_watts, random_power, to_watts
 from .model.gains import MAX_APS, MAX_UES, Gains, Positions
 from .model.network import Network
 from .model.params import Params
@@ -87,6 +87,7 @@ __all__ = [
     "ergodic_rates",
     "evaluate",
     "fractional_power",
+    "from_watts",
     "load_allocation",
     "load_drops",
     "load_gains",
@@ -110,6 +111,7 @@ __all__ = [
     "save_result",
     "summarize",
     "sweep",
+    "to_watts",
     "ue_rows",
     "uplink_weights",
     "wsee_gradient",

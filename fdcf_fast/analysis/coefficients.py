@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.form.tensors import three_way_tensor
-from ..model.allocation import Allocation, require_fit
-from ..model.network import Network
-from ..support.checks import Array, real_number, require_type
+from ..model.allocation import Allocation, AllocationLike, fitted
+from ..model.network import Network, NetworkLike, as_network
+from ..support.checks import Array, real_number
 from ..support.errors import InputError, ModelWarning
 from ..support.notices import warn
 
@@ -50,21 +50,21 @@ def _require_room(entries: int, max_bytes: float) -> None:
 
 
 def _weights(net: Network, allocation: Allocation) -> Array:
-    require_fit(net, allocation, batch=False)
     model = net.normal_form
     return model.weights_for((model.load_per_eta * allocation.eta).sum(axis=1), allocation.theta)
 
 
-def uplink_weights(net: Network, allocation: Allocation) -> Array:
+def uplink_weights(net: NetworkLike, allocation: AllocationLike | None = None) -> Array:
     """The central unit's weight on each AP's output for each uplink UE, scaled so that each UE's largest is one."""
+    net, allocation = fitted(net, allocation, batch=False)
     weights = _weights(net, allocation) / np.sqrt(np.where(net.gamma_ul > 0, net.gamma_ul, 1.0))
     sizes = np.abs(weights).max(axis=0)
     return weights / np.where(sizes > 0, sizes, 1.0)
 
 
-def coherent_terms(net: Network, *, max_bytes: float = 2e9) -> CoherentTerms:
+def coherent_terms(net: NetworkLike, *, max_bytes: float = 2e9) -> CoherentTerms:
     """The downlink's pilot contamination. The uplink's is linear in ``theta``, and is in ``b_ul``."""
-    require_type("net", net, Network)
+    net = as_network(net)
     model = net.normal_form
     stream, slot = np.nonzero(model.form.partners >= 0)
     _require_room(len(stream) * net.n_aps, max_bytes)
@@ -72,12 +72,12 @@ def coherent_terms(net: Network, *, max_bytes: float = 2e9) -> CoherentTerms:
     return CoherentTerms(listener, stream, model.reach.T[listener] * np.sqrt(model.load_per_eta).T[stream])
 
 
-def coefficients(net: Network, *, allocation: Allocation | None = None, max_bytes: float = 2e9) -> Coefficients:
+def coefficients(net: NetworkLike, *, allocation: AllocationLike | None = None, max_bytes: float = 2e9) -> Coefficients:
     """Build all eight tensors, unless the two three-way ones would take more than ``max_bytes``.
 
     Under LSFD the uplink's are those of ``uplink_weights(net, allocation)``.
     """
-    require_type("net", net, Network)
+    net = as_network(net)
     n_dl, model, entries = net.n_dl, net.normal_form, net.n_ues * net.n_aps * net.n_dl
     _require_room(entries, max_bytes)
     if allocation is None and model.combining is not None:
@@ -98,6 +98,6 @@ def coefficients(net: Network, *, allocation: Allocation | None = None, max_byte
         listener, stream = np.nonzero(coherent)
         three_way[listener, :, stream] += (model.distortion * model.reach.T**2)[listener] * scale.T[stream]
 
-    a_dl, d_dl = model.reach * np.sqrt(scale), model.rho_ul * net.gains.beta_ue
+    a_dl, d_dl = model.reach * np.sqrt(scale), model.rho_ul * model.between_ues
     b_ul = f_ul[:, None] * uplink.from_ues.T
     return Coefficients(a_dl, three_way[:n_dl], d_dl, f_ul * uplink.signal**2, b_ul, three_way[n_dl:], e_ul, f_ul)

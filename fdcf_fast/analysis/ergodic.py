@@ -7,9 +7,9 @@ import numpy as np
 from ..kernels.fading.channels import Pilots
 from ..kernels.fading.monte_carlo import Fading, rate_moments
 from ..kernels.support.simd import SINGLES, aligned_zeros
-from ..model.allocation import Allocation, require_fit
+from ..model.allocation import Allocation, AllocationLike, fitted
 from ..model.direction import Direction
-from ..model.network import Network
+from ..model.network import Network, NetworkLike
 from ..model.pilots import is_shared, sum_by_pilot, sum_over_pilot
 from ..support.checks import Array, whole_number
 from ..support.progress import progress_bar
@@ -75,7 +75,7 @@ def _fading(net: Network, allocation: Allocation) -> tuple[Fading, list[Pilots]]
     shares = model.load_per_eta * allocation.eta
     ap_loads, sent = shares.sum(axis=1), model.rho_ul * theta
     leak = model.radiated
-    noise_dl = 1 + (model.rho_dl * ap_loads) @ dl.leak + gains.beta_ue @ sent
+    noise_dl = 1 + (model.rho_dl * ap_loads) @ dl.leak + model.between_ues @ sent
     beams = np.sqrt(a * a / (b * dl.spare[:, None]) * shares)
 
     # The uplink distortion, (b - a^2) E|v^H y|^2, is set by the mean power at each AP's antennas.
@@ -102,18 +102,18 @@ def _fading(net: Network, allocation: Allocation) -> tuple[Fading, list[Pilots]]
     residual = _padded((len(distortion) if net.n_dl and net.n_ul else 0, net.n_aps))
     if residual.size:
         np.multiply(gains.beta_ap, leak, out=residual[: net.n_aps, : net.n_aps], casting="same_kind")
-    ue_to_ue, antennas = gains.beta_ue * sent / noise_dl[:, None], (int(dl.antennas.max()), int(ul.antennas.max()))
+    ue_to_ue, antennas = model.between_ues * sent / noise_dl[:, None], (int(dl.antennas.max()), int(ul.antennas.max()))
     return Fading(deviations[0], deviations[1], distortion, residual, ue_to_ue, constant, *antennas), pilots
 
 
 def ergodic_rates(
-    net: Network, allocation: Allocation, *, draws: int, seed: int, progress: bool = False
+    net: NetworkLike, allocation: AllocationLike | None = None, *, draws: int, seed: int, progress: bool = False
 ) -> ErgodicRates:
     """Average each UE's instantaneous rate over ``draws`` draws of the small-scale fading.
 
     Memory does not grow with the draws, and a seed gives the same bits on any number of threads.
     """
-    require_fit(net, allocation, batch=False)
+    net, allocation = fitted(net, allocation, batch=False)
     draws = whole_number("draws", draws, 2, 1e15)
     key = np.random.SeedSequence(whole_number("seed", seed, 0)).generate_state(1, np.uint64)[0]
     evaluate(net, allocation)  # reports an allocation over budget

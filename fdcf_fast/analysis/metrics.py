@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from ..kernels.form import metrics as kernels
 from ..kernels.support.jit import ParallelKernel
-from ..model.allocation import Allocation, require_fit
-from ..model.network import Network
+from ..model.allocation import Allocation, AllocationLike, check_scale, fitted
+from ..model.network import Network, NetworkLike
 from ..support.checks import Array, counted
 from ..support.errors import BudgetWarning, InputError
 from ..support.notices import warn
@@ -16,6 +16,7 @@ from ..support.notices import warn
 # Single-precision coefficients at full power miss the budget by about 1e-7.
 BUDGET_TOLERANCE = 1 + 1e-6
 _MOST_LOAD = 1e9
+_MOST_WATTS = 1e3
 _OPERATIONS_PER_CALL = 1e9  # Python regains control between calls, for Ctrl-C
 _PER_UE = ("sinr_dl", "sinr_ul", "se_dl", "se_ul", "power_dl_w", "power_ul_w", "ee_dl", "ee_ul")
 _TOTALS = ("sum_se", "min_se", "wsee", "gee", "peak_load", "within_budget")
@@ -131,13 +132,17 @@ def _run(kernel: ParallelKernel, net: Network, weights: ArrayLike | None, *batch
         kernel(*fixed, *parts, block, operations=(count > block) * count * cost)
 
 
-def evaluate(net: Network, allocation: Allocation, *, weights: ArrayLike | None = None) -> Metrics:
+def evaluate(
+    net: NetworkLike, allocation: AllocationLike | None = None, *, weights: ArrayLike | None = None
+) -> Metrics:
     """The closed-form SE bounds and the energy efficiencies, for one allocation or a batch.
 
     ``WSEE = B sum_k w_k SE_k / P_k``; the weights default to ``1 / K``. An allocation over budget is
     evaluated as it stands, with a ``BudgetWarning`` and ``within_budget`` false.
     """
-    require_fit(net, allocation)
+    net, allocation = fitted(net, allocation)
+    if allocation.peak_eta < _MOST_WATTS:
+        check_scale(net, allocation)
     eta, theta = allocation.as_batch
     values = np.empty((len(eta), 4 * net.n_ues + 4))
     _run(kernels.metrics, net, weights, eta, theta, values)
@@ -147,12 +152,16 @@ def evaluate(net: Network, allocation: Allocation, *, weights: ArrayLike | None 
     return Metrics(values[0] if single else values, net.n_dl, net.n_ues)
 
 
-def wsee_gradient(net: Network, allocation: Allocation, *, weights: ArrayLike | None = None) -> Gradient:
+def wsee_gradient(
+    net: NetworkLike, allocation: AllocationLike | None = None, *, weights: ArrayLike | None = None
+) -> Gradient:
     """The analytic gradient of the WSEE, for one allocation or a batch.
 
     It is taken in the square roots because there it is finite at zero power. It is zero on unserved links.
     """
-    require_fit(net, allocation)
+    net, allocation = fitted(net, allocation)
+    if allocation.peak_eta < _MOST_WATTS:
+        check_scale(net, allocation)
     eta, theta = allocation.as_batch
     dl = np.empty(eta.shape) if len(net.normal_form.senders.aps) == net.n_aps else np.zeros(eta.shape)
     ul, totals = np.zeros(theta.shape), np.empty((len(eta), 2))

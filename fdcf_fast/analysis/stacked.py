@@ -7,20 +7,19 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from ..model.network import Network
+from ..model.network import Network, NetworkLike, as_network
 from ..model.pilots import is_shared
-from ..support.checks import require_type
 from ..support.errors import InputError
 
 Arrays = dict[str, np.ndarray]
 
 
-def checked_networks(nets: Iterable[Network]) -> list[Network]:
-    listed = list(nets) if isinstance(nets, Iterable) else [nets]
+def checked_networks(nets: Iterable[NetworkLike]) -> list[Network]:
+    many = isinstance(nets, Iterable) and not hasattr(nets, "network")
+    listed = [as_network(net, f"nets[{index}]") for index, net in enumerate(nets if many else [nets])]
     if not listed:
         raise InputError("nets is empty; give at least one Network")
     for index, net in enumerate(listed):
-        require_type(f"nets[{index}]", net, Network)
         if (net.n_aps, net.n_dl, net.n_ul) != (listed[0].n_aps, listed[0].n_dl, listed[0].n_ul):
             raise InputError(f"nets[{index}] is {net}, but nets[0] is {listed[0]}; all must be of one size")
     return listed
@@ -48,7 +47,7 @@ def _blocks(pilots: list[np.ndarray]) -> list[tuple[np.ndarray, np.ndarray, np.n
 
 def _common(net: Network, fixed_weights: bool) -> Arrays:
     model, a, b = net.normal_form, net.fronthaul.a, net.fronthaul.b
-    from_aps, from_ues = [model.rho_dl[:, None] * net.downlink.leak], [model.rho_ul[:, None] * net.gains.beta_ue.T]
+    from_aps, from_ues = [model.rho_dl[:, None] * net.downlink.leak], [model.rho_ul[:, None] * model.between_ues.T]
     arrays = {}
     if fixed_weights:
         uplink = model.uplink(model.equal_weights())

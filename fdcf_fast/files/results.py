@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from ..analysis.ergodic import ErgodicRates
 from ..analysis.metrics import evaluate
-from ..model.allocation import Allocation, require_fit
+from ..model.allocation import Allocation, fitted
 from ..model.gains import Gains
 from ..model.network import Network
 from ..optimize.design.search import Design
@@ -42,7 +42,7 @@ def result_record(net: Network, result: Solution | Allocation, weights: ArrayLik
         run = {name: value for name, value in vars(result).items() if name not in ("allocation", "metrics", "weights")}
         weights = result.weights if weights is None else weights
         result = result.allocation
-    require_fit(net, result, batch=False, name="result")
+    net, result = fitted(net, result, batch=False, name="result")
     return {
         **_stamp("result"),
         **{name: getattr(net, name) for name in ("n_aps", "n_dl", "n_ul")},

@@ -2,15 +2,26 @@
 
 import functools
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..kernels.support.simd import aligned_empty
-from ..support.checks import Array, frozen, real_view, require_known, require_nonnegative, require_type, whole_number
-from ..support.errors import InputError
-from .network import Network
+from ..support.checks import (
+    Array,
+    first_entry,
+    frozen,
+    real_array,
+    real_view,
+    require_known,
+    require_nonnegative,
+    require_type,
+    whole_number,
+)
+from ..support.errors import InputError, UnitsWarning
+from ..support.notices import warn
+from .network import Network, NetworkLike, as_network
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -22,13 +33,14 @@ class Allocation:
 
     eta: Array
     theta: Array
+    peak_eta: ClassVar[float]  # set on each instance, but not a field
 
     def __init__(self, eta: ArrayLike, theta: ArrayLike) -> None:
         for name, value in (("eta", eta), ("theta", theta)):
             given = real_view(name, value)
             array = aligned_empty(given.shape)
             array[...] = given
-            require_nonnegative(name, array)
+            vars(self)[f"peak_{name}"] = require_nonnegative(name, array)
             vars(self)[name] = frozen(array)
         if self.eta.ndim not in (2, 3) or self.theta.ndim < 1 or self.eta.shape[:-2] != self.theta.shape[:-1]:
             raise InputError(
@@ -48,11 +60,33 @@ class Allocation:
         return Allocation, (self.eta, self.theta)
 
 
-def require_fit(net: Network, allocation: Allocation, *, batch: bool = True, name: str = "allocation") -> None:
-    """Check that the allocation is one for this network."""
+class HoldsAllocation(Protocol):
+    @property
+    def allocation(self) -> Allocation: ...
+
+
+class HoldsSolution(Protocol):
+    @property
+    def solution(self) -> HoldsAllocation: ...
+
+
+AllocationLike = Allocation | HoldsAllocation | HoldsSolution
+
+
+def as_allocation(value: Any, name: str = "allocation") -> Allocation:
+    """An allocation, or the one in a ``Solution``, a ``Design``, a ``BitChoice`` or a ``SavedResult``."""
+    holder = getattr(value, "solution", value)
+    allocation = getattr(holder, "allocation", holder)
+    if not isinstance(allocation, Allocation):
+        require_type(name, value, Allocation)
+    return allocation
+
+
+def fitted(net: Any, allocation: Any, *, batch: bool = True, name: str = "allocation") -> tuple[Network, Allocation]:
+    """The network and an allocation of its shape. A design stands for both if ``allocation`` is None."""
     if not (isinstance(net, Network) and isinstance(allocation, Allocation)):
-        require_type("net", net, Network)
-        require_type(name, allocation, Allocation)
+        own = allocation is None and hasattr(net, "solution")
+        net, allocation = as_network(net), as_allocation(net if own else allocation, name)
     eta_shape, theta_shape = allocation.eta.shape, allocation.theta.shape
     if eta_shape[-2] != net.n_aps or eta_shape[-1] != net.n_dl or theta_shape[-1] != net.n_ul:
         hint = "; eta looks transposed" if eta_shape[-2:] == (net.n_dl, net.n_aps) and net.n_dl != net.n_aps else ""
@@ -62,15 +96,65 @@ def require_fit(net: Network, allocation: Allocation, *, batch: bool = True, nam
         )
     if not batch and len(eta_shape) > 2:
         raise InputError(f"{name} is a batch of {eta_shape[0]}; give a single allocation here")
+    return net, allocation
+
+
+def from_watts(net: NetworkLike, dl_w: ArrayLike | None, ul_w: ArrayLike | None) -> Allocation:
+    """The allocation that radiates these watts: ``(M, K_d)`` and ``(K_u,)``, or a batch of both.
+
+    An AP's row sums to ``p_dl_w`` at full load. None stands for a direction without UEs.
+    """
+    net = as_network(net)
+    per_eta = _watts_per_eta(net)
+    dl = (
+        np.zeros((*np.shape(0 if ul_w is None else ul_w)[:-1], len(per_eta), 0))
+        if dl_w is None
+        else real_array("dl_w", dl_w)
+    )
+    ul = np.zeros((*dl.shape[:-2], 0)) if ul_w is None else real_array("ul_w", ul_w)
+    for name, watts, shape in (("dl_w", dl, per_eta.shape), ("ul_w", ul, (net.n_ul,))):
+        require_nonnegative(name, watts)
+        if watts.shape[-len(shape) :] != shape:
+            raise InputError(f"{name} has shape {watts.shape}, but this network needs {shape}")
+    if (lost := (dl > 0) & ~net.serves_dl).any():
+        warn(
+            f"{first_entry('dl_w', dl, lost)}, but that AP does not serve that UE; such power is left out", UnitsWarning
+        )
+    return Allocation(dl * _reciprocal(per_eta), ul / net.params.spread("p_ul_w", net.n_ul))
+
+
+def to_watts(net: NetworkLike, allocation: AllocationLike | None = None) -> tuple[Array, Array]:
+    """The radiated watts of each downlink link and each uplink UE, as ``from_watts`` takes them."""
+    net, allocation = fitted(net, allocation)
+    return allocation.eta * _watts_per_eta(net), allocation.theta * net.params.spread("p_ul_w", net.n_ul)
+
+
+def _watts_per_eta(net: Network) -> Array:
+    return net.params.spread("p_dl_w", net.n_aps)[:, None] * net.normal_form.load_per_eta
+
+
+def check_scale(net: Network, allocation: Allocation) -> None:
+    """Doubt an ``eta`` that has the size of shares or watts, where that radiates next to nothing."""
+    peak = allocation.peak_eta
+    if (
+        1e-3 <= peak <= 1.001 * max(1.0, net.params.most("p_dl_w"))
+        and 0 < peak * net.normal_form.peak_load_per_eta < 1e-4
+    ):
+        warn(
+            f"eta is at most {peak:.3g}, but full power here is near {1 / net.normal_form.peak_load_per_eta:.0e} or "
+            "more, so the APs are all but silent. For shares of the budget or watts, use from_watts",
+            UnitsWarning,
+            "shares",
+        )
 
 
 def _reciprocal(values: Array) -> Array:
     return np.divide(1.0, values, out=np.zeros_like(values), where=values > 0)
 
 
-def equal_power(net: Network, kind: int = 1) -> Allocation:
+def equal_power(net: NetworkLike, kind: int = 1) -> Allocation:
     """Every transmitter at full power: each AP uses one ``eta`` (EPA 1), or one power (EPA 2), for its UEs."""
-    require_type("net", net, Network)
+    net = as_network(net)
     scale = net.normal_form.load_per_eta
     if whole_number("kind", kind, 1, 2) == 1:
         eta = _reciprocal(scale.sum(axis=1, keepdims=True)) * net.serves_dl
@@ -79,11 +163,11 @@ def equal_power(net: Network, kind: int = 1) -> Allocation:
     return Allocation(eta, np.ones(net.n_ul))
 
 
-def random_power(net: Network, *, seed: int) -> Allocation:
+def random_power(net: NetworkLike, *, seed: int) -> Allocation:
     """RPA: each coefficient uniform between zero and its EPA 1 value."""
     rng = np.random.default_rng(whole_number("seed", seed, 0))
     full = equal_power(net)
-    return Allocation(full.eta * rng.random(full.eta.shape), rng.random(net.n_ul))
+    return Allocation(full.eta * rng.random(full.eta.shape), rng.random(full.theta.shape))
 
 
 def _powers_of(name: str, gains: Array, exponent: Any) -> Array:
@@ -94,13 +178,13 @@ def _powers_of(name: str, gains: Array, exponent: Any) -> Array:
     return np.exp(logarithms - logarithms.max(axis=-1, keepdims=True, initial=-1e300))
 
 
-def fractional_power(net: Network, *, dl_exponent: float = 0.5, ul_exponent: float = -0.5) -> Allocation:
+def fractional_power(net: NetworkLike, *, dl_exponent: float = 0.5, ul_exponent: float = -0.5) -> Allocation:
     """Each AP splits its full power in proportion to ``beta**dl_exponent``.
 
     An uplink UE's power is in proportion to its gain, summed over the APs that serve it, to ``ul_exponent``,
     as far as the budgets allow.
     """
-    require_type("net", net, Network)
+    net = as_network(net)
     scale = net.normal_form.load_per_eta
     shares = _powers_of("dl_exponent", net.gains.beta_dl * (scale > 0), dl_exponent)
     theta = _powers_of("ul_exponent", (net.gains.beta_ul * net.serves_ul).sum(axis=0), ul_exponent)

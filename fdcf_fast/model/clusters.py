@@ -15,7 +15,7 @@ def strongest_aps(beta: Array, count: int) -> np.ndarray:
 
 def wanted_links(rule: str | int, beta: Array, pilot_of: np.ndarray) -> np.ndarray | None:
     """The links that a rule asks for, before the fronthaul's limit. None is all of them."""
-    if rule == "paper":
+    if rule in ("paper", "all"):
         return None
     if rule != "dcc":
         return strongest_aps(beta, int(rule))

@@ -5,12 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..support.checks import Array, boolean_matrix, frozen
+from ..support.checks import Array, boolean_matrix, counted, frozen
+from ..support.errors import InputError
 from .clusters import checked_serving_sets, select_aps, wanted_links
 from .fronthaul import Fronthaul
 from .gains import Gains
 from .params import Params
 from .pilots import assign_pilots, checked_pilots, estimate_variances
+from .plausibility import check_own_pilots
 from .processing import choose_nulls, spare_antennas
 
 
@@ -27,6 +29,18 @@ class Direction(NamedTuple):
     leak: Array  # the part of beta that no null removes
 
 
+def _antennas(name: str, params: Params, n_aps: int, n_ues: int) -> Array:
+    antennas = params.spread(name, n_aps)
+    if not n_ues:  # only the power model counts them, and the kernels want one
+        return np.maximum(antennas, 1.0)
+    if not antennas.all():
+        raise InputError(
+            f"{name} is 0 at AP {counted(antennas.argmin())}, but that direction has {n_ues} UEs; "
+            "0 is for a direction with none"
+        )
+    return antennas
+
+
 def describe_direction(
     way: str, gains: Gains, params: Params, n_pilots: int, fronthaul: Fronthaul, seed: int, given: Mapping[str, Any]
 ) -> Direction:
@@ -40,9 +54,12 @@ def describe_direction(
         pilot_of = assign_pilots(params.pilot_assignment, beta, n_pilots, [seed, way == "ul"], pilot_gain, data_gain)
     else:
         pilot_of = checked_pilots(f"pilot_of_{way}", pilot_of, n_ues, n_pilots)
+        check_own_pilots(way, pilot_of, params)
     gamma = estimate_variances(beta, pilot_of, pilot_gain)
 
-    if serves is None:
+    if serves is None and params.clusters == "all":
+        serves = np.ones(beta.shape, dtype=bool)
+    elif serves is None:
         limit = fronthaul.ue_limit(n_ues)
         if limit.sum() < n_ues:
             fronthaul.require_room(gains.n_dl, gains.n_ul)
@@ -50,7 +67,7 @@ def describe_direction(
     else:
         serves = checked_serving_sets(f"serves_{way}", serves, beta.shape)
 
-    antennas = spare = params.spread(antennas_name, n_aps)
+    antennas = spare = _antennas(antennas_name, params, n_aps, n_ues)
     leak, nulling = beta, nulls is not None or params.processing != "mr"
     if nulls is None:
         nulls = choose_nulls(params, beta, pilot_of, n_pilots, antennas)

@@ -43,13 +43,13 @@ class Fronthaul(NamedTuple):
                 f"fronthaul_bps={enough:.0f} would do, or use fewer bits"
             )
 
-    def rate_bps(self, ues_per_ap: np.ndarray) -> Array:
+    def rate_bps(self, ues_per_ap: np.ndarray, chooser: str) -> Array:
         rate = self.ue_rate_bps * ues_per_ap
         over = rate > self.capacity_bps * _ROUNDING
         if over.any():
-            m = int(np.argmax(over))
+            m = int(np.argmax(rate * over))
             raise FronthaulError(
-                f"serves_dl and serves_ul give AP {counted(m)} {ues_per_ap[m]} UEs, which need fronthaul_bps="
+                f"under {chooser}, AP {counted(m)} has {ues_per_ap[m]} UEs, which need fronthaul_bps="
                 f"{np.ceil(rate[m]):.0f}, but it has {self.capacity_bps[m]:.0f}"
             )
         return rate
@@ -64,4 +64,4 @@ def describe_fronthaul(params: Params, n_aps: int, data_samples: int) -> Frontha
     for width in set(bits.tolist()):
         chosen = bits == width
         _, a[chosen], b[chosen] = optimal_quantizer(int(width))
-    return Fronthaul(a, b, bits * (2 * data_samples / params.coherence_time_s), capacity)
+    return Fronthaul(a, b, bits * (2 * params.duty * data_samples / params.coherence_time_s), capacity)

@@ -23,11 +23,12 @@ LINKS, INTERFERENCE = ("beta_dl", "beta_ul"), ("beta_ap", "beta_ue")
 
 
 class Origin(NamedTuple):
-    """What their maker knew: the noise power that they were divided by, what it warned of, and if the square wraps."""
+    """What their maker knew: the noise power that they were divided by, what it warned of, and the geometry."""
 
     noise_power_w: float | None = None
     warned_above_one: bool = False
     wraps: bool = True
+    ap_height_m: float | None = None
 
 
 class Positions(NamedTuple):

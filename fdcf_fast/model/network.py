@@ -1,7 +1,7 @@
 """A network: gains and parameters, joined with everything that follows from them."""
 
 import math
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -38,6 +38,11 @@ def frame(params: Params, n_aps: int, n_dl: int, n_ul: int) -> tuple[int, int, F
     return pilots[0], pilots[1], describe_fronthaul(params, n_aps, params.coherence_samples - sum(pilots))
 
 
+class HoldsNetwork(Protocol):
+    @property
+    def network(self) -> "Network": ...
+
+
 class Network:
     """Pilots, serving sets, nulls, channel estimates and the power model for some gains. It is immutable.
 
@@ -46,7 +51,7 @@ class Network:
     ``seed`` is for the random and greedy pilot assignments.
 
     ``gamma_dl`` and ``gamma_ul`` are the MMSE estimates' variances, served or not. ``data_fraction`` is the
-    paper's ``tau_f``. ``fronthaul_rate_bps`` is per AP, and zero for a perfect fronthaul.
+    paper's ``tau_f``, halved under time division. ``fronthaul_rate_bps`` is per AP, and zero for a perfect fronthaul.
     """
 
     def __init__(
@@ -71,7 +76,9 @@ class Network:
         dl = describe_direction("dl", gains, params, pilots_dl, fronthaul, seed, given)
         ul = describe_direction("ul", gains, params, pilots_ul, fronthaul, seed, given)
         links_dl, links_ul = dl.serves.sum(axis=1), ul.serves.sum(axis=1)
-        rate = fronthaul.rate_bps(links_dl + links_ul)
+        rate = fronthaul.rate_bps(
+            links_dl + links_ul, 'clusters="all"' if serves_dl is serves_ul is None else "serves_dl and serves_ul"
+        )
 
         self.gains, self.params, self.seed = gains, params, seed
         self.n_aps, self.n_dl, self.n_ul, self.n_ues = n_aps, n_dl, n_ul, n_dl + n_ul
@@ -81,7 +88,7 @@ class Network:
             fronthaul,
             frozen(rate),
         )
-        self.data_fraction = 1 - (pilots_dl + pilots_ul) / params.coherence_samples
+        self.data_fraction = params.duty * (1 - (pilots_dl + pilots_ul) / params.coherence_samples)
         self.se_per_nat = self.data_fraction / math.log(2)
         self.downlink, self.uplink = dl, ul
         self.serves_dl, self.pilot_of_dl, self.nulls_dl, self.gamma_dl = dl.serves, dl.pilot_of, dl.nulls, dl.gamma
@@ -98,6 +105,7 @@ class Network:
             if isinstance(params.p_ul_w, tuple)
             else params.most("p_ul_w") / params.noise_power_w
         )
+        self._given = tuple(name for name in CHOICES if given[name] is not None)
         self._equal_weights = np.full(self.n_ues, 1 / self.n_ues)
 
         check_units(gains, params)
@@ -111,7 +119,7 @@ class Network:
         self.__dict__[name] = value
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _rebuild, (self.gains, self.params, *self.choices().values(), self.seed)
+        return _rebuild, (self.gains, self.params, *self.choices().values(), self.seed), {"_given": self._given}
 
     def __repr__(self) -> str:
         return f"Network({self.n_aps} APs, {self.n_dl} downlink and {self.n_ul} uplink UEs)"
@@ -129,7 +137,18 @@ class Network:
         return self._equal_weights if weights is None else per_ue("weights", weights, self.n_dl, self.n_ul)
 
 
+def as_network(value: Any, name: str = "net") -> Network:
+    """A network, or the one that a ``Design`` or a ``BitChoice`` holds."""
+    net = getattr(value, "network", value)
+    if not isinstance(net, Network):
+        require_type(name, value, Network)
+    return net
+
+
 def _rebuild(gains: Gains, params: Params, *rest: Any) -> Network:
     """Pickles name this function. Those of the first release hold only the serving sets."""
     with each_once(UnitsWarning, ModelWarning):  # said when it was first built
         return Network(gains, params, **dict(zip((*CHOICES, "seed"), rest, strict=False)))
+
+
+NetworkLike = Network | HoldsNetwork

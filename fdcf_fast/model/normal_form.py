@@ -60,9 +60,12 @@ class NormalForm:
         p_dl, p_ul = params.spread("p_dl_w", n_aps), params.spread("p_ul_w", n_ul)
         self.rho_dl, self.rho_ul = p_dl / params.noise_power_w, p_ul / params.noise_power_w
         self.distortion, self.radiated = np.maximum(b / (a * a) - 1, 0), self.rho_dl * params.gamma_ri
+        self.between_ues = gains.beta_ue
+        if params.time_division:
+            self.radiated, self.between_ues = np.zeros(n_aps), np.zeros_like(gains.beta_ue)
         # What a transmitter draws at full load.
-        self.watts_dl = p_dl / (b * params.spread("pa_efficiency_ap", n_aps))
-        self.watts_ul = p_ul / params.spread("pa_efficiency_ul", n_ul)
+        self.watts_dl = params.duty * p_dl / (b * params.spread("pa_efficiency_ap", n_aps))
+        self.watts_ul = params.duty * p_ul / params.spread("pa_efficiency_ul", n_ul)
         # Theorem 1 is for maximum ratio; under zero forcing, what it leaves out would be most of the noise.
         self.as_printed = params.downlink_distortion == "paper" and params.processing == "mr" and not dl.nulls.any()
         self.reach = np.sqrt((self.rho_dl * dl.spare * a * a / b)[:, None] * dl.gamma)
@@ -87,7 +90,7 @@ class NormalForm:
             into_tiles(self.reach[rows], reach.reshape(ap_tiles, n_dl, TILE))
         coupling = aligned_empty((n_tiles, n_dl + n_ul, TILE))
         into_tiles(self.rho_dl[rows, None] * dl.leak[rows], coupling[:ap_tiles, :n_dl])
-        into_tiles(self.rho_ul[:, None] * gains.beta_ue.T, coupling[ap_tiles:, :n_dl])
+        into_tiles(self.rho_ul[:, None] * self.between_ues.T, coupling[ap_tiles:, :n_dl])
         own_distortion = not self.as_printed and bool(self.distortion.any())
         self.form = Form(links, reach, coupling, distortion, slope, pilot, partners, ap_tiles, own_distortion)
         self.put_uplink(self.form, self.uplink(self.equal_weights()))
@@ -160,6 +163,10 @@ class NormalForm:
     def load_per_eta(self) -> Array:
         """The share of an AP's budget that a unit of ``eta`` takes; zero on links that are not served."""
         return (self._fronthaul.b * self._dl.spare)[:, None] * self._dl.gamma * self._dl.serves
+
+    @functools.cached_property
+    def peak_load_per_eta(self) -> float:
+        return float(self.load_per_eta.max(initial=0.0))
 
     def by_ap(self, tiles: Array) -> Array:
         """From [tile, column, lane] to a row for every AP, with zeros for those that do not send."""

@@ -54,6 +54,7 @@ class Params:
     zf_share: float = 0.9
     uplink_weights: str = "equal"
     idle_power_share: float = 1.0
+    time_division: bool = False
 
     def __post_init__(self) -> None:
         for name, check in _CHECKS.items():
@@ -67,6 +68,11 @@ class Params:
 
     def as_dict(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in _CHECKS}
+
+    @property
+    def duty(self) -> float:
+        """The share of the data samples in which a direction is in use."""
+        return 0.5 if self.time_division else 1.0
 
     def most(self, name: str) -> float:
         """The largest value of a per-device field."""
@@ -125,13 +131,21 @@ def _one_of(*known: str) -> _Check:
     return checked
 
 
+def _switch(name: str, value: Any) -> bool:
+    """Files and the command line hold a truth value as a number or a word."""
+    known: Any = {"true": True, "false": False}.get(value.lower()) if isinstance(value, str) else value
+    if np.ndim(known) or known not in (True, False):
+        raise InputError(f"{name} must be True or False, got {value!r:.40}")
+    return bool(known)
+
+
 def _clusters(name: str, value: Any) -> str | int:
     if isinstance(value, str):
-        return _one_of("paper", "dcc")(f"rule (or number of APs per UE) for {name}", value)
+        return _one_of("paper", "dcc", "all")(f"rule (or number of APs per UE) for {name}", value)
     return whole_number(name, value, 1, 1e9)
 
 
-_antennas = _one_or_many(functools.partial(whole_number, least=1, most=MAX_ANTENNAS))
+_antennas = _one_or_many(functools.partial(whole_number, least=0, most=MAX_ANTENNAS))
 _pilots = _optional(functools.partial(whole_number, least=0))
 _positive = functools.partial(real_number, most=1e60)
 _from_zero = functools.partial(_positive, positive=False)
@@ -165,6 +179,7 @@ _CHECKS: dict[str, _Check] = {
     "zf_share": functools.partial(real_number, positive=False, most=1.0),
     "uplink_weights": _one_of("equal", "lsfd"),
     "idle_power_share": functools.partial(real_number, positive=False, most=1.0),
+    "time_division": _switch,
 }
 ALIASES = {
     **{f"{name[:-2]}_dbm": (name,) for name in _CHECKS if name.endswith("_w")},

@@ -4,10 +4,12 @@ import math
 
 import numpy as np
 
+from ..support.checks import counted
 from ..support.errors import InputError, ModelWarning, UnitsWarning
 from ..support.notices import warn
 from .gains import Gains
 from .params import Params
+from .pilots import is_shared
 
 # Thermal noise over 1 THz is 4e-9 W. Anything far above is a normalisation, as in noise_power_w=1.
 _MOST_PHYSICAL_NOISE_W = 1e-6
@@ -41,7 +43,8 @@ def warn_of_gains_above_one(gains: Gains, noise_power_w: float, source: str = "t
     warn(
         f"{source} has gains above 1 ({name} reaches {peak[name]:.3g}) with a physical noise power, "
         f"{noise_power_w:.3g} W. If they are divided by the noise, load them with {NOISE_OPTIONS}; for arrays in "
-        "memory set noise_power_w=1 (W) or 1e-3 (mW). If they are losses in dB, load them with path_loss_db=True "
+        "memory set noise_power_w=1 (W) or 1e-3 (mW). If they are SNRs at a transmit power of P watts, set "
+        "noise_power_w=P instead, wherever it is taken. If they are losses in dB, load them with path_loss_db=True "
         "(--path-loss-db), or pass 10**(-loss / 10)",
         UnitsWarning,
         "above one",
@@ -49,9 +52,19 @@ def warn_of_gains_above_one(gains: Gains, noise_power_w: float, source: str = "t
     return True
 
 
+def _is_a_transmit_power(watts: float, params: Params) -> bool:
+    """Whether two noise powers that differ by this factor were meant to, for gains that are SNRs at that power."""
+    powers = [params.most(name) for name in ("p_dl_w", "p_ul_w", "p_pilot_w")]
+    if params.noise_power_w == Params.noise_power_w:  # no round factor leads from this one to another by chance
+        powers += [float(f"{watts:.3g}"), 10 ** (round(10 * math.log10(watts)) / 10)]
+    return any(math.isclose(watts, power, rel_tol=1e-6) for power in powers)
+
+
 def check_units(gains: Gains, params: Params) -> None:
     noise, origin = params.noise_power_w, gains._origin
     if origin.noise_power_w is not None and not math.isclose(origin.noise_power_w, noise, rel_tol=1e-3):
+        if _is_a_transmit_power(noise / origin.noise_power_w, params):
+            return
         warn(
             f"these gains were loaded as divided by a noise of {origin.noise_power_w:.4g} W, but noise_power_w is "
             f"{noise:.4g}, which shifts every SNR by {10 * math.log10(origin.noise_power_w / noise):+.1f} dB; "
@@ -70,6 +83,22 @@ def check_units(gains: Gains, params: Params) -> None:
             f"noise_power_w={noise:.3g} meant for gains that are divided by the noise?",
             UnitsWarning,
             "below the noise",
+        )
+
+
+def check_own_pilots(way: str, pilot_of: np.ndarray, params: Params) -> None:
+    # The two rules that draw pilots can repeat one too, and what they chose comes back here.
+    if (
+        getattr(params, f"pilots_{way}") is None
+        and params.pilot_assignment in ("master", "cyclic")
+        and is_shared(pilot_of)
+    ):
+        first = "" if pilot_of.min() == 0 else f". None is pilot {counted(0)}: the pilots here count from {counted(0)}"
+        warn(
+            f"pilot_of_{way} uses {len(np.unique(pilot_of))} pilots, but without pilots_{way} the network pays for "
+            f"{len(pilot_of)}, one per UE; set pilots_{way}{first}",
+            UnitsWarning,
+            f"unused pilots {way}",
         )
 
 

@@ -9,7 +9,7 @@ from .params import Params
 
 def hardware_power(params: Params, n_aps: int, sends: np.ndarray | bool, receives: np.ndarray | bool) -> Array:
     """Per AP: its chains and the fixed part of its fronthaul, each at its idle share while it serves nobody."""
-    chain, idle = params.spread("p_chain_ap_w", n_aps), params.idle_power_share
+    chain, idle = params.duty * params.spread("p_chain_ap_w", n_aps), params.idle_power_share
     parts = (
         (params.spread("n_tx", n_aps) * chain, sends),
         (params.spread("n_rx", n_aps) * chain, receives),
@@ -25,7 +25,7 @@ def fixed_power(
     per_ap = hardware_power(params, len(links_dl), links_dl > 0, links_ul > 0)
     per_ap += params.p_fronthaul_traffic_w * fronthaul_use
     chains = [params.spread("p_chain_dl_w", n_dl), params.spread("p_chain_ul_w", n_ul)]
-    fixed = per_ap.sum() / (n_dl + n_ul) + np.concatenate(chains)
+    fixed = per_ap.sum() / (n_dl + n_ul) + params.duty * np.concatenate(chains)
     if not fixed.all():
         raise InputError("a UE has no fixed power, so its efficiency is undefined; set p_chain_ap_w above 0")
     return fixed

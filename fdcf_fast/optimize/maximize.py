@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..model.allocation import Allocation, equal_power, require_fit
-from ..model.network import Network
+from ..model.allocation import AllocationLike, equal_power, fitted
+from ..model.network import NetworkLike
 from ..support.checks import Array, real_number, require_known, require_type, whole_number
 from .conic.p3 import RATE_BOUNDS
 from .conic.sca import run_sca
@@ -117,11 +117,10 @@ def _paper_start(problem: Problem) -> Array | None:
     return x if problem.repair(x) else None
 
 
-def _first_run(problem: Problem, start: Allocation | None, solvers: Solvers, options: Options) -> tuple[Run, str]:
+def _first_run(problem: Problem, start: AllocationLike | None, solvers: Solvers, options: Options) -> tuple[Run, str]:
     x, given, given_score, barrier = None, None, -np.inf, COLD_BARRIER
     if start is not None:
-        require_fit(problem.net, start, batch=False, name="start")
-        given = problem.variables(start)
+        given = problem.variables(fitted(problem.net, start, batch=False, name="start")[1])
         problem.repair(given)
         problem.reweigh(given)
         if problem.level(given) >= 1 - SAFETY / 2:
@@ -139,7 +138,7 @@ def _first_run(problem: Problem, start: Allocation | None, solvers: Solvers, opt
     return run._replace(history=[max(given_score, reached) for reached in run.history]), method
 
 
-def _maximize(problem: Problem, start: Allocation | None, options: Options, started: float) -> Solution:
+def _maximize(problem: Problem, start: AllocationLike | None, options: Options, started: float) -> Solution:
     solvers = Solvers(options.solver)
     run, method = _first_run(problem, start, solvers, options)
     further = options.starts - 1 if options.starts > 1 and not problem.is_flat else 0
@@ -152,13 +151,13 @@ def _maximize(problem: Problem, start: Allocation | None, options: Options, star
 
 
 def maximize_wsee(
-    net: Network,
+    net: NetworkLike,
     *,
     min_se: ArrayLike = 0.1,
     weights: ArrayLike | None = None,
     method: str = "auto",
     solver: str = "auto",
-    start: Allocation | None = None,
+    start: AllocationLike | None = None,
     tol: float | None = None,
     max_iter: int = 500,
     rate_bound: str = "soc",
@@ -182,10 +181,10 @@ def maximize_wsee(
 
 def maximize(
     objective: str,
-    net: Network,
+    net: NetworkLike,
     min_se: ArrayLike = 0.1,
     weights: ArrayLike | None = None,
-    start: Allocation | None = None,
+    start: AllocationLike | None = None,
     **options: Any,
 ) -> Solution:
     started = time.perf_counter()
@@ -193,11 +192,11 @@ def maximize(
 
 
 def maximize_sum_se(
-    net: Network,
+    net: NetworkLike,
     *,
     min_se: ArrayLike = 0.1,
     weights: ArrayLike | None = None,
-    start: Allocation | None = None,
+    start: AllocationLike | None = None,
     **options: Any,
 ) -> Solution:
     """Maximise ``sum_k weights_k SE_k``, which ``history`` follows.
@@ -208,11 +207,11 @@ def maximize_sum_se(
 
 
 def maximize_gee(
-    net: Network,
+    net: NetworkLike,
     *,
     min_se: ArrayLike = 0.1,
     weights: ArrayLike | None = None,
-    start: Allocation | None = None,
+    start: AllocationLike | None = None,
     **options: Any,
 ) -> Solution:
     """Maximise the global energy efficiency, ``B sum_k weights_k SE_k / sum_k P_k``, in bit/J.
@@ -223,11 +222,11 @@ def maximize_gee(
 
 
 def maximize_proportional_fairness(
-    net: Network,
+    net: NetworkLike,
     *,
     min_se: ArrayLike = 0.1,
     weights: ArrayLike | None = None,
-    start: Allocation | None = None,
+    start: AllocationLike | None = None,
     **options: Any,
 ) -> Solution:
     """Maximise ``sum_k weights_k ln SE_k``, over the UEs that have any gain.
@@ -238,11 +237,11 @@ def maximize_proportional_fairness(
 
 
 def minimize_power(
-    net: Network,
+    net: NetworkLike,
     *,
     min_se: ArrayLike = 0.1,
     weights: ArrayLike | None = None,
-    start: Allocation | None = None,
+    start: AllocationLike | None = None,
     **options: Any,
 ) -> Solution:
     """Minimise ``sum_k weights_k P_k``, in W, subject to the floors. Without LSFD this optimum is global.

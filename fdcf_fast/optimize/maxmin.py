@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 
-from ..model.network import Network
+from ..model.network import Network, NetworkLike
 from ..support.checks import Array, real_number, require_known, whole_number
 from .conic.margin import raise_level_by_cones
 from .conic.solvers import Solvers
@@ -15,7 +15,7 @@ from .solution import MOST_ITERATIONS, NEWTON_ITERATIONS, Run, Solution, finish
 _TOL = 1e-6
 
 
-def _equal_targets(net: Network) -> Problem:
+def _equal_targets(net: NetworkLike) -> Problem:
     problem = Problem(net, 0.0, None, objective="min_se")
     return problem.with_task(target=problem.heard.astype(float))
 
@@ -46,7 +46,7 @@ def best_shared_se(net: Network, solvers: Solvers) -> tuple[float, Array | None]
 
 
 def max_min_se(
-    net: Network, *, method: str = "auto", solver: str = "auto", tol: float = _TOL, max_iter: int = 300
+    net: NetworkLike, *, method: str = "auto", solver: str = "auto", tol: float = _TOL, max_iter: int = 300
 ) -> Solution:
     """Maximise the least SE. The problem is quasi-convex, so the optimum is global, except under LSFD.
 
@@ -58,5 +58,5 @@ def max_min_se(
     solvers, problem = Solvers(solver), _equal_targets(net)
     tol, max_iter = real_number("tol", tol, most=1), whole_number("max_iter", max_iter, 1, MOST_ITERATIONS)
     run, used = _highest_sinr(problem, "socp" if method == "auto" != solver else method, solvers, tol, max_iter)
-    history = net.se_per_nat * np.log1p(run.history) * problem.task.target.min()
+    history = problem.net.se_per_nat * np.log1p(run.history) * problem.task.target.min()
     return finish(problem, run, history, used, solvers, started)

@@ -15,8 +15,8 @@ from ..kernels.form.objectives import OBJECTIVES, Units
 from ..kernels.form.passes import SINR
 from ..kernels.support.simd import TILE, aligned_empty
 from ..model.allocation import Allocation
-from ..model.network import Network
-from ..support.checks import Array, per_ue, require_type
+from ..model.network import NetworkLike, as_network
+from ..support.checks import Array, per_ue
 
 # Points keep this far inside the floors and budgets, so that they are feasible in anyone's arithmetic.
 SAFETY = 1e-11
@@ -36,8 +36,10 @@ class Problem:
     Variables ``x`` are arrays like ``form.signal``. Under LSFD, ``form`` is for fixed weights until ``reweigh``.
     """
 
-    def __init__(self, net: Network, min_se: ArrayLike, weights: ArrayLike | None, *, objective: str = "wsee") -> None:
-        require_type("net", net, Network)
+    def __init__(
+        self, net: NetworkLike, min_se: ArrayLike, weights: ArrayLike | None, *, objective: str = "wsee"
+    ) -> None:
+        net = as_network(net)
         self.net, self.name, self.objective = net, objective, OBJECTIVES.get(objective, OBJECTIVES["sum_se"])
         self.weights, self.min_se = net.checked_weights(weights), per_ue("min_se", min_se, net.n_dl, net.n_ul)
         self.form, self.has_lsfd = net.normal_form.form, net.normal_form.combining is not None

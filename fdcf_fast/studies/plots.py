@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..model.network import MODES, Network
+from ..model.network import MODES, Network, NetworkLike, as_network
+from ..optimize.design.search import Design
 from ..optimize.solution import Solution
 from ..support.checks import require_known, require_type, whole_number
 from ..support.errors import InputError, import_for_studies
@@ -141,9 +142,11 @@ def plot_se_cdf(table: "DataFrame", *, direction: str | None = None, ergodic: bo
     return dress(ax, f"{'Ergodic ' * ergodic}SE per UE (bit/s/Hz)", "Share of UEs", loc="lower right")
 
 
-def plot_convergence(solutions: Solution | Mapping[str, Solution], *, ax: Any = None) -> Any:
+def plot_convergence(solutions: Solution | Design | Mapping[Any, Solution | Design], *, ax: Any = None) -> Any:
     """The objective after each iteration, for one solution or for several by label."""
-    named = solutions if isinstance(solutions, Mapping) else {getattr(solutions, "method", ""): solutions}
+    given = solutions if isinstance(solutions, Mapping) else {None: solutions}
+    solved: dict[Any, Any] = {label: getattr(item, "solution", item) for label, item in given.items()}
+    named = {getattr(item, "method", "") if label is None else label: item for label, item in solved.items()}
     for solution in named.values():
         require_type("solutions", solution, Solution)
     if len({solution.objective for solution in named.values()}) != 1:
@@ -189,9 +192,9 @@ def _draw_aps(ax: Any, net: Network, places: np.ndarray) -> None:
             ax.annotate(f"{width:g}", place, xytext=(3, 2), textcoords="offset points", size=6)
 
 
-def plot_network(net: Network, *, strongest: int | None = 4, ax: Any = None) -> Any:
+def plot_network(net: NetworkLike, *, strongest: int | None = 4, ax: Any = None) -> Any:
     """A map of the APs' modes and widths, and of each UE's ``strongest`` serving links, or all of them for None."""
-    require_type("net", net, Network)
+    net = as_network(net)
     if net.gains.positions is None:
         raise InputError("these gains have no positions; only those from drop can be mapped")
     aps, dl, ul, side = net.gains.positions

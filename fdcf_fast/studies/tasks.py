@@ -10,7 +10,7 @@ from ..analysis.ergodic import ergodic_rates
 from ..analysis.metrics import evaluate
 from ..kernels.form.objectives import OBJECTIVES
 from ..kernels.support.jit import serial_kernels
-from ..model.allocation import Allocation, baseline, require_fit
+from ..model.allocation import Allocation, baseline, fitted
 from ..model.network import Network
 from ..optimize.design.search import Design, design_network
 from ..optimize.maximize import maximize, maximize_wsee
@@ -68,7 +68,7 @@ def _row(study: Study, scheme: str | UserFunction, net: Network, point: Point, s
         metrics = result.metrics if scheme == "opa" else None
         result = result.allocation
     if metrics is None:
-        require_fit(net, result, batch=False, name="the scheme's result")
+        net, result = fitted(net, result, batch=False, name="the scheme's result")
         metrics = evaluate(net, result, weights=point.settings["weights"])
         if not metrics.within_budget:
             raise InputError(f"the allocation is over budget, by a factor of {metrics.peak_load:.7g}")

@@ -57,9 +57,12 @@ def first_entry(name: str, array: np.ndarray, where: np.ndarray) -> str:
     return f"{name}{subscript(*index)} is {array[index]:g}"
 
 
-def require_nonnegative(name: str, array: Array, negative_hint: str = "") -> None:
-    if array.size == 0 or (array.min() >= 0 and array.max() < math.inf):
-        return
+def require_nonnegative(name: str, array: Array, negative_hint: str = "") -> float:
+    """Return the largest entry."""
+    if array.size == 0:
+        return 0.0
+    if array.min() >= 0 and (peak := float(array.max())) < math.inf:
+        return peak
     if (np.isnan(array) | np.isposinf(array)).any():
         raise InputError(f"{first_entry(name, array, ~np.isfinite(array))}; every entry must be finite")
     raise InputError(f"{first_entry(name, array, array < 0)}; it cannot be negative{negative_hint}")

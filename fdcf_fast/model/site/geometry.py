@@ -63,6 +63,7 @@ def drop(
     ``path_loss`` is ``"three_slope"``, ``"umi"``, or a function from an array of distances in km to linear gains.
     The APs are ``ap_height_m`` above the UEs (0), and distances go the shortest way round the square if ``wrap``.
     Under ``"umi"`` the defaults are instead a height of 10 m and shadowing of 4 dB that decorrelates over 9 m.
+    With ``decorrelation_km=0`` each link has a shadowing of its own.
 
     Positions that are not given are uniform, and all are kept in ``Gains.positions``. With the same seed,
     more APs or UEs are added to those of the smaller network, which stay where they are.
@@ -80,7 +81,7 @@ def drop(
     height_km = real_number("ap_height_m", 10 * umi if ap_height_m is None else ap_height_m, positive=False) / 1e3
     side_km = real_number("side_km", side_km, most=1e6)
     shadowing_db = real_number("shadowing_db", shadowing_db, positive=False, most=50)
-    decorrelation_km = real_number("decorrelation_km", decorrelation_km, most=1e6)
+    decorrelation_km = real_number("decorrelation_km", decorrelation_km, positive=False, most=1e6)
     # Far-apart stretches of one generator serve as independent streams, and cost less than several.
     source = np.random.PCG64(whole_number("seed", seed, 0))
     rng, origin = np.random.Generator(source), source.state
@@ -96,7 +97,7 @@ def drop(
 
     site = Site(aps, dl, ul, side_km if wrap else None, height_km, shadowing_db, decorrelation_km, stream)
     arrays = umi_gains(site) if umi else two_component_gains(site, path_loss if callable(path_loss) else None)
-    return Gains._adopt(arrays, Positions(aps, dl, ul, side_km), Origin(wraps=bool(wrap)))
+    return Gains._adopt(arrays, Positions(aps, dl, ul, side_km), Origin(wraps=bool(wrap), ap_height_m=1e3 * height_km))
 
 
 PAPER_SIZE = {"n_aps": 32, "n_dl": 10, "n_ul": 10}

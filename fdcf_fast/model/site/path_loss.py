@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.fading.propagation import NEAR_KM, path_gains
+from ...kernels.fading.propagation import BREAK_KM, NEAR_KM, path_gains
 from ...support.checks import Array, real_array, require_nonnegative
 from ...support.errors import InputError
 from .shadowing import NO_WRAP_KM, gaussian_field, gaussian_fields
@@ -42,13 +42,20 @@ def _own_gains(law: Law, distances_km: Array) -> Array:
     return gains
 
 
+def _reciprocal_draws(n_aps: int, rng: np.random.Generator) -> Array:
+    """A unit Gaussian for each pair of APs."""
+    pairs = np.zeros((n_aps, n_aps))
+    pairs[np.tri(n_aps, k=-1, dtype=bool)] = rng.standard_normal(n_aps * (n_aps - 1) // 2)
+    return pairs + pairs.T
+
+
 def two_component_gains(site: Site, law: Law | None) -> list[Array]:
     """Each end of a link gives half the shadowing's variance. Without a ``law``, the paper's three slopes."""
 
     def with_shadowing(points: Array, index: int) -> Array:
         ends = np.ones((3, len(points)))  # rows x, y and a factor
         ends[:2] = points.T
-        if site.shadowing_db:
+        if site.shadowing_db and site.decorrelation_km:
             field = gaussian_field(points, site.wrap_km or NO_WRAP_KM, site.decorrelation_km, site.stream(index))
             ends[2] = 10 ** (field * (site.shadowing_db * math.sqrt(0.5) / 10))
         return ends
@@ -69,7 +76,16 @@ def two_component_gains(site: Site, law: Law | None) -> list[Array]:
         site.height_km,
     )
     dl, ul = ues[:, : len(site.dl)].copy(), ues[:, len(site.dl) :].copy()
-    return [link_gains(*link) for link in ((aps, dl, height), (aps, ul, height), (aps, aps, 0.0), (dl, ul, 0.0))]
+    links = ((aps, dl, height), (aps, ul, height), (aps, aps, 0.0), (dl, ul, 0.0))
+    arrays = [link_gains(*link) for link in links]
+    if not site.decorrelation_km:
+        for index, ((rows, columns, above), gains) in enumerate(zip(links, arrays, strict=True)):
+            rng = site.stream(3 + index)
+            draws = _reciprocal_draws(len(gains), rng) if rows is columns else rng.standard_normal(gains.shape)
+            if law is None:
+                draws *= _distances(site, rows[:2].T, columns[:2].T, above) > BREAK_KM
+            gains *= 10 ** (site.shadowing_db * draws / 10)
+    return arrays
 
 
 def umi_gains(site: Site) -> list[Array]:
@@ -82,9 +98,8 @@ def umi_gains(site: Site) -> list[Array]:
     fields = gaussian_fields(ues, site.wrap_km or NO_WRAP_KM, site.decorrelation_km, site.stream(3), n_aps)
     to_ues = gains(np.maximum(_distances(site, site.aps, ues, site.height_km), _UMI_LEAST_KM), fields)
     # Links between like devices have a shadowing each, and are taken as at least 10 m long.
-    pairs, below = np.zeros((n_aps, n_aps)), np.tri(n_aps, k=-1, dtype=bool)
-    pairs[below] = site.stream(4).standard_normal(n_aps * (n_aps - 1) // 2)
-    between_aps = gains(np.maximum(_distances(site, site.aps, site.aps, 0.0), NEAR_KM), pairs + pairs.T)
+    pairs = _reciprocal_draws(n_aps, site.stream(4))
+    between_aps = gains(np.maximum(_distances(site, site.aps, site.aps, 0.0), NEAR_KM), pairs)
     apart = np.maximum(_distances(site, site.dl, site.ul, 0.0), NEAR_KM)
     between_ues = gains(apart, site.stream(5).standard_normal(apart.shape))
     return [to_ues[:, :n_dl].copy(), to_ues[:, n_dl:].copy(), between_aps, between_ues]

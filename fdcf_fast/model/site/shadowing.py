@@ -60,6 +60,8 @@ def gaussian_fields(
     points_km: Array, side_km: float, decorrelation_km: float, rng: np.random.Generator, count: int
 ) -> Array:
     """A row for each of ``count`` independent fields."""
+    if not decorrelation_km:
+        return rng.standard_normal((count, len(points_km)))
     with blas_threads_for(len(points_km)):
         return rng.standard_normal((count, len(points_km))) @ correlation_root(points_km, side_km, decorrelation_km).T
 

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from ...kernels.form.objectives import BY_POWER, BY_RATE
 from ...kernels.form.passes import SIGNAL, SINR
-from ...model.allocation import Allocation, require_fit
-from ...model.network import Network
+from ...model.allocation import Allocation, AllocationLike, fitted
+from ...model.network import NetworkLike
 from ...support.checks import Array, counted, real_array, require_known
 from ...support.errors import InputError
 from ..problem import Problem
@@ -181,8 +181,8 @@ class P3(ConeProgram):
 
 
 def build_p3(
-    net: Network,
-    allocation: Allocation,
+    net: NetworkLike,
+    allocation: AllocationLike | None = None,
     *,
     min_se: ArrayLike = 0.1,
     weights: ArrayLike | None = None,
@@ -193,7 +193,7 @@ def build_p3(
     ``rate_bound="exp"`` is P3 as printed; ``"soc"`` replaces the logarithm by a tight minorant.
     Under LSFD the weights are held at the best for ``allocation``.
     """
-    require_fit(net, allocation, batch=False)
+    net, allocation = fitted(net, allocation, batch=False)
     problem = Problem(net, min_se, weights)
     x = problem.variables(allocation)
     problem.reweigh(x)

@@ -1,0 +1,22 @@
+"""Which of a network's serving sets, pilots and nulls outlast a change of its parameters."""
+
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from .params import Params
+
+_PILOT_RULE = ("pilots_dl", "pilots_ul", "pilot_assignment")
+_RULES = {
+    "serves": ("clusters",),
+    "pilot_of": _PILOT_RULE,
+    "nulls": (*_PILOT_RULE, "processing", "zf_share", "n_tx", "n_rx"),
+}
+
+
+def untouched(choices: Mapping[str, Any], changed: Collection[str]) -> dict[str, Any]:
+    """A choice gives way to its rule when a parameter of that rule is among the ``changed``."""
+    return {name: choice for name, choice in choices.items() if not any(rule in changed for rule in _RULES[name[:-3]])}
+
+
+def differences(before: Params, after: Params) -> list[str]:
+    return [name for name, value in before.as_dict().items() if value != getattr(after, name)]

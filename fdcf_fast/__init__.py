@@ -3,7 +3,7 @@
 from .analysis.coefficients import Coefficients, CoherentTerms, coefficients, coherent_terms, uplink_weights
 from .analysis.ergodic import ErgodicRates, ergodic_rates
 from .analysis.metrics import Gradient, Metrics, evaluate, wsee_gradient
-from .files.drops import load_drops
+from .files.drops import load_drops, load_networks
 from .files.gains import load_gains
 from .files.results import save_gains, save_result
 from .files.saved import SavedResult, load_allocation, load_result
@@ -91,6 +91,7 @@ __all__ = [
     "load_allocation",
     "load_drops",
     "load_gains",
+    "load_networks",
     "load_result",
     "load_sweep",
     "max_min_se",

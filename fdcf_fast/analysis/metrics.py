@@ -19,7 +19,7 @@ _MOST_LOAD = 1e9
 _MOST_WATTS = 1e3
 _OPERATIONS_PER_CALL = 1e9  # Python regains control between calls, for Ctrl-C
 _PER_UE = ("sinr_dl", "sinr_ul", "se_dl", "se_ul", "power_dl_w", "power_ul_w", "ee_dl", "ee_ul")
-_TOTALS = ("sum_se", "min_se", "wsee", "gee", "peak_load", "within_budget")
+_TOTALS = ("sum_se", "min_se", "wsee", "gee", "total_power_w", "peak_load", "within_budget")
 FIELDS = (*_PER_UE, *_TOTALS)
 
 

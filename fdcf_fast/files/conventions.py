@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..model.gains import GAIN_AXES, INTERFERENCE
+from ..model.network import CHOICES
 from ..model.params import Params
 from ..model.plausibility import NOISE_OPTIONS
 from ..support.checks import Array, first_entry, real_number, require_known, require_nonnegative, require_type
@@ -48,7 +49,7 @@ class Conventions:
         require_type("names", self.names or {}, Mapping)
         self.own_names = dict(self.names or {})
         for name, key in self.own_names.items():
-            require_known("gain (a key of names)", name, GAIN_AXES)
+            require_known("gain (a key of names)", name, (*GAIN_AXES, *CHOICES))
             require_type(f"names[{name!r}]", key, str)
         self.zero = re.split(r"[,\s]+", self.zero.strip()) if isinstance(self.zero, str) else list(self.zero)
         for name in self.zero:

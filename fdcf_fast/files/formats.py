@@ -1,6 +1,7 @@
 """Telling a file's format from its contents, and NumPy's archives."""
 
 import functools
+import re
 import zipfile
 from pathlib import Path
 from typing import IO, Any
@@ -15,7 +16,9 @@ from .octave_text import NAME_LINE, list_octave_text
 from .source import Variables, decode, read_text, require_bytes, require_entries
 from .tables import TABLE_SUFFIXES, read_table
 
+FORMAT_VERSIONS = {"result": 3, "gains": 2}
 _HDF5 = b"\x89HDF\r\n\x1a\n"
+_PICKLED = "this is a PyTorch file or a pickle, and pickles are never opened; save the arrays with numpy.savez"
 
 
 def _load_npy(name: str, stream: IO[bytes], limit: float) -> np.ndarray:
@@ -43,9 +46,21 @@ def _load_npz(path: Path, member: zipfile.ZipInfo, limit: float) -> np.ndarray:
 def _list_npz(path: Path, limit: float) -> Variables:
     with zipfile.ZipFile(path) as archive:
         members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
+        if not members and any(name.endswith("data.pkl") for name in archive.namelist()):
+            raise InputError(_PICKLED)
     if not members:
         raise InputError("this archive holds no NumPy arrays; if it is a workbook, save each sheet as CSV in a folder")
     return {member.filename[:-4]: functools.partial(_load_npz, path, member, limit) for member in members}
+
+
+def _is_hdf5(path: Path) -> bool:
+    """The signature follows any user block, whose size is a power of two from 512."""
+    with open(path, "rb") as stream:
+        for offset in (0, *(2**power for power in range(9, path.stat().st_size.bit_length()))):
+            stream.seek(offset)
+            if stream.read(len(_HDF5)) == _HDF5:
+                return True
+    return False
 
 
 def list_variables(path: Path, limit: float) -> Variables:
@@ -58,14 +73,16 @@ def list_variables(path: Path, limit: float) -> Variables:
         return _list_npz(path, limit)
     if head.startswith(npy.MAGIC_PREFIX):
         return {f"{path.stem}.npy": functools.partial(_load_lone_npy, path, limit)}
-    if head.startswith((_HDF5, b"MATLAB 7.3")) or head[512:].startswith(_HDF5):
-        return list_hdf5(path, limit)
+    if head.startswith(b"MATLAB 7.3") or _is_hdf5(path):
+        return list_hdf5(path, limit, head.startswith(b"MATLAB 7.3"))
     if head.startswith(b"MATLAB") or head[124:128] in (b"\x00\x01IM", b"\x01\x00MI"):
         if len(head) < 128:
             raise EOFError("its header is cut short")
         return list_mat(path, limit)
     if NAME_LINE.search(decode(head.replace(b"\0", b"").lstrip(b"\xff\xfe"))):
         return list_octave_text(read_text(path, limit), limit)
+    if re.match(rb"\x80[\x02-\x05]", head):
+        raise InputError(_PICKLED)
     if not head:
         raise InputError("the file is empty")
     if path.suffix.lower() in TABLE_SUFFIXES:

@@ -1,5 +1,6 @@
 """One network's gains from a user's file."""
 
+import contextlib
 from collections.abc import Collection, Mapping
 
 import numpy as np
@@ -11,6 +12,7 @@ from ..support.checks import Array, real_array, real_number
 from ..support.errors import InputError, UnitsWarning
 from ..support.notices import each_once, warn
 from .conventions import Conventions
+from .places import attach_places
 from .shapes import fit_shapes, is_plain_zero
 from .source import MAX_BYTES, Cells, PathLike, Readings, as_path, reading
 from .variables import Contents, read_contents, stem
@@ -94,7 +96,13 @@ def _require_some_gain(gains: Gains, contents: Contents) -> None:
         warn(message, UnitsWarning, "zeros")
 
 
-def one_network(contents: Contents, conventions: Conventions, source: str) -> Gains:
+def mention_choices(contents: Contents, source: str) -> None:
+    if contents.choices:
+        message = f"{source} also holds {', '.join(contents.choices)}, which gains leave out; load_networks uses them"
+        warn(message, UnitsWarning, "choices")
+
+
+def one_network(contents: Contents, conventions: Conventions, source: str, *, stacked: bool = False) -> Gains:
     """``source`` names the contents in warnings."""
     readings = _readings(contents, conventions)
     _require_complete(readings, contents, conventions)
@@ -106,9 +114,12 @@ def one_network(contents: Contents, conventions: Conventions, source: str) -> Ga
     gains = Gains(**{**dict.fromkeys(LINKS, np.zeros(0)), **arrays})
     if not contents.ours:
         _require_some_gain(gains, contents)
+    if not (contents.ours or stacked):
         _check_shapes(gains, readings, conventions)
     noise = conventions.noise_power_w
     gains._note(Origin(noise if conventions.noise_normalized else None, warn_of_gains_above_one(gains, noise, source)))
+    with contextlib.suppress(InputError):  # they are no part of the gains
+        attach_places(gains, {name: load() for name, load in contents.places.items()})
     return gains
 
 
@@ -140,4 +151,6 @@ def load_gains(
     if "drop" in conventions.order:
         raise InputError(f"axes={axes!r} is for many networks; use load_drops")
     with reading(source), each_once():
-        return one_network(read_contents(source, conventions, limit), conventions, str(source))
+        contents = read_contents(source, conventions, limit)
+        mention_choices(contents, str(source))
+        return one_network(contents, conventions, str(source))

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..support.errors import InputError
 from .mat import dense
-from .source import Cells, Variables, require_bytes, require_entries
+from .source import Cells, FromMatlab, Variables, decode, require_bytes, require_entries
 
 
 def _values(key: str, dataset: Any, limit: float) -> np.ndarray:
@@ -41,34 +41,39 @@ def _from_matlab(key: str, node: Any, limit: float, *, nested: bool = False) -> 
     return Cells(_from_matlab(key, cell, limit, nested=True) for cell in cells)
 
 
-def _load(path: Path, location: str, key: str, matlab: bool, limit: float) -> Any:
+def _load(path: Path, location: bytes, key: str, matlab: bool, limit: float) -> Any:
     import h5py
 
     with h5py.File(path, "r") as file:
         return _from_matlab(key, file[location], limit) if matlab else _values(key, file[location], limit)
 
 
-def list_hdf5(path: Path, limit: float) -> Variables:
+def _members(group: Any) -> Iterator[tuple[bytes, Any]]:
+    """Its datasets and groups. Names stay bytes, as they need not be UTF-8, and links elsewhere are not followed."""
     import h5py
 
-    def locations(group: Any, prefix: str) -> Iterator[str]:
-        for name in group:
-            if name.startswith("#") or not isinstance(group.get(name, getlink=True), h5py.HardLink):
-                continue
-            if isinstance(group[name], h5py.Dataset) or "MATLAB_sparse" in group[name].attrs:
-                yield prefix + name
-            elif prefix.count("/") < (1 if matlab else 4):
-                yield from locations(group[name], f"{prefix}{name}/")
+    for name in group.id:
+        own = not name.startswith(b"#") and group.id.links.get_info(name).type == h5py.h5l.TYPE_HARD
+        if own and isinstance(member := group[name], h5py.Dataset | h5py.Group):
+            yield name, member
+
+
+def _locations(group: Any, prefix: bytes, depth: int) -> Iterator[bytes]:
+    for name, member in _members(group):
+        if hasattr(member, "dtype") or "MATLAB_sparse" in member.attrs:
+            yield prefix + name
+        elif depth:
+            yield from _locations(member, prefix + name + b"/", depth - 1)
+
+
+def list_hdf5(path: Path, limit: float, matlab_header: bool) -> Variables:
+    import h5py
 
     with h5py.File(path, "r") as file:
-        marks = {
-            mark
-            for name in file
-            if isinstance(file.get(name, getlink=True), h5py.HardLink)
-            for mark in file[name].attrs
-        }
+        marks = {mark for _, member in _members(file) for mark in member.attrs}
         if "OCTAVE_NEW_FORMAT" in marks:
             raise InputError("this is Octave's own kind of HDF5; save with -v7")
-        matlab = bool(file.userblock_size) or "MATLAB_class" in marks
-        found = {location.replace("/", "."): location for location in locations(file, "")}
-    return {key: functools.partial(_load, path, location, key, matlab, limit) for key, location in found.items()}
+        matlab = matlab_header or "MATLAB_class" in marks
+        found = {decode(place).replace("/", "."): place for place in _locations(file, b"", 1 if matlab else 4)}
+    variables: Variables = {key: functools.partial(_load, path, at, key, matlab, limit) for key, at in found.items()}
+    return FromMatlab(variables) if matlab else variables

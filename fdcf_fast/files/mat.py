@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .source import Cells, Variables, refusal, require_bytes, require_entries
+from .source import Cells, FromMatlab, Variables, refusal, require_bytes, require_entries
 
 _HEADER_BYTES, _COMPRESSED = 128, 15
 _STRUCT, _OBJECTS, _OPAQUE = 2, (3, 16, 17), 17
@@ -69,7 +69,7 @@ def list_mat(path: Path, limit: float) -> Variables:
         require_bytes(name, size, limit)
         return dense(name, loadmat(path, variable_names=[name], appendmat=False, spmatrix=False)[name], limit)
 
-    variables: Variables = {}
+    variables = FromMatlab()
     for name, kind, size in list(_entries(path)):
         if not name:  # where MATLAB keeps the insides of its objects
             continue
@@ -78,7 +78,11 @@ def list_mat(path: Path, limit: float) -> Variables:
         elif kind != _STRUCT or size > limit:
             variables[name] = functools.partial(load, name, size)
         else:
-            value = load(name, size)
+            try:
+                value = load(name, size)
+            except (TypeError, ValueError) as error:  # SciPy fails on some sound structs, which may not be wanted
+                variables[name] = refusal(f"the struct {name} cannot be read ({error}); save the gains outside it")
+                continue
             for field in getattr(getattr(value, "dtype", None), "names", None) or ():
                 key, cells = f"{name}.{field}", value[field]
                 variables[key] = functools.partial(dense, key, cells.item() if cells.size == 1 else cells, limit)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..support.errors import InputError
-from .source import Cells, Variables, require_entries
+from .source import Cells, FromMatlab, Variables, require_entries
 
 NAME_LINE = re.compile(r"^[#%] name: ", re.MULTILINE)
 _HEADER_LINE = re.compile(r"^[#%] (\w+): (.*)\n", re.MULTILINE)
@@ -77,7 +77,7 @@ def _load(key: str, block: _Block, limit: float) -> np.ndarray | str | Cells:
 def list_octave_text(text: str, limit: float) -> Variables:
     if not text.rstrip(" \t").endswith("\n"):
         raise EOFError("its last line is cut short")
-    variables: Variables = {}
+    variables = FromMatlab()
     blocks = _blocks(text)
     for block in blocks:
         _adopt_children(block, blocks)

@@ -13,18 +13,19 @@ from numpy.typing import ArrayLike
 
 from ..analysis.ergodic import ErgodicRates
 from ..analysis.metrics import evaluate
-from ..model.allocation import Allocation, fitted
+from ..model.allocation import AllocationLike, fitted
 from ..model.gains import Gains
-from ..model.network import Network
+from ..model.network import NetworkLike
 from ..optimize.design.search import Design
 from ..optimize.solution import Solution
 from ..support.checks import require_type
 from ..support.errors import InputError
 from ..version import __version__
 from .atomic import atomic_write
+from .formats import FORMAT_VERSIONS
+from .places import places_of
 from .source import PathLike, as_path
 
-FORMAT_VERSIONS = {"result": 2, "gains": 1}
 PILOT_FIELDS = ("pilot_of_dl", "pilot_of_ul")
 PAPER_TOTALS = ("wsee", "gee", "sum_se", "total_power_w")
 CSV_HEADER = ["field", "row", "column", "value"]
@@ -35,9 +36,11 @@ def _stamp(kind: str) -> Record:
     return {"format": f"fdcf-fast {kind}", "format_version": FORMAT_VERSIONS[kind], "package_version": __version__}
 
 
-def result_record(net: Network, result: Solution | Allocation, weights: ArrayLike | None = None) -> Record:
+def result_record(net: NetworkLike, result: Any, weights: ArrayLike | None = None) -> Record:
     """Everything about a result but the gains. A missing value is None."""
-    run = {}
+    result = net if result is None and hasattr(net, "solution") else result
+    run, found_by = {}, design_record(result) if isinstance(result, Design) else {}
+    result = getattr(result, "solution", result)
     if isinstance(result, Solution):
         run = {name: value for name, value in vars(result).items() if name not in ("allocation", "metrics", "weights")}
         weights = result.weights if weights is None else weights
@@ -51,7 +54,9 @@ def result_record(net: Network, result: Solution | Allocation, weights: ArrayLik
         "weights": net.checked_weights(weights),
         **result.as_dict(),
         **net.choices(),
+        "seed": net.seed if net.seed < 2**53 else hex(net.seed),  # some formats hold numbers as doubles
         **{f"params.{name}": value for name, value in net.params.as_dict().items()},
+        **found_by,
     }
 
 
@@ -151,13 +156,13 @@ def save_record(path: PathLike, record: Record, writers: _Writers = _WRITERS) ->
 
 
 def save_result(
-    path: PathLike, net: Network, result: Solution | Allocation, *, weights: ArrayLike | None = None
+    path: PathLike, net: NetworkLike, result: AllocationLike | None = None, *, weights: ArrayLike | None = None
 ) -> None:
     """Write an allocation with its metrics and parameters, atomically, in the format that the extension names."""
     save_record(path, result_record(net, result, weights))
 
 
 def save_gains(path: PathLike, gains: Gains) -> None:
-    """Write the four gain arrays to ``.mat`` or ``.npz``, atomically."""
+    """Write the gain arrays and any positions to ``.mat`` or ``.npz``, atomically."""
     require_type("gains", gains, Gains)
-    save_record(path, {**_stamp("gains"), **gains.as_dict()}, _ARRAY_WRITERS)
+    save_record(path, {**_stamp("gains"), **gains.as_dict(), **places_of(gains)}, _ARRAY_WRITERS)

@@ -6,14 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..analysis.metrics import evaluate
 from ..model.allocation import Allocation
 from ..model.gains import Gains
 from ..model.network import CHOICES, Network
 from ..model.params import Params
-from ..support.checks import Array, real_array, whole_number
-from ..support.errors import InputError
-from .formats import list_variables, require_version
-from .results import CSV_HEADER, FORMAT_VERSIONS, PILOT_FIELDS, Record
+from ..support.checks import Array, real_array, require_type, whole_number
+from ..support.errors import BudgetWarning, InputError, UnitsWarning
+from ..support.notices import each_once, warn
+from .formats import FORMAT_VERSIONS, list_variables, require_version
+from .results import CSV_HEADER, PILOT_FIELDS, Record
 from .source import MAX_BYTES, PathLike, as_path, read_text, reading
 from .tables import split_rows
 
@@ -30,8 +32,30 @@ class SavedResult(NamedTuple):
     fields: Record
 
     def network(self, gains: Gains) -> Network:
-        """The network that the result is for, with its own serving sets, pilots and nulls."""
-        return Network(gains, self.params, **{name: self.fields[name] for name in CHOICES if name in self.fields})
+        """The network that the result is for, with its serving sets, pilots and nulls. Other gains draw a warning."""
+        require_type("gains", gains, Gains)
+        sizes = [int(self.fields[name]) for name in ("n_aps", "n_dl", "n_ul")]
+        if sizes != [gains.n_aps, gains.n_dl, gains.n_ul]:
+            raise InputError(f"the result is for {sizes[0]} APs and {sizes[1]} + {sizes[2]} UEs, but these are {gains}")
+        seed = self.fields.get("seed", 0)
+        choices = {name: self.fields[name] for name in CHOICES if name in self.fields}
+        net = Network(gains, self.params, seed=int(seed, 0) if isinstance(seed, str) else int(seed), **choices)
+        check_belongs(net, self.allocation, np.append(self.fields["sinr_dl"], self.fields["sinr_ul"]))
+        return net
+
+
+def check_belongs(net: Network, allocation: Allocation, saved_sinr: Array) -> None:
+    """The SINRs tell a result's own gains from others, also after a file has rounded them."""
+    with each_once(BudgetWarning, UnitsWarning):
+        metrics = evaluate(net, allocation)
+    if not np.allclose(np.append(metrics.sinr_dl, metrics.sinr_ul), saved_sinr, rtol=1e-2, atol=1e-12):
+        saved = net.se_per_nat * np.log1p(saved_sinr).sum()
+        warn(
+            f"the saved result was made for other gains: its sum SE was {saved:.4g} bit/s/Hz, and on these it is "
+            f"{metrics.sum_se:.4g}. Give the file, or the seed and geometry, that it was made with",
+            UnitsWarning,
+            "other gains",
+        )
 
 
 def _cell(text: str) -> Any:

@@ -22,6 +22,10 @@ _MARKS = (
 )
 
 
+class FromMatlab(Variables):
+    """Variables whose indices count from one."""
+
+
 class Cells(list[Any]):
     """A variable's value in each of many networks, from a cell array or a struct array."""
 

@@ -1,27 +1,36 @@
 """Finding the gains among a file's variables."""
 
-from collections.abc import Collection
+from collections import Counter
+from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..model.gains import GAIN_AXES
+from ..model.network import CHOICES
 from ..support.checks import require_known
 from ..support.errors import InputError
 from .conventions import Conventions
-from .formats import list_variables, require_version
-from .source import Cells, Variables
+from .formats import FORMAT_VERSIONS, list_variables, require_version
+from .places import PLACES
+from .source import Cells, FromMatlab, Variables
 from .tables import TABLE_SUFFIXES, list_tables
 
 
 class Contents(NamedTuple):
-    """The gains in a file. ``keys`` has the file's name for each, and ``ours`` says that this package wrote it."""
+    """The gains in a file. ``keys`` has the file's name for each, and ``ours`` says that this package wrote it.
+
+    ``choices`` and ``places`` load what else it may hold: serving sets, pilots and nulls, and the geometry.
+    """
 
     values: dict[str, Any]
     keys: dict[str, str]
     unused: list[str]
     ours: bool
+    choices: Variables
+    places: Variables
+    first_pilot: int
 
 
 def stem(key: str) -> str:
@@ -30,9 +39,9 @@ def stem(key: str) -> str:
     return (Path(key).stem if is_file else key.rpartition(".")[2]).strip().lower()
 
 
-def _locate(keys: Collection[str], conventions: Conventions) -> dict[str, str]:
+def _locate(keys: Collection[str], sought: Iterable[str], conventions: Conventions) -> dict[str, str]:
     found, names = {}, conventions.own_names
-    for name in [f"beta_{conventions.direction}"] if conventions.direction else GAIN_AXES:
+    for name in sought:
         wanted = [names[name].lower()] if name in names else [name, f"{name}_db"]
         matches = [key for key in keys if key.lower() in wanted or stem(key) in wanted]
         if names.get(name) in matches:
@@ -46,15 +55,27 @@ def _locate(keys: Collection[str], conventions: Conventions) -> dict[str, str]:
             found[name] = matches[0]
         elif name in names:
             require_known("variable", names[name], keys)
-        elif conventions.direction and len(keys) == 1:
-            found[name] = next(iter(keys))
     return found
+
+
+def _beside(
+    keys: Collection[str], gains: Collection[str], sought: Iterable[str], conventions: Conventions
+) -> dict[str, str]:
+    """Where several structs or groups hold a name, the one meant is that with the gains."""
+    holders = {key.rpartition(".")[0] for key in gains}
+    near = [key for key in keys if key.rpartition(".")[0] in holders or key in conventions.own_names.values()]
+    counts = Counter(map(stem, keys))
+    return _locate([key for key in keys if counts[stem(key)] == 1 or key in near], sought, conventions)
 
 
 def select(variables: Variables, conventions: Conventions) -> Contents:
     ours = "format" in variables and "format_version" in variables and _is_gain_file(variables)
-    keys = _locate(variables, conventions)
-    unused = [key for key in variables if key not in keys.values()]
+    way = conventions.direction
+    keys = _locate(variables, [f"beta_{way}"] if way else GAIN_AXES, conventions)
+    beside = _beside(variables, keys.values(), (*CHOICES, *PLACES), conventions)
+    unused = [key for key in variables if key not in (*keys.values(), *beside.values())]
+    if way and not keys and len(unused) == 1:
+        keys = {f"beta_{way}": unused.pop()}
     if not keys and len(unused) == 1:
         lone = variables[unused[0]]()  # a lone pickle or oversized struct explains itself
         if isinstance(lone, Cells) or getattr(lone, "ndim", 0) == 3:
@@ -63,13 +84,16 @@ def select(variables: Variables, conventions: Conventions) -> Contents:
                 'and direction="dl" or "ul" (--direction), and name its three axes, as in axes="drop,ap,ue" (--axes)'
             )
     keys = {name: key for name, key in keys.items() if name not in conventions.zero}
-    return Contents({name: variables[key]() for name, key in keys.items()}, keys, unused, ours)
+    choices = {name: variables[beside[name]] for name in CHOICES if name in beside and name.endswith(way or "")}
+    places = {name: variables[beside[name]] for name in PLACES if name in beside}
+    values = {name: variables[key]() for name, key in keys.items()}
+    return Contents(values, keys, unused, ours, choices, places, int(isinstance(variables, FromMatlab)))
 
 
 def _is_gain_file(variables: Variables) -> bool:
     if np.ravel(variables["format"]()).tolist() != ["fdcf-fast gains"]:
         return False
-    require_version(variables["format_version"](), 1)
+    require_version(variables["format_version"](), FORMAT_VERSIONS["gains"])
     return True
 
 

@@ -1,10 +1,13 @@
 """Which of a network's serving sets, pilots and nulls outlast a change of its parameters."""
 
 from collections.abc import Collection, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
+from .gains import Gains
 from .params import Params
 
+# To name a rule overrules what a file chose. Its other parameters, such as the number of pilots, describe that choice.
+RULE_NAMES = ("clusters", "pilot_assignment", "processing", "zf_share")
 _PILOT_RULE = ("pilots_dl", "pilots_ul", "pilot_assignment")
 _RULES = {
     "serves": ("clusters",),
@@ -20,3 +23,10 @@ def untouched(choices: Mapping[str, Any], changed: Collection[str]) -> dict[str,
 
 def differences(before: Params, after: Params) -> list[str]:
     return [name for name, value in before.as_dict().items() if value != getattr(after, name)]
+
+
+class Drop(NamedTuple):
+    """Gains with the choices that came with them, before there are parameters to build a network."""
+
+    gains: Gains
+    choices: dict[str, Any]

@@ -27,7 +27,7 @@ ONE = {
 }
 MANY = {
     "ue_ap_drop.npy": ({"direction": "dl", "axes": "ue,ap,drop"}, "--direction dl --axes ue,ap,drop"),
-    "drop_ap_ue.mat": ({"names": {"beta_dl": "betas"}}, "--var beta_dl=betas"),
+    "drop_ap_ue.mat": ({"names": {"beta_dl": "betas"}, "axes": "drop,ap,ue"}, "--var beta_dl=betas --axes drop,ap,ue"),
     "cells.mat": ({}, ""),
 }
 

@@ -7,6 +7,7 @@ import numpy as np
 from ..analysis.coefficients import coefficients, coherent_terms
 from ..analysis.ergodic import ergodic_rates
 from ..analysis.metrics import FIELDS, evaluate
+from ..files.places import places_of
 from ..files.results import PAPER_TOTALS, Record, design_record
 from ..model.allocation import Allocation, baseline
 from ..model.gains import Gains
@@ -29,10 +30,11 @@ OWN_OPTIONS = {
 _RUN = ("iterations", "history", "method", "solver", "seconds")
 # Every result of a function has the same fields in the same order, so that a loop can gather them in one array.
 # A network with no result has NaN totals, since an empty one would put `[r.wsee]` out of step.
-_METRICS = dict.fromkeys(("eta", "theta", *FIELDS)) | dict.fromkeys(("wsee", "sum_se", "min_se", "gee"), np.nan)
-_SOLUTION = {"best_min_se": np.nan, **_METRICS, **dict.fromkeys((*_RUN, *CHOICES, "weights", "params"))}
+_METRICS = dict.fromkeys(("eta", "theta", *FIELDS)) | dict.fromkeys((*PAPER_TOTALS, "min_se"), np.nan)
+_NETWORK = dict.fromkeys((*CHOICES, "weights", "params", "seed"))
+_SOLUTION = {"best_min_se": np.nan, **_METRICS, **dict.fromkeys(_RUN), **_NETWORK}
 UNSOLVED: dict[str, Record] = {
-    "evaluate": _METRICS | dict.fromkeys((*CHOICES, "weights", "params")),
+    "evaluate": _METRICS | _NETWORK,
     "optimize": _SOLUTION,
     "design": _SOLUTION | {"bits": None, "solves": None} | {f"paper_{name}": np.nan for name in PAPER_TOTALS},
 }
@@ -45,13 +47,12 @@ def drops(options: Record) -> list[Record]:
     for seed in np.ravel(options.pop("seed")).tolist():
         arguments: Record = PAPER_SIZE | options
         gains = drop(**arguments, seed=seed)
-        places = zip(("ap_positions_km", "dl_positions_km", "ul_positions_km"), gains.positions or (), strict=False)
-        results.append({**gains.as_dict(), **dict(places), "seed": seed})
+        results.append({**gains.as_dict(), **places_of(gains), "seed": seed})
     return results
 
 
 def _to_inherit(net: Network, weights: Any) -> Record:
-    return {**net.choices(), "weights": net.checked_weights(weights), "params": net.params.as_dict()}
+    return {**net.choices(), "weights": net.checked_weights(weights), "params": net.params.as_dict(), "seed": net.seed}
 
 
 def _solved(net: Network, solution: Solution) -> Record:
@@ -71,7 +72,7 @@ def design(gains: Gains, params: Params, options: Record) -> Record:
     )
 
 
-def compute(command: str, net: Network, allocation: Allocation | None, options: Record) -> Record:
+def compute(command: str, net: Network, allocation: Allocation | None, options: Record, seed: int) -> Record:
     if command == "coefficients":
         listener, stream, c_dl = coherent_terms(net, **options)
         return {
@@ -82,9 +83,9 @@ def compute(command: str, net: Network, allocation: Allocation | None, options: 
     if command == "optimize":
         start = {} if allocation is None else {"start": allocation}
         return _solved(net, optimize(net, options.pop("objective", "wsee"), options | start))
-    allocation = allocation or baseline(net, options.get("scheme", "epa1"), net.seed)
+    allocation = allocation or baseline(net, options.get("scheme", "epa1"), seed)
     if command == "ergodic_rates":
-        return ergodic_rates(net, allocation, draws=options.get("draws", 10_000), seed=net.seed)._asdict()
+        return ergodic_rates(net, allocation, draws=options.get("draws", 10_000), seed=seed)._asdict()
     metrics = evaluate(net, allocation, weights=options.get("weights")).as_dict()
     if allocation.eta.ndim == 3:
         return {name: np.atleast_2d(value.T) for name, value in metrics.items()}

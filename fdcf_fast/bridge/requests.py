@@ -11,10 +11,10 @@ import numpy as np
 from ..files.conventions import READING_OPTIONS, Conventions
 from ..files.results import Record
 from ..model.allocation import BASELINES
-from ..model.gains import Gains
+from ..model.choices import RULE_NAMES, Drop, untouched
 from ..model.network import CHOICES, Network
 from ..model.params import SETTINGS, Params
-from ..optimize.design.search import DESIGN_CHOICES, check_design_options
+from ..optimize.design.search import DESIGN_CHOICES, DESIGN_SETTINGS, check_design_options
 from ..optimize.maximize import OPTIONS, checked_options
 from ..support.checks import first_index, require_known
 from ..support.errors import InfeasibleError, InputError, MissingDependencyError, SolverError
@@ -56,6 +56,9 @@ class _Call:
 
     def __init__(self, command: str, options: Record) -> None:
         own, designing = commands.OWN_OPTIONS[command], command == "design"
+        for setting, argument in DESIGN_SETTINGS.items() if designing else ():
+            if setting in options and argument not in options:
+                options[argument] = options.pop(setting)
         choices = DESIGN_CHOICES if designing else CHOICES
         for name in options:
             require_known("option", name, dict.fromkeys((*SETTINGS, *READING_OPTIONS, *choices, "seed", *own)))
@@ -81,10 +84,11 @@ class _Call:
         params = values.inherited(solved[0], self.changes)[0] if solved else self.params
         return Conventions(noise_power_w=params.noise_power_w, **self.reading)
 
-    def run(self, gains: Gains | InputError, fields: Record, given: Record | None) -> Record:
-        if isinstance(gains, InputError):
-            raise gains
-        params, choices, options = self.params, values.choices_in(fields), dict(self.options)
+    def run(self, drop: Drop | InputError, given: Record | None) -> Record:
+        if isinstance(drop, InputError):
+            raise drop
+        gains, params, seed, options = drop.gains, self.params, self.seed, dict(self.options)
+        choices = untouched(drop.choices, [name for name in self.changes if name in RULE_NAMES])
         if self.command == "design":
             choices = {name: choice for name, choice in choices.items() if name in DESIGN_CHOICES}
             return commands.design(gains, params, options | choices | self.choices | {"seed": self.seed})
@@ -93,12 +97,13 @@ class _Call:
         if self.inherit:
             result = given or {}
             params, kept = values.inherited(result, self.changes)
-            choices |= kept
+            choices, seed = choices | kept, values.inherited_seed(result)
+            values.check_inherited(gains, result)
             weighs_wsee = self.command in ("evaluate", "optimize") and options.get("objective", "wsee") == "wsee"
             if weighs_wsee and "weights" in result:
                 options.setdefault("weights", result["weights"].ravel())
-        net = Network(gains, params, seed=self.seed, **(choices | self.choices))
-        return commands.compute(self.command, net, values.allocation(net, given) if given else None, options)
+        net = Network(gains, params, seed=seed, **(choices | self.choices))
+        return commands.compute(self.command, net, values.allocation(net, given) if given else None, options, self.seed)
 
 
 def _answer(request: Record) -> list[Record]:
@@ -110,20 +115,14 @@ def _answer(request: Record) -> list[Record]:
         return commands.drops(options)
     call, allocations = _Call(command, options), values.structs(request["allocations"])
     conventions = call.conventions(allocations)
-    networks = [
-        (gains, fields)
-        for fields in values.structs(request["networks"])
-        for gains in values.networks(fields, conventions)
-    ]
+    networks = [drop for fields in values.structs(request["networks"]) for drop in values.networks(fields, conventions)]
     if len(allocations) not in (0, 1, len(networks)):
         raise InputError(
             f"there are {len(allocations)} allocations for {len(networks)} networks; give one, or one each"
         )
     return [
-        _attempt(
-            command, functools.partial(call.run, *pair, allocations[i % len(allocations)] if allocations else None)
-        )
-        for i, pair in enumerate(networks)
+        _attempt(command, functools.partial(call.run, drop, allocations[i % len(allocations)] if allocations else None))
+        for i, drop in enumerate(networks)
     ]
 
 

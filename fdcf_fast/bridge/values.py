@@ -9,22 +9,16 @@ from ..files.conventions import Conventions
 from ..files.drops import networks_in
 from ..files.mat import dense
 from ..files.results import PILOT_FIELDS, Record
-from ..files.source import MAX_BYTES
+from ..files.saved import check_belongs
+from ..files.source import MAX_BYTES, FromMatlab
 from ..files.variables import select
 from ..model.allocation import Allocation
+from ..model.choices import Drop, differences, untouched
 from ..model.gains import Gains
 from ..model.network import CHOICES, Network
 from ..model.params import PER_DEVICE, Params, none_from_text
 from ..support.checks import real_view
 from ..support.errors import InputError
-
-# A choice that is inherited gives way when a parameter of its rule is changed.
-_PILOT_RULE = ("pilots_dl", "pilots_ul", "pilot_assignment")
-_RULES = {
-    "serves": ("clusters",),
-    "pilot_of": _PILOT_RULE,
-    "nulls": (*_PILOT_RULE, "processing", "zf_share", "n_tx", "n_rx"),
-}
 
 
 def structs(array: np.ndarray) -> list[Record]:
@@ -48,16 +42,15 @@ def choices_in(fields: Record) -> Record:
     return {name: option(name, fields[name]) for name in CHOICES if name in fields and 0 not in fields[name].shape}
 
 
-def networks(fields: Record, conventions: Conventions) -> list[Gains | InputError]:
+def networks(fields: Record, conventions: Conventions) -> list[Drop | InputError]:
     """The networks in one struct, which may hold a stack or cells of them."""
     # These are in memory already, so only a sparse array could grow beyond reason.
     arrays = {
         name: functools.partial(dense, name, value, max(MAX_BYTES, 8 * getattr(value, "nbytes", 0)))
         for name, value in fields.items()
-        if name not in CHOICES
     }
     try:
-        found = networks_in(select(dict(arrays), conventions), conventions, "the struct")
+        found = networks_in(select(FromMatlab(arrays), conventions), conventions, "the struct")
     except InputError as error:
         return [error]
     return [*found] if isinstance(found, list) else [found]
@@ -88,9 +81,21 @@ def inherited(result: Record, changes: Record) -> tuple[Params, Record]:
     settings |= {name: () for name in PER_DEVICE if name != "bits" and settings.get(name, 0) is None}
     before = Params(**settings)
     after = before.replace(**changes)
-    kept = {
-        name: choice
-        for name, choice in choices_in(result).items()
-        if all(getattr(before, rule) == getattr(after, rule) for rule in _RULES[name[:-3]])
-    }
-    return after, kept
+    return after, untouched(choices_in(result), differences(before, after))
+
+
+def inherited_seed(result: Record) -> int:
+    return int(result["seed"].item()) if "seed" in result and result["seed"].size else 0
+
+
+def check_inherited(gains: Gains, result: Record) -> None:
+    """Warn if the result, whose network is to be kept, was made for other gains."""
+    if "sinr_dl" in result and "sinr_ul" in result:
+        params, choices = inherited(result, {})
+        net, sinr = (
+            Network(gains, params, seed=inherited_seed(result), **choices),
+            [result["sinr_dl"], result["sinr_ul"]],
+        )
+        powers, saved = allocation(net, result), np.concatenate([part.ravel() for part in sinr])
+        if powers.eta.ndim == 2 and len(saved) == net.n_ues:
+            check_belongs(net, powers, saved)

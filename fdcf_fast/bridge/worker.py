@@ -62,12 +62,20 @@ def _wait_for(path: str, most_seconds: float) -> bool:
     return True
 
 
+def _most_idle_seconds() -> float:
+    text = os.environ.get("FDCF_IDLE_SECONDS")
+    try:
+        return real_number("FDCF_IDLE_SECONDS", float(text or _IDLE_SECONDS))
+    except ValueError:
+        raise SystemExit(f"FDCF_IDLE_SECONDS must be a number of seconds, such as 600, not {text!r}") from None
+
+
 def main() -> None:
     folder = Path(os.environ["FDCF_BRIDGE_FOLDER"]).absolute()
     owner_lives = liveness_of(int(os.environ["FDCF_BRIDGE_OWNER"]))
-    if not owner_lives():  # or it is out of sight, as from a container
-        _leave(folder)
-    most_idle = real_number("FDCF_IDLE_SECONDS", float(os.environ.get("FDCF_IDLE_SECONDS") or _IDLE_SECONDS))
+    if not owner_lives():  # as from a container
+        raise SystemExit("MATLAB's process cannot be seen from Python; set FDCF_WORKER=0")
+    most_idle = _most_idle_seconds()
     os.chdir(folder.parent)  # Windows cannot remove a folder that a process is in
     compile_listeners.append((folder / "compiling").touch)
     (folder / "started").touch()

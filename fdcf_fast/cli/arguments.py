@@ -64,6 +64,7 @@ def _add_network_arguments(command: argparse.ArgumentParser) -> None:
     add("--ul", type=int, help="uplink UEs (default 10)")
     add("--side-km", type=float, help="side of the square (default 1)")
     add("--shadowing-db", type=float, help="standard deviation of the shadowing (default 2)")
+    add("--decorrelation-km", type=float, help="of the shadowing; 0 is independent on each link")
     add("--path-loss", choices=("three_slope", "umi"), help="the law (default three_slope)")
     add("--ap-height-m", type=float, help="the APs' height above the UEs (default 0, or 10 with umi)")
     add("--no-wrap", dest="wrap", action="store_false", default=None, help="distances do not go round the square")
@@ -129,6 +130,7 @@ def build_parser() -> argparse.ArgumentParser:
     add("--method", help=f"{', '.join(METHODS)} (default auto: Newton, with SCA in reserve)")
     add("--solver", help="auto, mosek, ecos or clarabel; naming one selects SCA")
     add("--start", metavar="FILE", help="a saved result to start from")
+    add("--inherit", action="store_true", help="also keep the parameters, links, pilots and nulls of --start")
     add("--starts", type=int, metavar="N", help="keep the best of up to N starts")
     add("--tol", type=float, help="stopping tolerance")
     add("--max-iter", type=int, help="most iterations")
@@ -139,8 +141,20 @@ def build_parser() -> argparse.ArgumentParser:
     _add_network_arguments(design)
     add = design.add_argument_group("searching").add_argument
     add("--min-se", type=parse_value, metavar="X", help="SE floor in bit/s/Hz, or one per UE (default 0.1)")
-    add("--objective", choices=DESIGN_OBJECTIVES, default="wsee", help="what to optimise (default wsee)")
-    add("--bits", type=parse_value, metavar="B,...", help="the widths allowed; --set bits= is the paper's width")
+    add(
+        "--objective",
+        "--design-objective",
+        choices=DESIGN_OBJECTIVES,
+        default="wsee",
+        help="what to optimise (default wsee)",
+    )
+    add(
+        "--bits",
+        "--design-bits",
+        type=parse_value,
+        metavar="B,...",
+        help="the widths allowed; --set bits= is the paper's width",
+    )
     add("--duplex", choices=("full", "half"), help="with half, no AP both sends and receives (default full)")
     add("--max-solves", type=int, metavar="N", help="most solves of the power control")
 

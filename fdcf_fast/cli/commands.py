@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 from ..analysis.ergodic import ergodic_rates
 from ..analysis.metrics import evaluate
 from ..files.results import (
-    PILOT_FIELDS,
     Record,
     checked_output,
     design_record,
@@ -17,20 +16,21 @@ from ..files.results import (
     save_record,
     to_json,
 )
-from ..files.saved import load_allocation, load_result
+from ..files.saved import load_result
 from ..model.allocation import Allocation, baseline, equal_power
-from ..model.gains import Gains
+from ..model.choices import Drop
 from ..model.network import DEFAULT_PARAMS, Network
 from ..model.params import Params
 from ..optimize.by_name import OPTIMIZER_ARGUMENTS, optimize
-from ..optimize.design.search import DESIGN_ARGUMENTS, Design, design_network
+from ..optimize.design.search import DESIGN_ARGUMENTS, DESIGN_CHOICES, Design, design_network
 from ..optimize.solution import Solution
 from ..studies.figures import paper_figures
 from ..studies.store import RESULTS
 from ..studies.study_file import read_study
 from ..studies.sweep import sweep
-from ..support.errors import InfeasibleError, SolverError
-from .inputs import gains_from, given, network_from, output_beside, params_from
+from ..support.errors import InfeasibleError, InputError, SolverError
+from ..support.notices import warn
+from .inputs import choices_from, drops_from, given, inherited_network, network_from, output_beside, params_from
 from .report import DROP_HEADER, describe, describe_design, describe_drop, describe_run, describe_sweep
 
 
@@ -61,14 +61,14 @@ def _record(args: Namespace, outcome: Outcome) -> tuple[Record, str]:
     return record, f"{describe(net, evaluate(net, allocation, weights=weights), rates)}\n{summary}"
 
 
-def _deliver_many(args: Namespace, drops: list[Gains], work: Callable[[Gains], Outcome]) -> None:
+def _deliver_many(args: Namespace, drops: list[Drop], work: Callable[[Drop], Outcome]) -> None:
     """A line, or a JSON object, for each drop, as it is finished."""
     floors = []
     if not args.json:
-        print(f"{len(drops)} networks, the first of them {drops[0]}\n\n{DROP_HEADER}")
-    for index, gains in enumerate(drops):
+        print(f"{len(drops)} networks, the first of them {drops[0].gains}\n\n{DROP_HEADER}")
+    for index, drop in enumerate(drops):
         try:
-            record = _record(args, work(gains))[0]
+            record = _record(args, work(drop))[0]
         except InfeasibleError as error:
             record = {"status": "infeasible", "best_min_se": error.best_min_se, "message": str(error)}
             floors.append(error.best_min_se)
@@ -82,11 +82,11 @@ def _deliver_many(args: Namespace, drops: list[Gains], work: Callable[[Gains], O
         raise AllInfeasible("no drop meets the floors", min(floors))
 
 
-def _deliver(args: Namespace, params: Params, work: Callable[[Gains], Outcome]) -> None:
-    gains = gains_from(args, params)
-    if isinstance(gains, list):
-        return _deliver_many(args, gains, work)
-    record, report = _record(args, work(gains))
+def _deliver(args: Namespace, params: Params, work: Callable[[Drop], Outcome]) -> None:
+    drops = drops_from(args, params)
+    if isinstance(drops, list):
+        return _deliver_many(args, drops, work)
+    record, report = _record(args, work(drops))
     try:
         if args.out is not None:
             save_record(args.out, record)
@@ -98,14 +98,11 @@ def run_evaluate(args: Namespace) -> None:
     saved = None if args.allocation is None else load_result(args.allocation)
     params = params_from(args, saved.params if saved else DEFAULT_PARAMS)
 
-    def work(gains: Gains) -> Outcome:
+    def work(drop: Drop) -> Outcome:
         if saved is None:
-            net = network_from(args, gains, params)
+            net = network_from(args, drop, params)
             return Outcome(net, baseline(net, args.scheme, args.seed), args.weights, f"Allocation    {args.scheme}")
-        fits = [saved.fields[name] for name in ("n_aps", "n_dl", "n_ul")] == [gains.n_aps, gains.n_dl, gains.n_ul]
-        changed = args.set or args.pilot_of_dl is not None or args.pilot_of_ul is not None
-        # New parameters select APs anew.
-        net = saved.network(gains) if fits and not changed else network_from(args, gains, params)
+        net = inherited_network(args, drop, params, saved)
         weights = saved.weights if args.weights is None else args.weights
         return Outcome(net, saved.allocation, weights, f"Allocation    {args.allocation}, with its parameters")
 
@@ -113,13 +110,22 @@ def run_evaluate(args: Namespace) -> None:
 
 
 def run_optimize(args: Namespace) -> None:
-    params = params_from(args, DEFAULT_PARAMS)
+    saved = None if args.start is None else load_result(args.start)
+    if args.inherit and not saved:
+        raise InputError("--inherit keeps the network of a saved result; name one with --start")
+    params = params_from(args, saved.params if saved and args.inherit else DEFAULT_PARAMS)
     options = given(args, *OPTIMIZER_ARGUMENTS)
-    if args.start is not None:
-        options["start"] = load_allocation(args.start)
+    if saved:
+        options["start"] = saved.allocation
+        if args.inherit and args.objective == "wsee":
+            options.setdefault("weights", saved.weights)
+        if "solves" in saved.fields and not args.inherit:
+            warn(f"{args.start} is a design, but --start takes only its powers; --inherit keeps its links and widths")
 
-    def work(gains: Gains) -> Outcome:
-        net = network_from(args, gains, params)
+    def work(drop: Drop) -> Outcome:
+        net = (
+            inherited_network(args, drop, params, saved) if saved and args.inherit else network_from(args, drop, params)
+        )
         if args.objective != "min_se":
             options["progress"] = net.n_aps * net.n_ues > 4000
         solution = optimize(net, args.objective, options)
@@ -130,10 +136,11 @@ def run_optimize(args: Namespace) -> None:
 
 
 def run_design(args: Namespace) -> None:
-    params, options = params_from(args, DEFAULT_PARAMS), given(args, *DESIGN_ARGUMENTS, *PILOT_FIELDS, "seed")
+    params, options = params_from(args, DEFAULT_PARAMS), given(args, *DESIGN_ARGUMENTS, "seed")
 
-    def work(gains: Gains) -> Outcome:
-        design = design_network(gains, params, progress=True, **options)
+    def work(drop: Drop) -> Outcome:
+        choices = {name: choice for name, choice in choices_from(args, drop).items() if name in DESIGN_CHOICES}
+        design = design_network(drop.gains, params, progress=True, **options, **choices)
         return Outcome(design.network, design.solution, design.solution.weights, describe_design(design), design)
 
     _deliver(args, params, work)

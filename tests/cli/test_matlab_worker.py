@@ -153,8 +153,29 @@ def test_without_a_worker_each_call_starts_python(session, tmp_path):
     calls = tmp_path / "calls"
     python = script(tmp_path / "python", f'echo "$2" >> {shlex.quote(str(calls))}; [ "$2" = worker ] && exit 1')
     octave = session(FDCF_PYTHON=python)
-    assert float(octave.run(f"{DROP}; {SOLVE}")) > 1e6
-    assert calls.read_text().split() == ["worker", "once", "once"] and not any(octave.scratch.iterdir())
+    assert "worker did not start" in octave.run(DROP)
+    assert float(octave.run(f"warning('off', 'fdcf:worker'); {SOLVE}")) > 1e6
+    assert calls.read_text().split() == ["worker", "once"] * 2 and not any(octave.scratch.iterdir())
+
+
+def test_a_worker_that_cannot_start_says_why_and_is_tried_again(session):
+    octave = session(FDCF_IDLE_SECONDS="10m")
+    assert "FDCF_IDLE_SECONDS must be a number of seconds" in octave.run(DROP)
+    assert float(octave.run(f"setenv('FDCF_IDLE_SECONDS', '60'); {SOLVE}")) > 1e6 and octave.worker
+
+
+def test_a_temporary_folder_that_takes_no_files_is_named(session):
+    octave = session()
+    assert "is full" in octave.run("try fdcf.internal.require_space('missing/folder'); catch e; disp(e.message); end")
+
+
+def test_a_call_inside_another_leaves_the_first_alone(octave, tmp_path):
+    """Octave has no timers, so `pause` is replaced by one that makes the second call."""
+    inner = "global g inner; if isempty(inner); inner = 1; inner = fdcf.evaluate(g, 'bits', 1); end"
+    (tmp_path / "pause.m").write_text(f"function pause(seconds)\n{inner}\nbuiltin('pause', seconds);\nend\n")
+    code = f"global g inner; inner = 0; {DROP}; inner = []; r = fdcf.evaluate(g);"
+    code += "printf('%d %d', r.params.bits, inner.params.bits)"
+    assert octave(code, tmp_path) == "2 1"
 
 
 @pytest.mark.parametrize("resident", ["1", "0"])

@@ -25,7 +25,15 @@ end
 end
 
 function value = as_char(value)
+% Double quotes make string objects in MATLAB, which Python cannot read.
 if isa(value, 'string')
-    value = char(value);
+    value = cellstr(value);
+    if isscalar(value)
+        value = value{1};
+    end
+elseif iscell(value)
+    value = cellfun(@as_char, value, 'UniformOutput', false);
+elseif isstruct(value) && isscalar(value) && ~isfield(value, 'eta')
+    value = structfun(@as_char, value, 'UniformOutput', false);
 end
 end

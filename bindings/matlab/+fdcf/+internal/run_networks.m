@@ -17,7 +17,8 @@ end
 if ~any(among(names, wanted))
     error('fdcf:input', 'G must be a struct with the fields beta_dl, beta_ul, beta_ap and beta_ue, or give ''names''.');
 end
-g = keep_fields(g, wanted);
+places = {'ap_positions_km'; 'dl_positions_km'; 'ul_positions_km'; 'side_km'; 'ap_height_m'; 'wrap'};
+g = keep_fields(g, [wanted; places]);
 if isstruct(allocations) || ~isempty(allocations)
     if ~all(isfield(allocations, {'eta', 'theta'}))
         error('fdcf:input', 'An allocation is a struct with eta and theta. Give one, or one per network.');
@@ -27,7 +28,7 @@ if isstruct(allocations) || ~isempty(allocations)
         options.inherit = true;
     end
     if isfield(options, 'inherit') && isequal(options.inherit, true)
-        allocations = only(allocations, [{'eta'; 'theta'; 'params'; 'weights'}; choices]);
+        allocations = only(allocations, [{'eta'; 'theta'; 'params'; 'weights'; 'seed'; 'sinr_dl'; 'sinr_ul'}; choices]);
     else
         allocations = keep_fields(allocations, {'eta', 'theta'});
     end

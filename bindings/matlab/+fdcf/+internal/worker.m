@@ -5,8 +5,10 @@ persistent state
 mlock();  % scripts begin with `clear all`
 reply = [];
 if ~isempty(state)
-    % A worker that is still busy was interrupted, and a forked Octave must not use its parent's.
-    if strcmp(action, 'stop') || state.busy || state.owner ~= fdcf.internal.own_pid() || ~strcmp(state.python, python)
+    % A worker that is still busy was interrupted, one that failed to start is tried again, and a forked Octave
+    % must not use its parent's.
+    stale = state.busy || isempty(state.pid) || state.owner ~= fdcf.internal.own_pid();
+    if strcmp(action, 'stop') || stale || ~strcmp(state.python, python)
         retire(state);
         state = [];
     end
@@ -30,10 +32,14 @@ for attempt = 1:2
     state.count = state.count + 1;
     reply = exchange(state.folder, state.pid, state.count, request);
     if ~isempty(reply)
+        if ~isempty(reply.identifier)
+            fdcf.internal.require_space(state.folder);
+        end
         state.busy = false;
         return
     end
     output = fdcf.internal.read_text(fullfile(state.folder, 'log'));
+    fdcf.internal.require_space(state.folder);
     retire(state);
     state = [];
 end
@@ -46,11 +52,16 @@ if isempty(stops_at_exit) && exist('OCTAVE_VERSION', 'builtin')
     atexit('fdcf.stop');  % MATLAB has no such hook, and leaves it to the worker to notice
     stops_at_exit = true;
 end
-status = fdcf.internal.launch(python, folder, 'worker');
+[status, output] = fdcf.internal.launch(python, folder, 'worker');
 pid = str2double(fdcf.internal.read_text(fullfile(folder, 'pid')));
 if status ~= 0 || isnan(pid) || ~wait_for(folder, pid, 'started')
     pid = [];
+    lines = regexp([output, fdcf.internal.read_text(fullfile(folder, 'log'))], '[^\r\n]+', 'match');
+    lines = [{'it ended without a word'}, lines];
     fdcf.internal.remove_folder(folder);
+    fdcf.internal.require_space(folder);
+    warning('fdcf:worker', 'The worker did not start, so this call runs a Python of its own, which is slow: %s', ...
+        lines{end});
 end
 end
 
@@ -62,6 +73,7 @@ try
     fdcf.internal.write_request(folder, request);
 catch problem
     if has(folder, 'started')
+        fdcf.internal.require_space(folder);
         error('fdcf:python', 'Cannot write the request to %s: %s', folder, problem.message);
     end
     return

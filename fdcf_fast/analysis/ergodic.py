@@ -130,7 +130,7 @@ def ergodic_rates(
         for first in range(0, draws, per_round):
             last = min(draws, first + per_round)
             edges = np.append(np.arange(first, last, block), last)
-            moments = np.zeros((len(edges) - 1, 2, net.n_ues))
+            moments = np.full((len(edges) - 1, 2, net.n_ues), -1.0)
             rate_moments(
                 fading,
                 *(pilots or (None, None)),
@@ -139,6 +139,8 @@ def ergodic_rates(
                 moments,
                 operations=(len(moments) > 1) * cost * (last - first),
             )
+            if (moments[:, 0] < 0).any():  # Numba loses what its other threads raise
+                raise MemoryError("the simulation ran out of memory; fewer threads need less")
             # Pool the blocks with all earlier draws, in a fixed order.
             counts = np.append(first, np.diff(edges))[:, None]
             means = np.vstack([mean, moments[:, 0]])

@@ -61,5 +61,6 @@ def import_for_studies(module: str) -> ModuleType:
     except ImportError as error:
         package = module.partition(".")[0]
         raise MissingDependencyError(
-            f'this needs {package}: run `pip install {package}`, or `pip install ".[studies]"` in the fdcf-fast folder'
+            f"this needs {package}: run `pip install {package}`. For all that studies can use, run "
+            "`pip install pandas matplotlib distributed loky filelock`"
         ) from error

@@ -9,8 +9,11 @@ from typing import TypeVar
 _Result = TypeVar("_Result")
 
 
-def interruptible(call: Callable[[], _Result]) -> _Result:
-    """Wait for ``call`` in another thread. After Ctrl-C it runs on unheeded, so it must own what it writes to."""
+def interruptible(call: Callable[[], _Result], *, awaited_at_exit: bool = False) -> _Result:
+    """Wait for ``call`` in another thread. After Ctrl-C it runs on unheeded, so it must own what it writes to.
+
+    One that calls back into Python must be ``awaited_at_exit``, or it would abort the interpreter's shutdown.
+    """
     if threading.current_thread() is not threading.main_thread():
         return call()
     future: Future[_Result] = Future()
@@ -21,7 +24,7 @@ def interruptible(call: Callable[[], _Result]) -> _Result:
         except BaseException as error:
             future.set_exception(error)
 
-    threading.Thread(target=contextvars.copy_context().run, args=(run,), daemon=True).start()
+    threading.Thread(target=contextvars.copy_context().run, args=(run,), daemon=not awaited_at_exit).start()
     while not future.done():
         wait([future], timeout=0.2)  # without a time-out, Windows would not deliver the signal
     return future.result()

@@ -82,6 +82,7 @@ def test_ctrl_c_stops_a_long_call(sizes, call):
             time.sleep(1.5)
             child.send_signal(signal.SIGINT)
             assert b"KeyboardInterrupt" in child.communicate(timeout=60)[1]
+            assert child.returncode == -signal.SIGINT  # and it did not abort on the way out
         finally:
             child.kill()
 
@@ -174,3 +175,19 @@ with ThreadPoolExecutor(3) as pool:
     print(filters == warnings.filters, before == (pool.submit(threads, 1).result(), threads(None)))
 """
     assert run_python("-c", script) == "True True\n"
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="limits the address space")
+def test_monte_carlo_out_of_memory_says_so():
+    code = """
+import resource, psutil, fdcf_fast as fd
+small = fd.Network(fd.drop(64, 10, 10, seed=0))
+fd.ergodic_rates(small, fd.equal_power(small), draws=1000, seed=0)
+net = fd.Network(fd.drop(2000, 90, 0, seed=0), fd.Params(n_tx=1024, downlink_distortion="exact"))
+resource.setrlimit(resource.RLIMIT_AS, (psutil.Process().memory_info().vms + 500_000_000,) * 2)
+try:
+    fd.ergodic_rates(net, fd.equal_power(net), draws=4, seed=0)
+except MemoryError:
+    print("memory")
+"""
+    assert run_python("-c", code).strip() == "memory"

@@ -130,3 +130,19 @@ def test_least_power_without_floors_keeps_one_link_for_each_ue():
     design = fd.design_network(network().gains, EXACT.replace(idle_power_share=0), objective="power", min_se=0)
     assert design.network.ap_modes.tolist().count(0) >= 6 and design.solution.metrics.sum_se == 0
     assert design.network.serves_dl.sum() + design.network.serves_ul.sum() == 5
+
+
+@pytest.mark.parametrize("seed", [4, 5, 6])
+def test_full_duplex_is_never_below_half(seed):
+    gains, params = fd.drop(32, 10, 10, seed=seed), fd.Params(gamma_ri_db=0, downlink_distortion="exact")
+    full, half = (fd.design_network(gains, params, duplex=duplex) for duplex in ("full", "half"))
+    assert full.solution.metrics.wsee >= half.solution.metrics.wsee and len(full.history) <= full.solves
+
+
+@pytest.mark.parametrize("weights", ["equal", "lsfd"])
+@pytest.mark.parametrize("min_se", [0, 0.1])
+def test_an_ap_with_no_gains_stays_asleep_without_a_warning(weights, min_se):
+    drawn, live = fd.drop(8, 3, 3, seed=0, side_km=0.4), np.arange(8)[:, None] > 0
+    gains = fd.Gains(drawn.beta_dl * live, drawn.beta_ul * live, drawn.beta_ap, drawn.beta_ue)
+    params = fd.Params(uplink_weights=weights, idle_power_share=1 if min_se == 0 else 0.1)
+    assert fd.design_network(gains, params, min_se=min_se).network.ap_modes[0] == 0

@@ -202,6 +202,7 @@ def _run_block(fading: Fading, dl: Any, ul: Any, key: Any, first_draw: int, n_dr
     if dl is not None:
         observed_dl, work_dl = _pilot_memory(dl)
         observed_ul, work_ul = _pilot_memory(ul)
+    moments[:] = 0.0
     for draw in range(n_draws):
         stream = counter_hash(key, first_draw + draw)
         if dl is None:
@@ -238,6 +239,9 @@ def _run_block(fading: Fading, dl: Any, ul: Any, key: Any, first_draw: int, n_dr
 
 @ParallelKernel
 def rate_moments(fading: Fading, dl: Any, ul: Any, key: Any, edges: Array, moments: Array) -> None:
-    """For the draws between each two ``edges``: the mean of ln(1 + SINR) and its squared deviations."""
+    """For the draws between each two ``edges``: the mean of ln(1 + SINR) and its squared deviations.
+
+    A block that could not get its memory leaves its ``moments`` as they were.
+    """
     for block in prange(len(moments)):
         _run_block(fading, dl, ul, key, edges[block], edges[block + 1] - edges[block], moments[block])

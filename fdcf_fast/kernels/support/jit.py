@@ -142,6 +142,10 @@ class ParallelKernel:
         if wanted and _pool.usable and _pool.lock.acquire(blocking=False):
             try:
                 return self.parallel(*arguments)
+            except SystemError as error:  # how an error inside a parallel loop arrives
+                if isinstance(error.__cause__, MemoryError):
+                    raise MemoryError("a kernel ran out of memory; fewer threads need less") from None
+                raise
             finally:
                 _pool.lock.release()
         return self.serial(*arguments)

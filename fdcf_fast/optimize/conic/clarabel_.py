@@ -63,7 +63,7 @@ class Clarabel(Adapter):
         solver, abandoned = self._solver, threading.Event()
         solver.set_termination_callback(lambda info: abandoned.is_set())
         try:
-            return interruptible(solver.solve)
+            return interruptible(solver.solve, awaited_at_exit=True)
         finally:
             abandoned.set()
 

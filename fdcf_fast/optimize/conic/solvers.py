@@ -30,6 +30,8 @@ def available_solvers() -> list[str]:
 
 def require_solver(name: str) -> None:
     require_known("solver", name, ("auto", *ADAPTERS))
+    if name != "auto" and _obstacle(name):
+        _obstacle.cache_clear()  # a licence server may be back, and a caller who names the solver wants to know
     if name != "auto" and (obstacle := _obstacle(name)):
         raise MissingDependencyError(f"solver {name!r} cannot be used: {obstacle}")
 

@@ -49,7 +49,8 @@ def _uplink(
     a, b = (np.array([[getattr(fronthaul, name)[0]] for fronthaul in space.fronthauls]) for name in "ab")
     weights, radiated = model.weights_for(loads, theta), model.radiated
     thermal = (net.fronthaul.b * ul.spare) @ weights**2
-    size = 1 / np.sqrt(thermal + _TINY)  # so that the sums are those of the state
+    known = thermal > 0  # else nobody hears the UE, and any link that does is a gain
+    size = known / np.sqrt(np.where(known, thermal, 1.0))  # so that the sums are those of the state
     weights = weights * size
     at_antenna = 1 + ul.leak @ (model.rho_ul * theta) + net.gains.beta_ap @ (radiated * loads)
     load_price = radiated * ((net.fronthaul.b * ul.spare * (weights**2 @ prices.noise[n_dl:])) @ net.gains.beta_ap)
@@ -60,12 +61,13 @@ def _uplink(
         coherent = (model.heard.T @ weights) * (ul.pilot_of[:, None] == ul.pilot_of) * (1 - np.eye(net.n_ul))
         overlap = ((unit * theta) @ coherent)[at]
     floor = b * (ul.spare * at_antenna)[links.ap] + (b - a * a) * on_pilot
-    signal, noise = np.einsum("ml,ml->l", weights, model.heard)[links.ue] + _TINY, prices.state[NOISE, n_dl + links.ue]
+    signal = np.where(known, np.einsum("ml,ml->l", weights, model.heard), 1.0)[links.ue]
+    noise = prices.state[NOISE, n_dl + links.ue]
     best = a * (noise / signal * heard - overlap) / floor
     option = np.sqrt(ul.gamma[at]) * size[links.ue] if model.combining is None else best
     rest = overlap - weights[at] * net.fronthaul.a[links.ap] * others  # from the other APs
     added = option * (option * (floor + a * a * others) + 2 * a * rest)
-    known = thermal[links.ue] > 0  # else nobody hears the UE, and any link that does is a gain
+    known = known[links.ue]
     return (
         np.where(known, option * a * heard / signal, heard > 0),
         np.where(known, added / noise, heard > 0),

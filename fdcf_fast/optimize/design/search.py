@@ -27,7 +27,14 @@ from .prices import price_links
 from .space import Plan, Space, Trial
 
 DESIGN_OBJECTIVES = ("wsee", "gee", "sum_se", "power")
-DESIGN_ARGUMENTS = ("objective", "min_se", "weights", "bits", "duplex", "max_solves")
+# Its own arguments, by the names that they have wherever settings are data: sweeps, study files, flags and MATLAB.
+DESIGN_SETTINGS = {
+    "design_objective": "objective",
+    "design_bits": "bits",
+    "duplex": "duplex",
+    "max_solves": "max_solves",
+}
+DESIGN_ARGUMENTS = ("min_se", "weights", *DESIGN_SETTINGS.values())
 _WIDEST_BY_DEFAULT = 8  # its distortion is 41 dB down
 _RUNNERS_UP, _DROWNED_TRIES = 8, 10
 DESIGN_CHOICES = tuple(name for name in CHOICES if not name.startswith("serves"))  # those that a caller may still make
@@ -57,8 +64,8 @@ class _Search:
     def __init__(
         self, space: Space, most_solves: int, options: dict[str, Any], advance: Callable[[int], object]
     ) -> None:
-        self.space, self.most_solves, self.options, self._advance = space, most_solves, options, advance
-        self.solves = 0
+        self.space, self.most_solves, self.options, self.advance = space, most_solves, options, advance
+        self.solves = self.paper_solves = 0
         self.best: Trial | None = None
         self.history: list[float] = []
         self.finished: tuple[float, Network, Solution] | None = None  # the best that was solved in full
@@ -69,7 +76,7 @@ class _Search:
 
     def _count(self, value: float | None) -> None:
         self.solves += 1
-        self._advance(1)
+        self.advance(1)
         if value is not None or self.history:
             self.history.append(max([*self.history[-1:], *([] if value is None else [value])]))
 
@@ -86,6 +93,21 @@ class _Search:
             self.finished = (value, net, solution)
         self._count(value)
         return solution
+
+    def finish(self) -> None:
+        if self.best and self.best.feasible:
+            problem = self.best.problem
+            self.solve_in_full(problem.net, allowed=True, start=problem.allocation(self.best.run.x))
+
+    def absorb(self, other: "_Search", solves: int) -> None:
+        """Count another search's solves as later ones of this, and keep its winner if that is better."""
+        reached = self.history[-1:]
+        self.history += reached * (solves - len(other.history)) + [max([*reached, value]) for value in other.history]
+        self.solves += solves
+        if other.finished and (self.finished is None or other.finished[0] > self.finished[0]):
+            self.finished = other.finished
+        if other.best and other.best.beats(self.best):
+            self.best = other.best
 
     def attempt(self, plan: Plan | None, amplitudes: tuple[Array, Array] | None = None) -> bool:
         """Solve a plan unless it has been, and say whether it is the new best."""
@@ -165,6 +187,27 @@ class _Search:
             count = min(max(count, 2), self.space.gains.n_aps)
 
 
+def _explore(search: _Search, widths: list[int], effort: int, limited: bool) -> None:
+    """``widths`` are those to try on the paper's selection. The winner is solved in full."""
+    with contextlib.suppress(_OutOfSolves):
+        search.scan_uniform()
+        if not search.space.half_duplex:
+            search.check_papers_selection(widths, search.space.params.bits)
+        if not limited:
+            search.most_solves = min(search.most_solves, search.solves + 5 * effort)
+        search.descend(effort)
+    search.finish()
+
+
+def _explore_half_duplex(search: _Search, most_solves: int, effort: int, limited: bool) -> None:
+    """Full duplex contains half duplex, but a local search rarely crosses to it. So run that search too."""
+    half = _Search(search.space.in_half_duplex(), most_solves, search.options, search.advance)
+    # Alone, it would have begun with the paper's selection. A caller's limit is for both searches together.
+    half.solves = began = search.solves if limited else search.paper_solves
+    _explore(half, [], effort, limited)
+    search.absorb(half, half.solves - began)
+
+
 def _no_design(search: _Search) -> Exception:
     if search.best is None and search.solves >= search.most_solves - 1:
         return InputError(f"max_solves={search.most_solves} is too few to find a design; allow at least 4")
@@ -218,7 +261,8 @@ def design_network(
     checked_options(options)
     widths = checked_widths(gains, params, bits)
     searched = widths if bits is not None else list(range(1, _WIDEST_BY_DEFAULT + 1))
-    space = Space(gains, params, searched, duplex == "half", objective, min_se, weights, given)
+    both_ways = bool(gains.n_dl and gains.n_ul)
+    space = Space(gains, params, searched, duplex == "half" and both_ways, objective, min_se, weights, given)
     if space.slots[0].sum() < space.ideal.n_ues:
         space.fronthauls[0].require_room(gains.n_dl, gains.n_ul)
     if gains.n_dl and space.ideal.normal_form.as_printed:
@@ -234,19 +278,13 @@ def design_network(
 
     with progress_bar(progress, None, "solves") as advance:
         search, paper = _Search(space, most_solves, options, advance), None
-        full_duplex = not (space.half_duplex and gains.n_dl and gains.n_ul)
         with contextlib.suppress(FronthaulError):
-            allowed = full_duplex and params.bits is not None and set(np.ravel(params.bits)) <= set(widths)
+            allowed = not space.half_duplex and params.bits is not None and set(np.ravel(params.bits)) <= set(widths)
             paper = search.solve_in_full(Network(gains, params, **space.given), allowed=allowed)
-        with contextlib.suppress(_OutOfSolves):
-            search.scan_uniform()
-            if full_duplex:
-                search.check_papers_selection(widths if objective == "wsee" else searched, params.bits)
-            search.most_solves = most_solves if max_solves else min(most_solves, search.solves + 5 * effort)
-            search.descend(effort)
-        if search.best and search.best.feasible:
-            problem = search.best.problem
-            search.solve_in_full(problem.net, allowed=True, start=problem.allocation(search.best.run.x))
+        search.paper_solves, limited = search.solves, max_solves is not None
+        _explore(search, widths if objective == "wsee" else searched, effort, limited)
+        if both_ways and not space.half_duplex:
+            _explore_half_duplex(search, most_solves, effort, limited)
     if search.finished is None:
         raise _no_design(search)
     value, net, solution = search.finished

@@ -1,5 +1,6 @@
 """The designs to choose among, and solving one of them."""
 
+import copy
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -72,6 +73,11 @@ class Space:
         self.rank = np.empty(beta.shape, dtype=np.int64)
         np.put_along_axis(self.rank, np.argsort(-beta, axis=0, kind="stable"), np.arange(len(beta))[:, None], axis=0)
 
+    def in_half_duplex(self) -> "Space":
+        half = copy.copy(self)
+        half.half_duplex = True
+        return half
+
     def _senders(self, slots: np.ndarray) -> np.ndarray | None:
         """For half duplex: each AP takes the direction in which it matters more, as far as both then have room."""
         n_dl, n_ul = self.gains.n_dl, self.gains.n_ul
@@ -86,7 +92,7 @@ class Space:
     def uniform(self, width: int, count: int) -> Plan | None:
         """One width, and each UE's ``count`` strongest APs as far as they have room. None if they cannot serve all."""
         slots, n_dl, widths = self.slots[width], self.gains.n_dl, np.full(self.gains.n_aps, width)
-        if not (self.half_duplex and n_dl and self.gains.n_ul):
+        if not self.half_duplex:
             fits = slots.sum() >= self.ideal.n_ues
             return Plan(widths, select_aps(self.strength, slots, self.rank < count)) if fits else None
         if (sends := self._senders(slots)) is None:

@@ -12,7 +12,8 @@ from ..model.gains import Gains
 from ..model.site.geometry import drop
 from ..support.checks import whole_number
 from ..support.errors import import_for_studies
-from .plots import LABELS, SIZE_INCHES, draw_band, dress, plot_sweep, style
+from .labels import LABELS, label_of
+from .plots import SIZE_INCHES, draw_band, dress, plot_sweep, style
 from .store import write_csv
 from .summary import summarize
 from .sweep import sweep
@@ -40,7 +41,7 @@ def _draw_bounds(gains: str, table: "DataFrame", ax: Any) -> None:
             draw_band(ax, curve["p_dbm"].to_numpy(), curve, y, f"{name}, {fronthaul}", style(index) | look)
     ax.margins(y=0.1)
     ax.set_ylim(bottom=0)
-    dress(ax, LABELS["p_dbm"], LABELS["sum_se"], loc="lower right", title=gains, title_fontsize=8)
+    dress(ax, label_of("p_dbm"), LABELS["sum_se"], loc="lower right", title=gains, title_fontsize=8)
 
 
 def _draw_schemes(table: "DataFrame", ax: Any) -> None:

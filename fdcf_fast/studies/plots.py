@@ -10,7 +10,8 @@ from ..optimize.design.search import Design
 from ..optimize.solution import Solution
 from ..support.checks import require_known, require_type, whole_number
 from ..support.errors import InputError, import_for_studies
-from .summary import VALUES, summarize, swept_columns, ue_rows
+from .labels import LABELS, SCHEME_NAMES, label_of, setting_text, shown
+from .summary import VALUES, distinct_rows, summarize, swept_columns, ue_rows
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -20,33 +21,6 @@ SIZE_INCHES = (4.6, 3.4)
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _MARKERS, _DASHES = "os^Dv<>P", ("-", "--", "-.", ":")
 _MODE_MARKERS = "x><^"
-_SCHEMES = {
-    "opa": "OPA",
-    "epa1": "EPA 1",
-    "epa2": "EPA 2",
-    "rpa": "RPA",
-    "sum_se": "Max sum SE",
-    "max_min": "Max-min",
-    "gee": "Max global EE",
-    "fairness": "Proportional fairness",
-    "power": "Least power",
-    "fpc": "Fractional power",
-    "design": "Design",
-}
-LABELS = {
-    "wsee": "WSEE (Mbit/J)",
-    "gee": "Global EE (Mbit/J)",
-    "sum_se": "Sum SE (bit/s/Hz)",
-    "min_se": "Least SE (bit/s/Hz)",
-    "ergodic_sum_se": "Ergodic sum SE (bit/s/Hz)",
-    "ergodic_min_se": "Least ergodic SE (bit/s/Hz)",
-    "fairness": "Sum of log SEs",
-    "power": "Total power (W)",
-    "p_dbm": "Transmit power (dBm)",
-    "n_aps": "Number of APs",
-    "min_se_setting": "SE floor (bit/s/Hz)",
-    "bits": "Quantizer bits",
-}
 
 
 def style(index: int) -> dict[str, Any]:
@@ -73,16 +47,44 @@ def dress(ax: Any, x_label: str, y_label: str, **legend: Any) -> Any:
 
 
 def _curves(rows: "DataFrame", names: list[str]) -> Iterator[tuple[str, "DataFrame"]]:
-    """Group by scheme and by those of ``names`` that vary."""
+    """Group by scheme and by those of ``names`` that vary. A scheme's label omits those that it does not use."""
     names = [name for name in names if rows[name].nunique() > 1]
-    for (scheme, *values), curve in rows.groupby(["scheme", *names], sort=False):
-        parts = [
-            f"{name} = {value:{'g' if isinstance(value, float) else ''}}"
-            for name, value in zip(names, values, strict=True)
-        ]
+    for (scheme, *values), curve in rows.groupby(["scheme", *names], sort=False, dropna=False):
+        parts = [setting_text(*pair) for pair in zip(names, values, strict=True) if curve[pair[0]].notna().all()]
         if not parts or rows["scheme"].nunique() > 1:
-            parts.insert(0, _SCHEMES.get(scheme, scheme))
+            parts.insert(0, SCHEME_NAMES.get(scheme, scheme))
         yield _literal(", ".join(parts)), curve
+
+
+def _clear_the_curves(ax: Any) -> None:
+    """Move the legend below the axes if even its best place covers a curve."""
+    ax.figure.draw_without_rendering()
+    box = ax.get_legend().get_window_extent().padded(3)
+    if any(
+        line.get_transform().transform_path(line.get_path()).intersects_bbox(box, filled=False) for line in ax.lines
+    ):
+        ax.legend(fontsize=8, frameon=False, loc="upper center", bbox_to_anchor=(0.5, -0.2))
+
+
+def _moves_with(summary: "DataFrame", name: str, x: str) -> bool:
+    """Whether a setting has a value of its own at each x, so that it is part of the axis and not another curve."""
+    pairs = summary[[x, name]].dropna().drop_duplicates()
+    both_or_neither = (summary[name].dtype.kind in "if") or (summary[x].dtype.kind not in "if")
+    return bool(both_or_neither and len(pairs) == pairs[x].nunique() == pairs[name].nunique() > 1)
+
+
+def _x_axis(summary: "DataFrame", x: str, companions: list[str], ax: Any) -> dict[Any, float]:
+    """Mark the axis, and return where each value of x lies."""
+    steps = summary.dropna(subset=[x, *companions]).drop_duplicates(x)
+    numeric = summary[x].dtype.kind in "if"
+    values = summary[x].dropna().unique()
+    places = {value: float(value if numeric else index) for index, value in enumerate(values)}
+    if not numeric or (companions and len(steps) < 9 and not steps[companions].eq(steps[x], axis=0).all(axis=None)):
+        texts = ["\n".join(map(shown, step)) for step in steps[[x, *companions]].itertuples(index=False)]
+        ax.set_xticks([places[value] for value in steps[x]], map(_literal, texts))
+    elif len(places) < 9 and all(place.is_integer() for place in places.values()):
+        ax.set_xticks(list(places.values()))
+    return places
 
 
 def draw_band(ax: Any, x: Any, curve: "DataFrame", y: str, label: str, look: Mapping[str, Any]) -> None:
@@ -90,7 +92,10 @@ def draw_band(ax: Any, x: Any, curve: "DataFrame", y: str, label: str, look: Map
     scale = 1e-6 if y in ("wsee", "gee") else 1.0
     mean, half = scale * curve[y].to_numpy(), scale * curve[f"{y}_ci95"].to_numpy()
     ax.plot(x, mean, label=label, **look)
-    ax.fill_between(x, mean - half, mean + half, color=look["color"], alpha=0.15, linewidth=0)
+    if look["linestyle"] == "none":
+        ax.vlines(x, mean - half, mean + half, color=look["color"], alpha=0.3, linewidth=3)
+    else:
+        ax.fill_between(x, mean - half, mean + half, color=look["color"], alpha=0.15, linewidth=0)
     for at, height, share in zip(x, mean, curve["infeasible_share"] + curve["failed_share"], strict=True):
         if share:
             place = {"xytext": (3, 8), "textcoords": "offset points", "ha": "right", "va": "bottom"}
@@ -111,16 +116,22 @@ def plot_sweep(
     require_known("swept name", x, swept)
     require_known("value", y, [name for name in VALUES if name in table])
     summary, ax = summarize(table, paired=paired), _axes(ax)
-    # A name that moves together with x is part of the axis, not another curve.
-    others = [name for name in swept if summary.groupby(x, sort=False)[name].nunique().max() > 1]
-    numeric = summary[x].dtype.kind in "if"
-    for index, (label, curve) in enumerate(_curves(summary, others)):
-        curve = curve.sort_values(x) if numeric else curve
-        draw_band(ax, curve[x].to_numpy() if numeric else [*map(_literal, curve[x])], curve, y, label, style(index))
-    if summary[x].dtype.kind == "i" and summary[x].nunique() < 9:
-        ax.set_xticks(summary[x].unique())
+    if summary[x].isna().all():
+        raise InputError(f"no scheme in the table uses {x}")
+    companions = [name for name in swept if name != x and _moves_with(summary, name, x)]
+    places = _x_axis(summary, x, companions, ax)
+    # Categories have nothing between them, so their points are not joined.
+    joined = {} if summary[x].dtype.kind in "if" else {"linestyle": "none"}
+    for index, (label, curve) in enumerate(_curves(summary, [n for n in swept if n not in (x, *companions)])):
+        if curve[x].isna().all():  # it does not use x, so it is level
+            at, curve = np.array([min(places.values()), max(places.values())]), curve.iloc[[0, 0]]
+            draw_band(ax, at, curve, y, label, style(index) | {"marker": ""})
+        else:
+            at = np.array([places[value] for value in curve[x]])
+            draw_band(ax, np.sort(at), curve.iloc[np.argsort(at)], y, label, style(index) | joined)
     ax.margins(y=0.1)
-    return dress(ax, LABELS.get(x, x), LABELS[y])
+    _clear_the_curves(dress(ax, _literal(" / ".join(map(label_of, [x, *companions]))), LABELS[y]))
+    return ax
 
 
 def plot_se_cdf(table: "DataFrame", *, direction: str | None = None, ergodic: bool = False, ax: Any = None) -> Any:
@@ -133,7 +144,7 @@ def plot_se_cdf(table: "DataFrame", *, direction: str | None = None, ergodic: bo
         rows = rows[rows["direction"] == direction]
     ax, swept = _axes(ax), swept_columns(table)
     rates = dict(_curves(rows.merge(table[[*swept, "scheme"]].drop_duplicates(), how="right"), swept))
-    for index, (label, drops) in enumerate(_curves(table, swept)):
+    for index, (label, drops) in enumerate(_curves(distinct_rows(table), swept)):
         se, missing = np.sort(rates[label][column].dropna()), drops["wsee"].isna().mean()
         note = f" ({missing:.1%} of drops left out)" if missing else ""
         look = {**style(index), "marker": None}
@@ -196,7 +207,7 @@ def plot_network(net: NetworkLike, *, strongest: int | None = 4, ax: Any = None)
     """A map of the APs' modes and widths, and of each UE's ``strongest`` serving links, or all of them for None."""
     net = as_network(net)
     if net.gains.positions is None:
-        raise InputError("these gains have no positions; only those from drop can be mapped")
+        raise InputError("these gains have no positions; only those from drop, or saved with theirs, can be mapped")
     aps, dl, ul, side = net.gains.positions
     most = net.n_aps if strongest is None else whole_number("strongest", strongest, 0)
     ax, lines = _axes(ax), import_for_studies("matplotlib.collections").LineCollection

@@ -16,13 +16,14 @@ from ..model.params import Params
 from ..support.errors import InputError, import_for_studies
 from ..support.notices import warn
 from ..version import __version__
+from .settings import STUDY_SETTINGS, unused_by
 from .study import Study
 from .table import Layout, Table, Unit
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-FORMAT, FORMAT_VERSION = "fdcf-fast study", 1
+FORMAT, FORMAT_VERSION = "fdcf-fast study", 2
 MANIFEST, JOURNAL, RESULTS = "study.json", "journal.txt", "results.csv"
 _SECONDS_PER_SYNC = 2.0
 
@@ -50,16 +51,24 @@ def _versions() -> dict[str, str]:
     return found
 
 
+def _with_unused(manifest: dict[str, Any]) -> dict[str, Any]:
+    """Version 1 does not say which settings a scheme uses. That is known for those that are built in."""
+    swept = [name for name in manifest["layout"]["points"][0] if name in STUDY_SETTINGS]
+    schemes = [scheme for _, scheme in manifest["study"]["schemes"]]
+    return {**manifest["layout"], "unused": [unused_by(s, swept) if isinstance(s, str) else [] for s in schemes]}
+
+
 def _read_manifest(folder: Path) -> dict[str, Any]:
     with reading(folder / MANIFEST):
         manifest = json.loads((folder / MANIFEST).read_text(encoding="utf-8-sig"))
         if not isinstance(manifest, dict) or manifest.get("format") != FORMAT:
             raise InputError("fdcf-fast did not write this file; choose another folder")
-        if manifest["format_version"] != FORMAT_VERSION:
+        if manifest["format_version"] not in range(1, FORMAT_VERSION + 1):
             raise InputError(
-                f"it has format version {manifest['format_version']}, and this release reads {FORMAT_VERSION}; upgrade"
+                f"it has format version {manifest['format_version']}, and this release reads up to "
+                f"{FORMAT_VERSION}; upgrade"
             )
-        layout = Layout(**manifest["layout"])
+        layout = Layout(**(_with_unused(manifest) if manifest["format_version"] == 1 else manifest["layout"]))
         return {
             **manifest,
             "layout": layout,
@@ -67,14 +76,21 @@ def _read_manifest(folder: Path) -> dict[str, Any]:
         }
 
 
-def _replay(folder: Path, table: Table) -> None:
+def _lacked_a_solver(unit: Unit) -> bool:
+    """Version 1 kept such units as finished, though a licence can come back."""
+    return any(row[1].startswith("MissingDependencyError") for row in unit.rows)
+
+
+def _replay(folder: Path, table: Table, *, to_resume: bool = False) -> None:
     """Add the journal's units. A line cut short or damaged fails its checksum, and its unit stays undone."""
     if (folder / JOURNAL).exists():
         with open(folder / JOURNAL, "rb") as journal:
             for line in journal:
                 checksum, _, payload = line.strip().partition(b" ")
                 if payload and checksum == b"%08x" % zlib.crc32(payload):
-                    table.add(Unit(*json.loads(payload)))
+                    unit = Unit(*json.loads(payload))
+                    if not (to_resume and _lacked_a_solver(unit)):
+                        table.add(unit)
 
 
 def load_sweep(folder: PathLike) -> "DataFrame":
@@ -132,7 +148,7 @@ class Store:
         elif (folder / JOURNAL).exists() or (folder / RESULTS).exists():
             raise InputError(f"{folder} holds results but no {MANIFEST}; choose another folder")
         self.table = Table(study.layout)
-        _replay(folder, self.table)
+        _replay(folder, self.table, to_resume=True)
         drops = max(drops, self.table.drops_begun())
         for stale in folder.glob(f"{PARTIAL}*"):
             stale.unlink()

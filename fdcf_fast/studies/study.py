@@ -10,33 +10,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..kernels.form.objectives import OBJECTIVES
-from ..model.allocation import BASELINES
+from ..model.choices import RULE_NAMES, Drop, untouched
 from ..model.gains import Gains
-from ..model.network import Network
+from ..model.network import DEFAULT_PARAMS, Network
 from ..model.params import SETTINGS, Params, resolve_aliases
 from ..model.site.geometry import DROP_ARGUMENTS, PAPER_SIZE, drop
-from ..optimize.design.search import check_design_options
+from ..optimize.design.search import DESIGN_SETTINGS, check_design_options
 from ..optimize.maximize import OPTIONS, checked_options
 from ..support.checks import per_ue, require_known, require_type, whole_number
-from ..support.errors import InputError
-from ..support.notices import Notice
+from ..support.errors import InputError, ModelWarning
+from ..support.notices import Notice, warn
 from .functions import UserFunction, plain
+from .settings import COMMON_SETTINGS, OPTIMIZER_SETTINGS, SCHEMES, STUDY_SETTINGS, unused_by
 from .table import Layout
 
-SCHEMES = ("opa", *BASELINES, "max_min", "design", *(name for name in OBJECTIVES if name != "wsee"))
-OPTIMIZER_SETTINGS = tuple(name for name in OPTIONS if name != "progress")
-# The arguments of `design_network`, by their names here.
-DESIGN_SETTINGS = {
-    "design_objective": "objective",
-    "design_bits": "bits",
-    "duplex": "duplex",
-    "max_solves": "max_solves",
-}
-STUDY_SETTINGS = (*SETTINGS, *DROP_ARGUMENTS, "min_se", "weights", *OPTIMIZER_SETTINGS)
 _MOST_POINTS = 100_000
 _ARGUMENTS_OF_SWEEP = ("drops", "seed", "schemes", "params", "gains", "ergodic_draws", "per_ue", "workers", "out")
-GainSource = Callable[..., Gains] | Sequence[Gains] | None
+GainSource = Callable[..., Gains] | Sequence[Gains | Network | Drop] | None
 Schemes = Iterable[str | Callable[..., Any]] | Mapping[str, str | Callable[..., Any]]
 
 
@@ -51,6 +41,9 @@ class Point(NamedTuple):
     @property
     def design_options(self) -> dict[str, Any]:
         return {argument: self.settings[name] for name, argument in DESIGN_SETTINGS.items() if name in self.settings}
+
+    def choices(self, drop: Drop) -> dict[str, Any]:
+        return untouched(drop.choices, [name for name in RULE_NAMES if name in self.settings]) if drop.choices else {}
 
 
 def _setting(name: str, value: Any) -> Any:
@@ -92,20 +85,42 @@ def _hashable(value: Any) -> Any:
     return tuple(map(_hashable, value)) if isinstance(value, list) else value
 
 
-def _given_drops(gains: GainSource) -> dict[int, Gains] | None:
+def _as_drop(item: Gains | Network | Drop) -> Drop:
+    if isinstance(item, Network):
+        return Drop(item.gains, {name: getattr(item, name) for name in item._given})
+    return item if isinstance(item, Drop) else Drop(item, {})
+
+
+def _given_drops(gains: GainSource) -> dict[int, Drop] | None:
     if gains is None or callable(gains):
         return None
-    if not isinstance(gains, Sequence) or not gains or not all(isinstance(item, Gains) for item in gains):
-        raise InputError(f"gains must be a function, or a sequence of Gains as load_drops returns; got {gains!r:.60}")
-    return dict(enumerate(gains))
+    if not isinstance(gains, Sequence) or not gains or not all(isinstance(g, Gains | Network | Drop) for g in gains):
+        raise InputError(
+            f"gains must be a function, or a sequence as load_drops or load_networks returns; got {gains!r:.60}"
+        )
+    return dict(enumerate(map(_as_drop, gains)))
 
 
-def _digest(drops: Iterable[Gains]) -> dict[str, str]:
+def _base_params(params: Params, gains: GainSource) -> Params:
+    """Networks bring their own parameters, unless the caller gives others."""
+    own = {item.params for item in gains if isinstance(item, Network)} if isinstance(gains, Sequence) else set()
+    if params is not DEFAULT_PARAMS or not own:
+        return params
+    if len(own) > 1:
+        raise InputError("the networks in gains differ in their parameters; pass params for all of them")
+    return own.pop()
+
+
+def _digest(drops: Iterable[Drop]) -> dict[str, str]:
     digest = hashlib.sha256()
-    for gains in drops:
-        for name in gains.peaks:
-            digest.update(repr(getattr(gains, name).shape).encode())
-            digest.update(getattr(gains, name).data if getattr(gains, name).size else b"")
+    for gains, choices in drops:
+        arrays = [getattr(gains, name) for name in gains.peaks]
+        for name, choice in choices.items():
+            digest.update(name.encode())
+            arrays.append(np.ascontiguousarray(choice, dtype=float))
+        for array in arrays:
+            digest.update(repr(array.shape).encode())
+            digest.update(array.data if array.size else b"")
     return {"drops": digest.hexdigest()[:16]}
 
 
@@ -150,7 +165,8 @@ class Study:
         self.given_drops = _given_drops(gains)
         self.said: dict[str, Notice] = {}
         self.ergodic_draws = whole_number("ergodic_draws", ergodic_draws, 2 if ergodic_draws else 0, 1e15)
-        self._base, self._fixed = params, {name: _setting(name, value) for name, value in fixed.items()}
+        self._base = _base_params(params, gains)
+        self._fixed = {name: _setting(name, value) for name, value in fixed.items()}
         self._axes = [_axis(key, values) for key, values in grid.items()]
         self._check_names([*fixed, *(name for axis in self._axes for name in axis[0])])
         if math.prod(map(len, self._axes)) > _MOST_POINTS:
@@ -160,10 +176,11 @@ class Study:
         ]
         self.n_points = len(self._swept)
         self.points: dict[int, Point] = {}
-        self._first_drop: dict[str, Gains] = {}
+        self._first_drop: dict[str, Drop] = {}
+        self._distortion_models: dict[str, set[bool]] = {}
         self.most_ues = [0, 0]
-        for gains_of_drop in (self.given_drops or {}).values():
-            self._count_ues(gains_of_drop)
+        for given in (self.given_drops or {}).values():
+            self._count_ues(given.gains)
         for index, swept in enumerate(self._swept):
             try:
                 self.points[index] = self._checked_point({**self._fixed, **swept})
@@ -171,6 +188,12 @@ class Study:
                 place = ", ".join(f"{name}={value!r:.40}" for name, value in swept.items())
                 raise type(error)(f"at {place}: {error}" if place else str(error)) from None
         self._first_drop.clear()
+        if len(self._distortion_models.get("paper", ())) > 1:
+            warn(
+                "this sweep compares points under different distortion models: Theorem 1 as printed holds only for "
+                'the paper\'s processing, and the others count its missing term; set downlink_distortion="exact"',
+                ModelWarning,
+            )
 
     def _check_names(self, names: list[str]) -> None:
         functions = [scheme for scheme in self.schemes.values() if isinstance(scheme, UserFunction)]
@@ -182,9 +205,8 @@ class Study:
                 raise InputError("gains must take an argument named seed, from which it draws everything")
             functions.append(self.generator)
         elsewhere = {name: f"did you mean sweep's own argument {name!r}?" for name in _ARGUMENTS_OF_SWEEP}
-        if "design" in self.schemes.values():
-            known += DESIGN_SETTINGS
-        else:
+        if "design" not in self.schemes.values():
+            known = [name for name in known if name not in DESIGN_SETTINGS]
             elsewhere |= {name: f'{name} is for the scheme "design";' for name in DESIGN_SETTINGS}
         if self.generator or self.given_drops:
             known = [name for name in known if name not in DROP_ARGUMENTS]
@@ -212,7 +234,9 @@ class Study:
         # Building the first drop's network runs every check that does not depend on chance.
         if (key := repr(geometry)) not in self._first_drop:
             self._first_drop = {key: self.draw(point, 0, self.drop_seed(0))}
-        net = Network(self._first_drop[key], params)
+        net = Network(self._first_drop[key].gains, params, **point.choices(self._first_drop[key]))
+        if net.n_dl and params.bits is not None:
+            self._distortion_models.setdefault(params.downlink_distortion, set()).add(net.normal_form.as_printed)
         per_ue("min_se", settings["min_se"], net.n_dl, net.n_ul)
         net.checked_weights(settings["weights"])
         self._count_ues(net.gains)
@@ -234,19 +258,27 @@ class Study:
         """48 bits, which a spreadsheet keeps whole."""
         return int(np.random.SeedSequence(self.seed, spawn_key=(index,)).generate_state(1, np.uint64)[0]) >> 16
 
-    def draw(self, point: Point, index: int, seed: int) -> Gains:
+    def draw(self, point: Point, index: int, seed: int) -> Drop:
         if self.given_drops:
             return self.given_drops[index]
         if self.generator is None:
-            return drop(**point.geometry, seed=seed)
+            return Drop(drop(**point.geometry, seed=seed), {})
         gains = self.generator(settings={**point.geometry, "seed": seed})
         require_type(f"the result of {self.generator.name}", gains, Gains)
-        return gains
+        return Drop(gains, {})
+
+    def _unused(self, scheme: str | UserFunction) -> list[str]:
+        drawing = self.generator.takes if self.generator else ()
+        names = [name for name in self._swept[0] if name not in drawing]
+        if isinstance(scheme, str):
+            return unused_by(scheme, names)
+        return [name for name in names if name not in (*COMMON_SETTINGS, *scheme.takes)]
 
     @property
     def layout(self) -> Layout:
         n_dl, n_ul = self.most_ues if self.per_ue else (0, 0)
-        return Layout(self._swept, list(self.schemes), bool(self.ergodic_draws), n_dl, n_ul)
+        unused = [self._unused(scheme) for scheme in self.schemes.values()]
+        return Layout(self._swept, list(self.schemes), bool(self.ergodic_draws), n_dl, n_ul, unused)
 
     def describe(self) -> dict[str, Any]:
         """The study as JSON. Two studies with the same description give the same rows."""

@@ -4,13 +4,14 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from ..files.drops import load_drops
+from ..files.drops import read_drops
 from ..files.source import PathLike, as_path, read_text, reading
+from ..model.choices import Drop
 from ..model.gains import Gains
 from ..model.params import SETTINGS, Params, none_from_text
 from ..support.checks import require_known
 from ..support.errors import InputError
-from .study import STUDY_SETTINGS
+from .settings import STUDY_SETTINGS
 
 _KEYS = ("drops", "seed", "schemes", "ergodic_draws", "per_ue", "gains", "grid", "fixed")
 _MAX_BYTES = 1e7
@@ -28,11 +29,12 @@ def _table(study: dict[str, Any], name: str) -> dict[str, Any]:
     return {key: none_from_text(value) for key, value in table.items()}
 
 
-def _drops_in_file(entry: Any, folder: Path, settings: dict[str, Any]) -> list[Gains]:
+def _drops_in_file(entry: Any, folder: Path, settings: dict[str, Any]) -> list[Gains | Drop]:
     options = dict(entry) if isinstance(entry, dict) else {"path": entry}
     path = as_path("gains, or path under [gains],", options.pop("path", None))
     params = Params(**{name: settings[name] for name in SETTINGS if name.startswith("noise") and name in settings})
-    return load_drops(folder / path, **{"noise_power_w": params.noise_power_w, **options})
+    drops = read_drops(folder / path, choices=True, **{"noise_power_w": params.noise_power_w, **options})
+    return [drop if drop.choices else drop.gains for drop in drops]
 
 
 def read_study(path: PathLike) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """Summaries of a sweep's rows."""
 
 import re
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -20,6 +20,26 @@ def swept_columns(table: "DataFrame") -> list[str]:
     return columns[: columns.index("drop")]
 
 
+def distinct_rows(table: "DataFrame") -> "DataFrame":
+    """A scheme repeats its row along a setting that it does not use, and that row must count once."""
+    swept = swept_columns(table)
+    keys = [name for name in (*swept, "drop", "drop_seed", "scheme") if name in table]
+    return table[~(table[swept].isna().any(axis=1) & table.duplicated(keys))]
+
+
+def _all_have_results(table: "DataFrame", swept: list[str]) -> Any:
+    """Per row, whether every scheme has a result for its drop at its point. A blank setting matches any value."""
+    solved = table["wsee"].notna()
+    if not table[swept].isna().any(axis=None):
+        return solved.groupby([table[name] for name in (*swept, "drop")], sort=False).transform("all")
+    codes, drops = np.array([table[name].factorize()[0] for name in swept]).T, table["drop"].to_numpy()
+    counted = solved.copy()
+    for point in np.unique(codes[~solved], axis=0):
+        lost = drops[~solved & (codes == point).all(axis=1)]
+        counted &= ~(((codes == point) | (codes < 0) | (point < 0)).all(axis=1) & np.isin(drops, lost))
+    return counted
+
+
 def summarize(table: "DataFrame", *, paired: bool = False) -> "DataFrame":
     """A row for each grid point and scheme: the shares of infeasible and failed drops, and means over the rest.
 
@@ -28,10 +48,8 @@ def summarize(table: "DataFrame", *, paired: bool = False) -> "DataFrame":
     """
     from scipy.special import stdtrit
 
-    swept = swept_columns(table)
-    counted = table["wsee"].notna()
-    if paired:
-        counted = counted.groupby([table[name] for name in (*swept, "drop")], sort=False).transform("all")
+    swept, table = swept_columns(table), distinct_rows(table)
+    counted = _all_have_results(table, swept) if paired else table["wsee"].notna()
     values = [name for name in VALUES if name in table]
     rows = table[[*swept, "scheme"]].assign(
         counted=counted,
@@ -40,7 +58,7 @@ def summarize(table: "DataFrame", *, paired: bool = False) -> "DataFrame":
         meets_floors=table["meets_floors"],
         **{name: table[name].where(counted) for name in values},
     )
-    groups = rows.groupby([*swept, "scheme"], sort=False)
+    groups = rows.groupby([*swept, "scheme"], sort=False, dropna=False)
     summary = groups.agg(
         drops=("counted", "size"),
         infeasible_share=("infeasible", "mean"),
@@ -57,7 +75,7 @@ def summarize(table: "DataFrame", *, paired: bool = False) -> "DataFrame":
 def ue_rows(table: "DataFrame") -> "DataFrame":
     """The per-UE columns as rows, with ``direction``, ``ue``, ``se`` and any ``ergodic_se``."""
     pandas, keys = import_for_studies("pandas"), [*swept_columns(table), "drop", "scheme"]
-    parts = []
+    table, parts = distinct_rows(table), []
     for match in filter(None, (re.fullmatch(r"se_(dl|ul)_(\d+)", str(name)) for name in table.columns)):
         rates = {f"{kind}se": table[kind + match[0]] for kind in ("", "ergodic_") if kind + match[0] in table}
         parts.append(table[keys].assign(direction=match[1], ue=int(match[2]), **rates))

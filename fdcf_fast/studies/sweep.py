@@ -61,7 +61,7 @@ def sweep(
     or alias (``p_dbm``), an argument of ``drop`` (32 APs and 10 + 10 UEs by default) or of ``maximize_wsee``, or
     an argument of your own functions. A tuple of names moves together. A scheme is a built-in name or a function
     from a ``Network`` to an ``Allocation``; ``gains`` replaces ``drop``: a function with a ``seed``, or a sequence
-    of ``Gains`` as ``load_drops`` returns, all of which run unless ``drops`` is given.
+    from ``load_drops`` or ``load_networks``, all of which run unless ``drops`` is given.
 
     Grid points share their drops, and the rows depend on ``seed`` alone. Work runs in this process, on
     ``workers`` local ones, or on a Dask ``client`` or ``scheduler``. ``out`` keeps it in a folder and resumes.

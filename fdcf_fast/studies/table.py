@@ -31,13 +31,17 @@ class Unit(NamedTuple):
 
 
 class Layout(NamedTuple):
-    """The rows and columns. ``n_dl`` and ``n_ul`` count the per-UE columns."""
+    """The rows and columns. ``n_dl`` and ``n_ul`` count the per-UE columns.
+
+    ``unused`` has, for each scheme, the swept settings that do not apply to it. Its rows leave them blank.
+    """
 
     points: list[dict[str, Any]]
     schemes: list[str]
     ergodic: bool
     n_dl: int
     n_ul: int
+    unused: list[list[str]]
 
     def numbers(self) -> list[str]:
         per_ue = [f"se_dl_{k}" for k in range(self.n_dl)] + [f"se_ul_{k}" for k in range(self.n_ul)]
@@ -88,7 +92,9 @@ class Table:
         """The finished rows of the first ``drops``, by grid point, drop and scheme."""
         pandas = import_for_studies("pandas")
         points, schemes, count = self.layout.points, self.layout.schemes, len(self._units)
-        numbers, units = np.unique(np.array(self._units, dtype=np.int64), return_index=True)
+        # A unit that was run again counts as it came last.
+        numbers, from_end = np.unique(np.array(self._units, dtype=np.int64)[::-1], return_index=True)
+        units = count - 1 - from_end
         drop, point = np.divmod(numbers, len(points))
         order = np.argsort(point, kind="stable")
         order = order if drops is None else order[drop[order] < drops]
@@ -102,7 +108,9 @@ class Table:
         columns: dict[str, Any] = {}
         for name in points[0]:
             values = pandas.Series([_cell(name, settings[name]) for settings in points])
-            columns[f"{name}_setting" if name in results else name] = values.array.take(point)
+            blank = np.tile([name in unused for unused in self.layout.unused], len(units))
+            column = pandas.api.extensions.take(values.array, np.where(blank, -1, point), allow_fill=True)
+            columns[f"{name}_setting" if name in results else name] = column
         columns |= {"drop": drop, "scheme": np.tile(np.array(schemes, dtype=object), len(units))}
         texts = {name: all_texts[units, :, column].ravel() for column, name in enumerate(TEXTS)}
         columns["status"] = texts.pop("status")

@@ -12,18 +12,18 @@ from ..kernels.form.objectives import OBJECTIVES
 from ..kernels.support.jit import serial_kernels
 from ..model.allocation import Allocation, baseline, fitted
 from ..model.network import Network
-from ..optimize.design.search import Design, design_network
+from ..optimize.design.search import DESIGN_CHOICES, Design, design_network
 from ..optimize.maximize import maximize, maximize_wsee
 from ..optimize.maxmin import max_min_se
 from ..optimize.solution import Solution
 from ..support.blas_threads import one_blas_thread
-from ..support.errors import BudgetWarning, ConvergenceWarning, InfeasibleError, InputError
+from ..support.errors import BudgetWarning, ConvergenceWarning, InfeasibleError, InputError, MissingDependencyError
 from ..support.notices import Notice, Scope, within
 from .functions import UserFunction
 from .study import Point, Study
 from .table import TOTALS, Unit
 
-_ACCIDENTS = (MemoryError, OSError)
+_ACCIDENTS = (MemoryError, OSError, MissingDependencyError)
 
 
 def _allocate(scheme: str | UserFunction, net: Network, point: Point, seed: int) -> Allocation | Solution | Design:
@@ -35,7 +35,10 @@ def _allocate(scheme: str | UserFunction, net: Network, point: Point, seed: int)
         case "max_min":
             return max_min_se(net, solver=point.options.get("solver", "auto"))
         case "design":
-            return design_network(net.gains, net.params, seed=net.seed, **point.options, **point.design_options)
+            given = {name: getattr(net, name) for name in net._given if name in DESIGN_CHOICES}
+            return design_network(
+                net.gains, net.params, seed=net.seed, **given, **point.options, **point.design_options
+            )
         case UserFunction():
             return scheme(net, settings={**point.settings, "seed": seed})
     return baseline(net, scheme, seed)
@@ -128,8 +131,9 @@ def run_units(study: Study, numbers: Iterable[int]) -> Generator[Unit, None, Non
             with within(scope):
                 try:
                     if drawn != (drop, point.geometry):  # consecutive units share a drop's gains where they can
-                        gains, drawn = study.draw(point, drop, seed), (drop, point.geometry)
-                    unit = _run_schemes(study, number, Network(gains, point.params, seed=seed), point, seed)
+                        given, drawn = study.draw(point, drop, seed), (drop, point.geometry)
+                    net = Network(given.gains, point.params, seed=seed, **point.choices(given))
+                    unit = _run_schemes(study, number, net, point, seed)
                 except Exception as error:
                     unit = failed_unit(study, number, error, final=not isinstance(error, _ACCIDENTS))
             yield unit

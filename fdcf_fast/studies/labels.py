@@ -1,0 +1,78 @@
+"""What plots call schemes, settings and results."""
+
+from typing import Any
+
+SCHEME_NAMES = {
+    "opa": "OPA",
+    "epa1": "EPA 1",
+    "epa2": "EPA 2",
+    "rpa": "RPA",
+    "sum_se": "Max sum SE",
+    "max_min": "Max-min",
+    "gee": "Max global EE",
+    "fairness": "Proportional fairness",
+    "power": "Least power",
+    "fpc": "Fractional power",
+    "design": "Design",
+}
+LABELS = {
+    "wsee": "WSEE (Mbit/J)",
+    "gee": "Global EE (Mbit/J)",
+    "sum_se": "Sum SE (bit/s/Hz)",
+    "min_se": "Least SE (bit/s/Hz)",
+    "ergodic_sum_se": "Ergodic sum SE (bit/s/Hz)",
+    "ergodic_min_se": "Least ergodic SE (bit/s/Hz)",
+    "symbol_sum_se": "Simulated sum SE (bit/s/Hz)",
+    "symbol_min_se": "Least simulated SE (bit/s/Hz)",
+    "fairness": "Sum of log SEs",
+    "power": "Total power (W)",
+    "n_aps": "Number of APs",
+    "min_se_setting": "SE floor (bit/s/Hz)",
+    "bits": "Quantizer bits",
+}
+# Other names are made of a stem and a unit.
+_STEMS = {
+    "p": "Transmit power",
+    "p_dl": "AP power",
+    "p_ul": "Uplink UE power",
+    "p_pilot": "Pilot power",
+    "p_chain_ap": "AP chain power",
+    "p_chain_dl": "Downlink UE chain power",
+    "p_chain_ul": "Uplink UE chain power",
+    "p_fronthaul_fixed": "Fixed fronthaul power",
+    "p_fronthaul_traffic": "Fronthaul traffic power",
+    "pa_efficiency_ap": "AP amplifier efficiency",
+    "pa_efficiency_ul": "UE amplifier efficiency",
+    "gamma_ri": "Residual interference",
+    "fronthaul": "Fronthaul capacity",
+    "n_dl": "Downlink UEs",
+    "n_ul": "Uplink UEs",
+    "n_tx": "Transmit antennas",
+    "n_rx": "Receive antennas",
+    "pilots_dl": "Downlink pilots",
+    "pilots_ul": "Uplink pilots",
+    "ap_height": "AP height",
+    "zf_share": "Nulled share of the gain",
+    "tol": "Tolerance",
+    "max_iter": "Most iterations",
+}
+_UNITS = {"db": "dB", "dbm": "dBm", "w": "W", "hz": "Hz", "km": "km", "m": "m", "s": "s", "bps": "bit/s", "deg": "°"}
+
+
+def label_of(name: str) -> str:
+    if name in LABELS:
+        return LABELS[name]
+    stem, _, unit = name.rpartition("_")
+    stem, unit = (stem, f" ({_UNITS[unit]})") if stem and unit in _UNITS else (name.removesuffix("_setting"), "")
+    words = _STEMS.get(stem, stem.replace("_", " "))
+    return words[:1].upper() + words[1:] + unit
+
+
+def shown(value: Any) -> str:
+    return f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def setting_text(name: str, value: Any) -> str:
+    """As in ``Residual interference: -20 dB``."""
+    words, _, unit = label_of(name).partition(" (")
+    return f"{words}: {shown(value)} {unit.rstrip(')')}".strip()

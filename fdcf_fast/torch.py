@@ -1,23 +1,22 @@
 """The closed-form SINRs and efficiencies of a batch of networks, as a differentiable PyTorch layer."""
 
-import copy
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .analysis.stacked import checked_networks, stack_forms
-from .model.network import Network
+from .layer.stacked import checked_networks, stack_forms
+from .model.network import NetworkLike
 from .support.checks import real_array
 from .support.errors import InputError, MissingDependencyError
 
 try:
     import torch
     from torch import Tensor
+
+    from .layer.constants import PRECISIONS, Constants, full_precision
 except ImportError as error:
-    raise MissingDependencyError(
-        'this needs PyTorch: run `pip install torch`, or `pip install ".[torch]"` in the fdcf-fast folder'
-    ) from error
+    raise MissingDependencyError("this needs PyTorch 2.4.1 or later: run `pip install torch`") from error
 
 __all__ = ["Networks", "Outputs"]
 _LEAST_LOAD_PER_ETA = 1e-30  # on a weaker link, eta would overflow single precision
@@ -78,22 +77,20 @@ class _LinkSums(torch.autograd.Function):
         return slope.mul_(load_per_eta), None, None, None, None
 
 
-class Networks(torch.nn.Module):
-    """``N`` networks of one size, each with any options. It has only buffers, and ``layer[rows]`` is a minibatch.
+class Networks(Constants):
+    """``N`` networks of one size, each with any options. It has no state, and ``layer[rows]`` is a minibatch.
 
     It computes in its own ``dtype``, to which inputs are converted. ``check=False`` skips the test for negative and
     non-finite inputs, which waits for the device and stops ``torch.compile``.
     """
 
-    def __init__(self, nets: Iterable[Network], *, dtype: torch.dtype = torch.float64, check: bool = True) -> None:
-        super().__init__()
+    def __init__(self, nets: Iterable[NetworkLike], *, dtype: torch.dtype = torch.float64, check: bool = True) -> None:
+        if dtype not in PRECISIONS:
+            raise InputError(f"gains span more than {dtype} holds; build the layer in float32 or float64")
         listed = checked_networks(nets)
+        tensors = {name: torch.from_numpy(array) for name, array in stack_forms(listed).items()}
+        super().__init__({name: t.to(dtype) if t.is_floating_point() else t for name, t in tensors.items()})
         self.n_aps, self.n_dl, self.n_ul, self.check = listed[0].n_aps, listed[0].n_dl, listed[0].n_ul, check
-        for name, array in stack_forms(listed).items():
-            self.register_buffer(name, torch.from_numpy(array).to(dtype if array.dtype.kind == "f" else None))
-
-    def __getattr__(self, name: str) -> Any:  # buffers are tensors, which the inherited annotation leaves open
-        return super().__getattr__(name)
 
     def __len__(self) -> int:
         return len(self.load_per_eta)
@@ -103,8 +100,9 @@ class Networks(torch.nn.Module):
             rows = torch.atleast_1d(rows if isinstance(rows, Tensor) else torch.tensor(np.array(rows)))
             if rows.ndim > 1 or rows.is_floating_point():
                 raise InputError("rows must be an index, a slice, or a flat list of indices or booleans")
-        part = copy.copy(self)
-        part._buffers = {name: buffer[rows] for name, buffer in self.named_buffers(remove_duplicate=False)}
+        part = type(self).__new__(type(self))  # with no hooks
+        Constants.__init__(part, {name: tensor[rows] for name, tensor in self._tensors.items()})
+        vars(part).update({name: value for name, value in vars(self).items() if not name.startswith("_")})
         return part
 
     def extra_repr(self) -> str:
@@ -112,9 +110,11 @@ class Networks(torch.nn.Module):
 
     def _tensor(self, name: str, value: Any, *shapes: tuple[int, ...]) -> Tensor:
         like = self.load_per_eta
-        if like.dtype not in (torch.float32, torch.float64):
-            raise InputError(f"gains span more than {like.dtype} holds; build the layer in float32 or float64")
-        tensor = value if isinstance(value, Tensor) else torch.from_numpy(real_array(name, value)).to(like.device)
+        if value is None and shapes[0][-1] == 0:  # a direction without UEs
+            return like.new_zeros(shapes[0])
+        # Some devices have no float64, so arrays are converted before they move.
+        given = isinstance(value, Tensor)
+        tensor = value if given else torch.from_numpy(real_array(name, value)).to(like.dtype).to(like.device)
         if tensor.is_complex():
             raise InputError(f"{name} is complex; give real values")
         if tensor.shape not in shapes:
@@ -187,8 +187,11 @@ class Networks(torch.nn.Module):
 
     def forward(self, eta: Any, theta: Any, *, weights: Any = None) -> Outputs:
         """What ``evaluate`` gives for each network. ``weights`` are ``(K,)`` or ``(N, K)``; by default ``1 / K``."""
-        eta, theta = self._pair(("eta", "theta"), eta, theta)
-        n_dl, n_ues, distortion = self.n_dl, self.n_dl + self.n_ul, self._buffers.get("distortion_per_ap")
+        with full_precision(self.load_per_eta.device):
+            return self._outputs(*self._pair(("eta", "theta"), eta, theta), weights)
+
+    def _outputs(self, eta: Tensor, theta: Tensor, weights: Any) -> Outputs:
+        n_dl, n_ues, distortion = self.n_dl, self.n_dl + self.n_ul, self._tensors.get("distortion_per_ap")
         loads, power_dl, own, signal, least, _ = _LinkSums.apply(
             eta, self.load_per_eta, self.watts_dl, distortion, self.signal_per_ap
         )
@@ -196,10 +199,10 @@ class Networks(torch.nn.Module):
         self._require_within("theta", theta, -_STEP_BELOW_ZERO)
         noise = 1 + _times(loads, self.from_aps) + _times(theta, self.from_ues)
         noise_dl = noise[:, :n_dl] + own
-        if "reach" in self._buffers:
+        if "reach" in self._tensors:
             noise_dl = noise_dl + self._co_pilot_noise(eta * self.load_per_eta)
         sinr_dl = signal.square() / noise_dl
-        if "heard" in self._buffers:
+        if "heard" in self._tensors:
             sinr_ul = self._combined_sinr(loads, theta)
         else:
             sinr_ul = self.uplink_gain * theta / noise[:, n_dl:]

@@ -1,5 +1,7 @@
 """The PyTorch layer against `evaluate`."""
 
+import pickle
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -103,7 +105,7 @@ def test_a_minibatch_is_those_networks_on_any_device():
         (lambda layer, eta, theta: layer(eta, theta, weights=[1, 2]), "weights has shape"),
         (lambda layer, eta, theta: layer(-eta, theta), "not negative"),
         (lambda layer, eta, theta: layer.within_budget(eta, theta * np.nan), "finite"),
-        (lambda layer, eta, theta: layer.half()(eta, theta), "float32"),
+        (lambda *given: Networks([network()], dtype=torch.float16), "float32"),
         (lambda layer, eta, theta: layer[0.5], "rows"),
         (lambda *given: Networks([]), "empty"),
         (lambda *given: Networks([network(), network(9)]), "one size"),
@@ -119,3 +121,40 @@ def test_bad_input(call, message):
 def test_the_package_needs_no_pytorch():
     code = "import sys; sys.modules['torch'] = None; import fdcf_fast\ntry: import fdcf_fast.torch\n"
     assert "pip install torch" in run_python("-c", code + "except ImportError as error: print(error)")
+
+
+def wsee_of(layer):
+    return layer(*layer.within_budget(*raw(layer))).wsee.detach()
+
+
+def test_a_checkpoint_leaves_the_networks_alone():
+    ours, theirs = (torch.nn.ModuleList([Networks([network(seed=seed)])]) for seed in (1, 2))
+    before = wsee_of(ours[0])
+    assert not theirs.state_dict() and not list(theirs.buffers())  # which DDP would broadcast
+    with pytest.warns(UserWarning, match="keeps its own"):
+        ours.load_state_dict({"0.load_per_eta": theirs[0].load_per_eta})
+    assert wsee_of(ours[0]) == before
+
+
+@pytest.mark.parametrize("half", [torch.float16, torch.bfloat16])
+def test_half_precision_never_reaches_the_gains(half):
+    single = Networks(batch(3), dtype=torch.float32)
+    expected = wsee_of(single)
+    with torch.autocast("cpu", dtype=half):
+        assert torch.equal(wsee_of(single), expected)
+    assert torch.equal(wsee_of(torch.nn.Sequential(single[:]).to(half).float()[0]), expected)
+    assert torch.equal(wsee_of(Networks(batch(3)).type(torch.float32)), expected)
+
+
+def test_a_slice_has_its_own_hooks_and_pickles_alone():
+    layer, calls = Networks([network(64)] * 40), []
+    layer[:1].register_forward_hook(lambda *given: calls.append(1))
+    wsee_of(layer)
+    assert not calls and len(pickle.dumps(layer[:1])) < len(pickle.dumps(layer)) / 10
+
+
+def test_none_stands_for_an_absent_direction():
+    net = network(n_ul=0)
+    layer = Networks([net])
+    assert layer(fd.equal_power(net).eta[None], None).wsee == pytest.approx(fd.evaluate(net, fd.equal_power(net)).wsee)
+    assert layer.within_budget(np.zeros((1, 8, 3)), None)[1].shape == (1, 0)

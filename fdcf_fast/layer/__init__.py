@@ -1,0 +1,1 @@
+"""The parts of the PyTorch layer, which ``fdcf_fast.torch`` joins."""

@@ -15,7 +15,7 @@ PARTS = {
         analysis.pilots,
         optimizers.lbfgs,
         optimizers.models,
-        release.first_release,
+        release.last_release,
         design.design,
         layer.layer,
         optimizers.cvxpy,

@@ -64,6 +64,12 @@ def test_the_design_study(tmp_path):
     assert designed > 2 * paper and len(list(tmp_path.glob("design_*.png"))) == 3
 
 
+def test_full_duplex_needs_its_interference_suppressed(tmp_path):
+    rows = [line.split() for line in run_python(EXAMPLES / "duplex.py", 1, cwd=tmp_path).splitlines()]
+    full, divided = (np.array(rows[row][-4:], dtype=float) for row in (2, 4))
+    assert full[0] > divided[0] and full[0] > full[-1] and np.ptp(divided) == 0 and (tmp_path / "duplex.png").exists()
+
+
 def test_a_short_training_beats_equal_power():
     import_torch()
     output = run_python(EXAMPLES / "train_torch.py", 200, env={**os.environ, "OMP_NUM_THREADS": "1"})

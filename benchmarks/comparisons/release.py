@@ -1,4 +1,4 @@
-"""This checkout against release 0.1.0, each in a process of its own, taking turns."""
+"""This checkout against the last release, each in a process of its own, taking turns."""
 
 import contextlib
 import os
@@ -14,7 +14,7 @@ import numpy as np
 
 from .timing import Row, ratio, run
 
-ROOT, RELEASE = Path(__file__).parents[2], "96cc1af"
+ROOT, RELEASE = Path(__file__).parents[2], "22e42b4"
 _SERVER = """
 import runpy, sys, time, timeit
 import fdcf_fast as fd
@@ -73,12 +73,12 @@ def _first_run(folder: Path) -> float:
         )
 
 
-def first_release() -> Iterator[Row]:
+def last_release() -> Iterator[Row]:
     with released() as folder, _server(ROOT) as ours, _server(folder) as theirs:
         for work, size, dbm, code in _WORK:
             requests = [f"{size} {seed} {dbm} {code}" for seed in range(1, 4 if size == "XL" else 8)]
             answers = np.array([(ours(request), theirs(request)) for request in requests])
             np.testing.assert_allclose(answers[:, 0, 1], answers[:, 1, 1], rtol=1e-4 if "draws" in work else 1e-6)
-            yield ratio(f"{work}; release 0.1.0", *np.median(answers[:, :, 0], axis=0))
+            yield ratio(f"{work}; the last release", *np.median(answers[:, :, 0], axis=0))
         times = np.median([(_first_run(ROOT), _first_run(folder)) for _ in range(3)], axis=0)
-        yield ratio("`fdcf-fast optimize` with an empty kernel cache; release 0.1.0", *times)
+        yield ratio("`fdcf-fast optimize` with an empty kernel cache; the last release", *times)

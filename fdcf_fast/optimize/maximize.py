@@ -80,16 +80,15 @@ def _is_better(problem: Problem, run: Run, other: Run) -> bool:
     return run.status == "converged" and run.history[-1] > other.history[-1] + 1e-5 * size
 
 
+def _hints_at_rivals(problem: Problem, run: Run) -> bool:
+    """A long path hints at rival local optima, where the two directions compete."""
+    compete = problem.net.n_dl and problem.net.n_ul and not problem.objective.only_floors_need_power
+    return bool(compete) and run.status == "converged" and run.steps >= _LONG_PATH * (1 + problem.has_lsfd)
+
+
 def _newton(problem: Problem, x: Array, barrier: float, tol: float | None, max_iter: int) -> Run:
-    """A long path hints at rival local optima, where the two directions compete. It earns a second start."""
     run = run_newton(problem, x, barrier=barrier, tol=tol, max_iter=max_iter)
-    both_ways = problem.net.n_dl and problem.net.n_ul and not problem.objective.only_floors_need_power
-    if not (
-        barrier == COLD_BARRIER
-        and both_ways
-        and run.status == "converged"
-        and _LONG_PATH * (1 + problem.has_lsfd) <= run.steps < max_iter
-    ):
+    if barrier != COLD_BARRIER or run.steps == max_iter or not _hints_at_rivals(problem, run):
         return run
     start = quiet_uplink_start(problem, run.x)
     if start is None:

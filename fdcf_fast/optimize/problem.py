@@ -117,7 +117,7 @@ class Problem:
 
     def observe(self, x: Array) -> Point:
         """The point's arrays hold until the next call on this problem."""
-        point = Point(x, *self._scratch[1:])
+        point = self._scratch._replace(x=x)
         repair(self.form, self.task, point, self._groups, math.inf, 0.0, 0)
         return point
 
@@ -134,7 +134,7 @@ class Problem:
 
     def repair(self, x: Array, *, most_load: float = 1 - SAFETY, margin: float = 0.0, rounds: int = 0) -> bool:
         """Bring ``x`` within the budgets, in place, and try to lift it over the floors; say if it is there."""
-        return bool(repair(self.form, self.task, Point(x, *self._scratch[1:]), self._groups, most_load, margin, rounds))
+        return bool(repair(self.form, self.task, self._scratch._replace(x=x), self._groups, most_load, margin, rounds))
 
     def disproves(self, x: Array, weights: Array) -> bool:
         """Whether these weights on the streams' floors, with tangents at ``x``, prove that they cannot all be met."""
@@ -144,5 +144,5 @@ class Problem:
     def equal_power_start(self) -> Array:
         """EPA 1 with each direction turned down to the level that scores best."""
         x, alone = aligned_empty(self.form.signal.shape), np.empty((2, *self._scratch.state.shape))
-        equal_power_start(self.form, self.task, Point(x, *self._scratch[1:]), self._groups, alone)
+        equal_power_start(self.form, self.task, self._scratch._replace(x=x), self._groups, alone)
         return x

@@ -12,13 +12,22 @@ from ..support.cholesky import solve
 from ..support.jit import Array, borrowing_step, spliced
 from .memory import (
     BARRIER,
+    CURVED,
     DAMPING,
+    DISCARDED,
     GRADIENT_NORM,
     LEVEL,
     LEVEL_CURVATURE,
+    MOVES,
     MULTIPLIER,
     N_STIFF,
+    RESIDUAL_CHANGES,
+    RESIDUAL_PRICES,
     SCALE,
+    SEARCH_CHANGES,
+    SEARCH_PRICES,
+    STEP_CHANGES,
+    STEP_PRICES,
     Point,
     System,
     Task,
@@ -34,12 +43,12 @@ _LEAST_CURVATURE = 1e-9
 
 @borrowing_step
 def meet_floors(form: Form, point: Point, system: System, changes: Array, out: Array, loads: Array) -> None:
-    """Add to ``changes`` the least step that moves the stiff floors by ``system.small``, as far as they yield."""
+    """Add to ``changes`` the least step that moves the stiff floors by their ``MOVES``, as far as they yield."""
     count = int(system.scalars[N_STIFF])
-    solve(system.gram, count, system.small)
+    solve(system.gram, count, system.per_floor[MOVES])
     clear(system.forces)
     for i in range(count):
-        system.forces[SINR, system.stiff[i]] = changes[MULTIPLIER, system.stiff[i]] = system.small[i]
+        system.forces[SINR, system.stiff[i]] = changes[MULTIPLIER, system.stiff[i]] = system.per_floor[MOVES, i]
     respond(form, point, system, system.forces, 0.0, system.response, out, loads)
     combine(changes, 1.0, 1.0, system.response)
 
@@ -49,11 +58,11 @@ def _precondition(
     form: Form, task: Task, point: Point, system: System, work: Work, a: float, y: Array, z: Array
 ) -> float:
     """Fill ``z`` with the changes along ``P^-1 (-a gradient + J' y)``; return that step's squared norm in ``P``."""
-    scratch, nothing, count = system.scratch[3], work.share[:0], int(system.scalars[N_STIFF])
+    scratch, nothing, count = system.scratch[DISCARDED], work.share[:0], int(system.scalars[N_STIFF])
     respond(form, point, system, y, 0.0, z, scratch, nothing)
     combine(z, 1.0, -a, system.gradient_image)
     for i in range(count):
-        system.small[i] = -z[SINR, system.stiff[i]]
+        system.per_floor[MOVES, i] = -z[SINR, system.stiff[i]]
     if count:
         meet_floors(form, point, system, z, scratch, nothing)
     # Summed as z' B z plus the floors' part, in which nothing large cancels.
@@ -62,8 +71,8 @@ def _precondition(
     on_level = 0.0
     for i in range(count):
         k = system.stiff[i]
-        norm += system.small[i] * system.small[i] * point.slacks[k] / work.duals[k]
-        on_level += system.small[i] * task.target[k]
+        norm += system.per_floor[MOVES, i] * system.per_floor[MOVES, i] * point.slacks[k] / work.duals[k]
+        on_level += system.per_floor[MOVES, i] * task.target[k]
     return norm + (on_level * on_level / system.scalars[LEVEL_CURVATURE] if system.scalars[LEVEL_CURVATURE] else 0.0)
 
 
@@ -118,15 +127,9 @@ def newton_direction(
     On meeting negative curvature, raise the damping and return -1.
     """
     vectors, scalars, n_streams = work.vectors, system.scalars, len(task.target)
-    y, z, search_y, search, step_y, step, curved = (
-        vectors[0],
-        vectors[1],
-        vectors[2],
-        vectors[3],
-        vectors[4],
-        vectors[5],
-        vectors[6],
-    )
+    y, z, curved = vectors[RESIDUAL_PRICES], vectors[RESIDUAL_CHANGES], vectors[CURVED]
+    search_y, search = vectors[SEARCH_PRICES], vectors[SEARCH_CHANGES]
+    step_y, step = vectors[STEP_PRICES], vectors[STEP_CHANGES]
     level_slope = _level_gradient(task, point, system, work)
     per_level = 1.0 / scalars[LEVEL_CURVATURE] if scalars[LEVEL_CURVATURE] else 0.0
     clear(vectors)
@@ -140,10 +143,10 @@ def newton_direction(
             y[SINR, k] = off_centre
         else:
             wanted = off_centre * point.slacks[k] / work.duals[k]
-            system.small[system.rank[k]] = wanted + task.target[k] * level_slope * per_level
+            system.per_floor[MOVES, system.rank[k]] = wanted + task.target[k] * level_slope * per_level
             gain += wanted * off_centre
     if scalars[N_STIFF]:
-        meet_floors(form, point, system, step, system.scratch[3], work.share[:0])
+        meet_floors(form, point, system, step, system.scratch[DISCARDED], work.share[:0])
         _curve(form, point, system, work, step, curved)
         combine(y, 1.0, -1.0, curved)
 

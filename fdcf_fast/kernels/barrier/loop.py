@@ -10,6 +10,7 @@ from .memory import (
     BARRIER,
     CUT,
     DAMPING,
+    GROUPS,
     LEVEL,
     LEVEL_CURVATURE,
     PRODUCTS,
@@ -18,6 +19,7 @@ from .memory import (
     SCALE,
     SCORE,
     STEPS,
+    TO_DISPROVE,
     Point,
     System,
     Task,
@@ -56,11 +58,11 @@ def _proof(form: Form, task: Task, point: Point, level: float, system: System, w
     for least in (1e-6, 0.0):
         clear(system.forces)
         for k in range(len(task.target)):
-            system.small[k] = level * task.target[k]
+            system.per_floor[TO_DISPROVE, k] = level * task.target[k]
             if work.duals[k] * state[SINR, k] > least:
                 system.forces[SIGNAL, k] = work.duals[k] * state[SIGNAL, k] / state[NOISE, k]
             dropped = (k > 0 and dropped) or system.forces[SIGNAL, k] == 0
-        if proves_unreachable(form, system.small, point, system.forces, system.scratch):
+        if proves_unreachable(form, system.per_floor[TO_DISPROVE], point, system.forces, system.scratch):
             return True
         if not dropped:
             break
@@ -109,7 +111,9 @@ def run_barrier(
     """
     scalars, n_streams, iteration = system.scalars, len(task.target), int(system.scalars[STEPS])
     least_barrier, last_step = (0.1 if goal == OBJECTIVE else 1e-3) * tol, iteration + most_steps
-    feasible = assess(form, task, work.share, point, system.scratch[2], 0.0 if goal == OBJECTIVE else scalars[BARRIER])
+    feasible = assess(
+        form, task, work.share, point, system.scratch[GROUPS], 0.0 if goal == OBJECTIVE else scalars[BARRIER]
+    )
     scalars[PRODUCTS], retried = 0.0, -1
     if iteration == 0:
         scalars[SCALE], scalars[REACHED] = _scale(point, n_streams) if goal == OBJECTIVE else 0.0, -math.inf

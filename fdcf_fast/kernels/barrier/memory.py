@@ -16,6 +16,15 @@ LEVEL, SCORE, LOG_SLACKS = range(3)  # a point's scalars
 BARRIER, SCALE, DAMPING, REACHED, STEPS, RESIDUAL, LEVEL_CURVATURE, GRADIENT_NORM, N_STIFF, CUT, PRODUCTS = range(11)
 # A step's changes in the state have no use for the rate's row, which holds those of the stiff floors' multipliers.
 MULTIPLIER = RATE
+# The arrays of `System.scratch`, which hold one tile. Kernels take few arrays, as each costs time to pass and compile.
+# A pass has the gradient of its prices, its coefficient of x, sums by pilot, and a step that nobody reads.
+PULLED, DIAGONAL, GROUPS, DISCARDED = range(4)
+# The Gram matrix's rows: x' D^-1 h, the floors' gradients on one stream, and what the blocks add.
+MIXED, OWN_ROWS, WHOLE = range(4, 7)
+# Rows of `System.per_floor`: how far each stiff floor should move, the ranks of OWN_ROWS, and a proof's SINRs.
+MOVES, OWN_RANKS, TO_DISPROVE = range(3)
+# The arrays of `Work.vectors`. Each is prices on the state, or changes in it.
+RESIDUAL_PRICES, RESIDUAL_CHANGES, SEARCH_PRICES, SEARCH_CHANGES, STEP_PRICES, STEP_CHANGES, CURVED = range(7)
 
 
 class Task(NamedTuple):
@@ -43,7 +52,7 @@ class System(NamedTuple):
     gradient: Array  # per link
     softness: Array  # x' D^-1 x, per lane
     downdate: Array  # omega / (1 + omega x' D^-1 x), per lane
-    scratch: Array  # [4, stream, lane]
+    scratch: Array  # [array, stream, lane]
     spread: Array  # prices on the state, as `backward` takes them
     gradient_image: Array  # J B^-1 gradient
     forces: Array  # prices on the state
@@ -51,7 +60,7 @@ class System(NamedTuple):
     stiff: Array  # the stiff floors' streams
     rank: Array  # per stream: its place among those, or -1
     gram: Array
-    small: Array
+    per_floor: Array
     scalars: Array
 
 
@@ -61,11 +70,11 @@ class Work(NamedTuple):
     duals: Array
     dual_step: Array
     slack_step: Array
-    spare: Array
+    bend_loads: Array  # the loads' changes along `bend`, which nobody reads
     # Per link:
     step: Array
     bend: Array  # the second-order part of the step
-    vectors: Array  # seven arrays like the state, for conjugate gradients
+    vectors: Array  # [array, row, stream], for conjugate gradients
 
 
 def new_point(form: Form, x: Array) -> Point:
@@ -87,11 +96,11 @@ def new_memory(form: Form, x: Array) -> tuple[Point, Point, System, Work]:
             gradient,
             softness,
             downdate,
-            aligned_empty((4, n_streams, TILE)),
+            aligned_empty((7, n_streams, TILE)),
             *vectors[:4],
             *np.empty((2, n_streams), np.int64),
             np.empty((n_streams, n_streams + 1)),
-            np.empty(n_streams),
+            np.empty((3, n_streams)),
             np.zeros(11),
         ]
     )

@@ -5,7 +5,7 @@ import math
 from ..form.passes import NOISE, SIGNAL, Form, backward, clear, load_prices, span, spread_prices
 from ..support.jit import Array, borrowing_step, kernel
 from ..support.simd import get, maximum, splat, sqrt, total, where_positive
-from .memory import Point
+from .memory import DIAGONAL, GROUPS, PULLED, Point
 
 
 @borrowing_step
@@ -27,10 +27,10 @@ def proves_unreachable(form: Form, target: Array, point: Point, prices: Array, s
     bound = splat(0.0)
     for tile in range(len(form.coupling)):
         at, first, last = span(form, tile)
-        backward(form, tile, point.x, prices, splat(0.0), scratch[0], scratch[1], scratch[2])
+        backward(form, tile, point.x, prices, splat(0.0), scratch[PULLED], scratch[DIAGONAL], scratch[GROUPS])
         squares = splat(0.0)
         for k in range(first, last):
-            gain = where_positive(get(form.signal, at + k), maximum(get(scratch, k), 0.0), 0.0)
+            gain = where_positive(get(form.signal, at + k), maximum(get(scratch[PULLED], k), 0.0), 0.0)
             squares += gain * gain
         cost = -2.0 * load_prices(form, tile, prices) * sqrt(get(point.loads, tile))
         bound += maximum(sqrt(squares) * (1 + 1e-12) - cost, 0.0)  # rounding may only count against the proof

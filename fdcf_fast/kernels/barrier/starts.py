@@ -13,6 +13,23 @@ _LEVELS = 7
 _LEAST_SHARE = 1e-6
 
 
+@spliced
+def _lift_and_cap(form: Form, target: Array, point: Point, level: float, most_load: float) -> None:
+    """Scale the streams below ``level`` times their targets up to it, and then each transmitter into its budget."""
+    x, sinr = point.x, point.state[SINR]
+    for tile in range(len(form.coupling)):
+        at, first, last = span(form, tile)
+        load = splat(0.0)
+        for k in range(first, last):
+            if 0 < sinr[k] < level * target[k]:
+                put(x, at + k, get(x, at + k) * math.sqrt(level * target[k] / sinr[k]))
+            load += get(x, at + k) * get(x, at + k)
+        if largest(load) > most_load:
+            shrink = sqrt(most_load / maximum(load, most_load))
+            for k in range(first, last):
+                put(x, at + k, get(x, at + k) * shrink)
+
+
 @kernel
 def repair(form: Form, task: Task, point: Point, groups: Array, most_load: float, margin: float, rounds: int) -> bool:
     """Scale weak streams up toward ``1 + margin`` times their targets; succeed when all are halfway there.
@@ -22,16 +39,8 @@ def repair(form: Form, task: Task, point: Point, groups: Array, most_load: float
     """
     x, state, done = point.x, point.state, False
     for attempt in range(rounds + 1):
-        for tile in range(len(form.coupling) if most_load < math.inf else 0):
-            at, first, last = span(form, tile)
-            load = splat(0.0)
-            for k in range(first, last):
-                if attempt and 0 < state[SINR, k] < task.target[k] * (1 + margin):
-                    put(x, at + k, get(x, at + k) * math.sqrt(task.target[k] * (1 + margin) / state[SINR, k]))
-                load += get(x, at + k) * get(x, at + k)
-            shrink = sqrt(most_load / maximum(load, most_load))
-            for k in range(first, last if largest(load) > most_load else first):
-                put(x, at + k, get(x, at + k) * shrink)
+        if most_load < math.inf:
+            _lift_and_cap(form, task.target, point, 1 + margin if attempt else 0.0, most_load)
         measure(form, x, point.loads, state, groups)
         done = True
         for k in range(len(task.target)):

@@ -13,7 +13,22 @@ from ..form.passes import SINR, Form, measure, shares_pilots, span
 from ..support.jit import Array, borrowing_step, spliced
 from ..support.simd import TILE, get, largest, maximum, put, splat, sqrt
 from .direction import meet_floors
-from .memory import BARRIER, LEVEL, LEVEL_CURVATURE, LOG_SLACKS, N_STIFF, SCALE, SCORE, Point, System, Task, Work
+from .memory import (
+    BARRIER,
+    GROUPS,
+    LEVEL,
+    LEVEL_CURVATURE,
+    LOG_SLACKS,
+    MOVES,
+    N_STIFF,
+    RESIDUAL_PRICES,
+    SCALE,
+    SCORE,
+    Point,
+    System,
+    Task,
+    Work,
+)
 
 _TO_BOUNDARY = 0.99
 # How much of its predicted slack a constraint must keep after a step.
@@ -119,7 +134,7 @@ def line_search(
     level_barrier = system.scalars[BARRIER] if system.scalars[LEVEL_CURVATURE] else 0.0
     while length > 1e-10:
         _move(form, point, length, bent, work, trial)
-        accepted = assess(form, task, work.share, trial, system.scratch[2], level_barrier)
+        accepted = assess(form, task, work.share, trial, system.scratch[GROUPS], level_barrier)
         gain = system.scalars[SCALE] * (trial.scalars[SCORE] - point.scalars[SCORE])
         gain += system.scalars[BARRIER] * (trial.scalars[LOG_SLACKS] - point.scalars[LOG_SLACKS])
         gain += n_streams * math.log1p((trial.scalars[LEVEL] - level) / level)
@@ -128,12 +143,12 @@ def line_search(
             predicted = point.slacks[k] + length * work.slack_step[k]
             accepted &= level_barrier > 0 or trial.slacks[k] >= _FLOOR_SLACK_KEPT * predicted
             if system.rank[k] >= 0:
-                system.small[system.rank[k]] = predicted - trial.slacks[k]
+                system.per_floor[MOVES, system.rank[k]] = predicted - trial.slacks[k]
         if accepted:
             return length
         bent = system.scalars[N_STIFF] > 0 and not bent
         if bent:
-            meet_floors(form, point, system, work.vectors[0], work.bend, work.spare)
+            meet_floors(form, point, system, work.vectors[RESIDUAL_PRICES], work.bend, work.bend_loads)
         else:
             length *= 0.5
     return 0.0

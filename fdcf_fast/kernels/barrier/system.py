@@ -33,11 +33,18 @@ from ..support.jit import Array, borrowing_step, inline
 from ..support.simd import TILE, get, maximum, put, splat, sqrt, total, where_positive
 from .memory import (
     BARRIER,
+    DIAGONAL,
     GRADIENT_NORM,
+    GROUPS,
     LEVEL_CURVATURE,
+    MIXED,
     N_STIFF,
+    OWN_RANKS,
+    OWN_ROWS,
     PRODUCTS,
+    PULLED,
     SCALE,
+    WHOLE,
     Point,
     System,
     Task,
@@ -75,7 +82,7 @@ def linearise(form: Form, point: Point, system: System, work: Work) -> float:
     The gradient that is kept takes the floors at their multipliers and the budgets at their barriers' prices.
     """
     x, prices, scale, floors = point.x, system.spread, system.scalars[SCALE], point.state.shape[1] // TILE
-    pulled, diagonal, groups = system.scratch[0], system.scratch[1], system.scratch[2]
+    pulled, diagonal, groups = system.scratch[PULLED], system.scratch[DIAGONAL], system.scratch[GROUPS]
     clear(prices)
     clear(system.gradient_image)
     for k in range(len(pulled)):
@@ -124,15 +131,16 @@ def respond(
 
     If ``loads`` is not empty, it receives the loads' changes and ``out`` receives ``v``. If it is, ``out`` is scratch.
     """
-    pulled, diagonal, groups = system.scratch[0], system.scratch[1], system.scratch[2]
+    pulled, diagonal, groups = system.scratch[PULLED], system.scratch[DIAGONAL], system.scratch[GROUPS]
     combine(system.spread, 0.0, 1.0, prices)
     spread_prices(form, point.state, system.spread)
     clear(changes)
     for tile in range(len(form.coupling)):
         at, first, last = span(form, tile)
         backward(form, tile, point.x, system.spread, load_prices(form, tile, system.spread), pulled, diagonal, groups)
-        for k in range(first, last if by_gradient != 0 else first):
-            put(pulled, k, get(pulled, k) + by_gradient * get(system.gradient, at + k))
+        if by_gradient != 0:
+            for k in range(first, last):
+                put(pulled, k, get(pulled, k) + by_gradient * get(system.gradient, at + k))
         out_at = at if len(loads) else 0
         _solve_blocks(form, tile, point.x, system.inverse, system.downdate, pulled, out, out_at)
         load = forward(form, tile, point.x, at, out, out_at, changes, groups)
@@ -147,10 +155,15 @@ def _add_own_links(form: Form, tile: int, point: Point, system: System) -> None:
     """The part of each stiff floor's gradient that does not pass through the loads: ``h``.
 
     It is on the stream's own links and on those of its pilot. This adds ``h' D^-1 h`` to the Gram matrix, and
-    leaves ``x' D^-1 h`` in the first scratch array.
+    leaves ``x' D^-1 h`` in ``MIXED``.
     """
     at, first, last = span(form, tile)
-    state, mixed, rows, ranks = point.state, system.scratch[0], system.scratch[1], system.small
+    state, mixed, rows, ranks = (
+        point.state,
+        system.scratch[MIXED],
+        system.scratch[OWN_ROWS],
+        system.per_floor[OWN_RANKS],
+    )
     distortion, slots = get(form.distortion, tile), form.partners.shape[1] if shares_pilots(form, tile) else 0
     for q in range(first, last):
         amplitude, inverse, count = get(point.x, at + q), get(system.inverse, at + q), 0
@@ -191,9 +204,11 @@ def factorise_floors(form: Form, task: Task, point: Point, system: System, work:
             gram[count, count] += point.slacks[k] / work.duals[k]
             count += 1
     system.scalars[N_STIFF] = count
-    mixed, whole, n_streams = system.scratch[0], system.scratch[2], len(task.target)
+    mixed, whole, n_streams = system.scratch[MIXED], system.scratch[WHOLE], len(task.target)
     floors = state.shape[1] // TILE
-    for tile in range(len(form.coupling) if count else 0):
+    if not count:
+        return
+    for tile in range(len(form.coupling)):
         for i in range(count):
             put(mixed, i, 0.0)
         _add_own_links(form, tile, point, system)

@@ -8,7 +8,7 @@ from ..kernels.fading.channels import Pilots
 from ..kernels.fading.monte_carlo import Fading, rate_moments
 from ..kernels.support.simd import SINGLES, aligned_zeros
 from ..model.allocation import Allocation, AllocationLike, fitted
-from ..model.direction import Direction
+from ..model.estimates import Direction
 from ..model.network import Network, NetworkLike
 from ..model.pilots import is_shared, sum_by_pilot, sum_over_pilot
 from ..support.checks import Array, whole_number

@@ -9,13 +9,13 @@ from numpy.typing import ArrayLike
 from ..support.checks import Array, frozen, per_ue, require_type, whole_number
 from ..support.errors import InputError, ModelWarning, UnitsWarning
 from ..support.notices import each_once
-from .direction import describe_direction
+from .estimates import describe_direction
 from .fronthaul import Fronthaul, describe_fronthaul
 from .gains import Gains
-from .normal_form import NormalForm
 from .params import Params
 from .plausibility import check_theorem, check_units, require_computable
 from .power import fixed_power
+from .tiles import NormalForm
 
 DEFAULT_PARAMS = Params()
 # What a caller may choose in place of the rules.

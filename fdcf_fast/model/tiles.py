@@ -11,7 +11,7 @@ from ..kernels.form.passes import Form, state_shape
 from ..kernels.support.simd import TILE, aligned_empty, aligned_zeros
 from ..support.blas_threads import blas_threads_for
 from ..support.checks import Array
-from .direction import Direction
+from .estimates import Direction
 from .fronthaul import Fronthaul
 from .gains import Gains
 from .params import Params

@@ -7,7 +7,7 @@ only ``a``, ``y`` and the state's changes, and one fused pass over the links ser
 import math
 
 from ..form.objectives import BY_POWER_POWER, BY_RATE, BY_RATE_POWER, BY_RATE_RATE
-from ..form.passes import NOISE, PAIRS, POWER, SIGNAL, SINR, Form, clear
+from ..form.passes import LISTENER, NOISE, POWER, SIGNAL, SINR, SUMS, Form, clear
 from ..support.cholesky import solve
 from ..support.jit import Array, borrowing_step, spliced
 from .memory import (
@@ -98,13 +98,13 @@ def _curve(form: Form, point: Point, system: System, work: Work, changes: Array,
         out[SIGNAL, k], out[NOISE, k] = undamped * by_imbalance, -undamped * by_imbalance * ratio
         convex += firmness * sinr * sinr
         other += by_imbalance * imbalance + (by_power + mixed * sinr) * power
-    for q in range(len(form.partners)):
-        for slot in range(form.partners.shape[1]):
-            k = form.partners[q, slot]
+    for q in range(len(form.slots)):
+        for slot in range(form.slots.shape[1]):
+            k = form.slots[q, slot, LISTENER]
             if k >= 0:
                 noise_price = sinr_price(point, scale, work.duals, k) * state[SINR, k] / state[NOISE, k]
-                out[PAIRS + slot, q] = 2.0 * noise_price * changes[PAIRS + slot, q]
-                convex += out[PAIRS + slot, q] * changes[PAIRS + slot, q]
+                out[SUMS + slot, q] = 2.0 * noise_price * changes[SUMS + slot, q]
+                convex += out[SUMS + slot, q] * changes[SUMS + slot, q]
     return convex, other
 
 

@@ -9,7 +9,7 @@ and ``K ln(level)`` is maximised.
 import math
 
 from ..form.objectives import score
-from ..form.passes import SINR, Form, measure, shares_pilots, span
+from ..form.passes import SINR, Form, has_sums, measure, span
 from ..support.jit import Array, borrowing_step, spliced
 from ..support.simd import TILE, get, largest, maximum, put, splat, sqrt
 from .direction import meet_floors
@@ -103,8 +103,8 @@ def _move(form: Form, point: Point, length: float, bent: bool, work: Work, trial
             amplitude = get(point.x, row) + length * get(work.step, row)
             if bent:
                 amplitude += get(work.bend, row)
-            # Flipping a negative amplitude only adds signal, unless it also reaches a UE on the same pilot.
-            amplitude = maximum(amplitude, (0.0 if shares_pilots(form, tile) else -1.0) * amplitude)
+            # Flipping a negative amplitude only adds signal, unless it is also in a squared sum.
+            amplitude = maximum(amplitude, (0.0 if has_sums(form, tile) else -1.0) * amplitude)
             put(trial.x, row, amplitude)
             load += amplitude * amplitude
         used = maximum(1.0 - get(point.slacks, budgets) - length * get(work.slack_step, budgets), 0.0)

@@ -13,23 +13,26 @@ import numpy as np
 
 from ..form.objectives import BY_POWER, BY_RATE
 from ..form.passes import (
+    LISTENER,
     NOISE,
-    PAIRS,
     POWER,
+    ROW,
     SIGNAL,
     SINR,
+    SUMS,
     Form,
     backward,
     clear,
     finish_changes,
     forward,
+    has_sums,
     load_prices,
-    shares_pilots,
     span,
     spread_prices,
+    table_at,
 )
 from ..support.cholesky import factorise
-from ..support.jit import Array, borrowing_step, inline
+from ..support.jit import Array, borrowing_step, inline, spliced
 from ..support.simd import TILE, get, maximum, put, splat, sqrt, total, where_positive
 from .memory import (
     BARRIER,
@@ -97,7 +100,7 @@ def linearise(form: Form, point: Point, system: System, work: Work) -> float:
         softness = splat(0.0)
         for k in range(first, last):
             amplitude, slope, curvature = get(x, at + k), get(pulled, k), get(diagonal, k)
-            if shares_pilots(form, tile):  # x >= 0 binds: stiffen a link just enough that its own step stops at zero
+            if has_sums(form, tile):  # x >= 0 binds: stiffen a link just enough that its own step stops at zero
                 curvature = maximum(curvature, slope / (amplitude + 1e-100))
             inverse = where_positive(get(form.signal, at + k), 1.0 / curvature, 0.0)
             squares += slope * slope * inverse
@@ -150,40 +153,49 @@ def respond(
     system.scalars[PRODUCTS] += 1
 
 
+@inline
+def _by_noise(state: Array, k: int) -> float:
+    """Twice the SINR's slope in its noise."""
+    return -2.0 * state[SINR, k] / state[NOISE, k]
+
+
+@spliced
+def _own_rows(form: Form, tile: int, q: int, point: Point, system: System) -> int:
+    """Fill ``OWN_ROWS`` with the stiff floors' gradients on stream ``q``, apart from the loads; return how many."""
+    state, rows, ranks, count = point.state, system.scratch[OWN_ROWS], system.per_floor[OWN_RANKS], 0
+    at = span(form, tile)[0]
+    distorted = get(form.distortion, tile) * get(point.x, at + q)
+    if system.rank[q] >= 0:
+        signal, by_signal = get(form.signal, at + q), 2.0 * state[SIGNAL, q] / state[NOISE, q]
+        put(rows, 0, signal * (by_signal + _by_noise(state, q) * form.own_distortion * distorted * signal))
+        ranks[0], count = system.rank[q], 1
+    for slot in range(form.slots.shape[1] * has_sums(form, tile)):
+        k = form.slots[q, slot, LISTENER]
+        if k < 0 or system.rank[k] < 0:
+            continue
+        reach = get(form.table, table_at(form, tile) + form.slots[q, slot, ROW])
+        row = reach * _by_noise(state, k) * (state[SUMS + slot, q] + distorted * reach * (1.0 * form.pilot_distortion))
+        if count and ranks[count - 1] == system.rank[k]:
+            put(rows, count - 1, get(rows, count - 1) + row)
+        else:
+            put(rows, count, row)
+            ranks[count], count = system.rank[k], count + 1
+    return count
+
+
 @borrowing_step
 def _add_own_links(form: Form, tile: int, point: Point, system: System) -> None:
     """The part of each stiff floor's gradient that does not pass through the loads: ``h``.
 
-    It is on the stream's own links and on those of its pilot. This adds ``h' D^-1 h`` to the Gram matrix, and
-    leaves ``x' D^-1 h`` in ``MIXED``.
+    This adds ``h' D^-1 h`` to the Gram matrix, and leaves ``x' D^-1 h`` in ``MIXED``.
     """
     at, first, last = span(form, tile)
-    state, mixed, rows, ranks = (
-        point.state,
-        system.scratch[MIXED],
-        system.scratch[OWN_ROWS],
-        system.per_floor[OWN_RANKS],
-    )
-    distortion, slots = get(form.distortion, tile), form.partners.shape[1] if shares_pilots(form, tile) else 0
+    mixed, rows, ranks = system.scratch[MIXED], system.scratch[OWN_ROWS], system.per_floor[OWN_RANKS]
     for q in range(first, last):
-        amplitude, inverse, count = get(point.x, at + q), get(system.inverse, at + q), 0
-        for slot in range(-1, slots):
-            k = form.partners[q, slot] if slot >= 0 else q
-            if k < 0 or system.rank[k] < 0:
-                continue
-            by_noise = -2.0 * state[SINR, k] / state[NOISE, k]
-            if k == q:
-                reach, coherent = get(form.signal, at + k), 2.0 * state[SIGNAL, k] / state[NOISE, k]
-                by_noise *= form.own_distortion
-            else:
-                reach, coherent = get(form.reach, at + k), by_noise * state[PAIRS + slot, q]
-            row, rank = reach * (coherent + by_noise * distortion * reach * amplitude), system.rank[k]
-            put(rows, count, row)
-            ranks[count] = rank
-            count += 1
-            row *= inverse
-            put(mixed, rank, get(mixed, rank) + amplitude * row)
-            for i in range(count):
+        for j in range(_own_rows(form, tile, q, point, system)):
+            row, rank = get(rows, j) * get(system.inverse, at + q), int(ranks[j])
+            put(mixed, rank, get(mixed, rank) + get(point.x, at + q) * row)
+            for i in range(j + 1):
                 system.gram[max(rank, int(ranks[i])), min(rank, int(ranks[i]))] += total(row * get(rows, i))
 
 
@@ -220,7 +232,7 @@ def factorise_floors(form: Form, task: Task, point: Point, system: System, work:
         kept = size * sqrt(slack / (slack + 4.0 * dual * softness))
         for i in range(count):
             k = system.stiff[i]
-            through_load = get(form.coupling, tile * n_streams + k) * (-2.0 * state[SINR, k] / state[NOISE, k])
+            through_load = get(form.coupling, tile * n_streams + k) * _by_noise(state, k)
             added_row, removed_row = kept * (softness * through_load + get(mixed, i)), size * get(mixed, i)
             put(whole, i, added_row)
             put(mixed, i, removed_row)

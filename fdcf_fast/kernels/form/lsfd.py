@@ -1,13 +1,11 @@
 """The uplink under large-scale fading decoding, whose weights depend on the allocation.
 
-Let ``h_qm = a_m n_m sqrt(rho_q gamma_mq)``, and ``c_lm`` be a weight times ``sqrt(gamma_ml)``.
-UE ``l`` on pilot ``p`` then has
+With ``h_q = a mu_lq sqrt(rho_q)`` and the ``d`` of ``model.terms``, both over the APs that serve UE ``l``:
 
-    e_m    = b_m n_m Y_m + (b_m / a_m^2 - 1) sum_{q on p} theta_q h_qm^2
-    SINR_l = theta_l (c_l' h_l)^2 / (sum_{q on p, q != l} theta_q (c_l' h_q)^2 + sum_m e_m c_lm^2)
+    SINR_l = theta_l (w' h_l)^2 / (sum_{q on its pilot, q != l} theta_q (w' h_q)^2 + sum_m d_m w_m^2)
 
-where ``Y_m`` is the power at one antenna. The best ``c_l`` is ``(diag(e) + sum_q theta_q h_q h_q')^-1 h_l`` over the
-APs that serve ``l``, which Woodbury's identity turns into a system with a row for each UE on the pilot.
+The best ``w`` is ``(diag(d) + sum_q theta_q h_q h_q')^-1 h_l``, which Woodbury's identity turns into a system with
+a row for each UE on the pilot. A cohort is the UEs that have the same APs, ``h`` and ``d``, and so share that system.
 """
 
 import math
@@ -16,30 +14,31 @@ from typing import NamedTuple
 import numpy as np
 
 from ..support.cholesky import factorise, solve
-from ..support.jit import Array, borrowing_step, inline
-from .passes import NOISE, SIGNAL
+from ..support.jit import Array, allocating_kernel, borrowing_step, inline
+from ..support.simd import TILE, get, put, splat, total
+from .passes import NOISE, SIGNAL, Form, span
+
+THERMAL, DISTORTION = range(2)  # rows of `per_link`: b, and b / a^2 - 1
 
 
 class Combining(NamedTuple):
-    heard: Array  # h: [UE, AP]
-    serves: Array  # [UE, AP]: one where the AP serves the UE and hears it
-    leak: Array  # [UE, AP]: what the UE at full power adds to Y
-    residual: Array  # beta_ap
-    radiated: Array  # per AP: what its full load puts through `residual`
-    thermal: Array  # b n, per AP
-    distortion: Array  # b / a^2 - 1, per AP
-    members: Array  # the UEs by pilot; those of the i-th are from `starts[i]` up to `starts[i + 1]`
-    starts: Array
-    same_aps: Array  # per member: whether the APs that serve it are those of the member before
+    heard: Array  # h: [slot, link], with each cohort's links together
+    into_antenna: Array  # [tile, AP, lane]: what a transmitter's load adds to the power at an antenna
+    ap: Array  # per link
+    per_link: Array
+    who: Array  # [cohort, slot]: the UEs on its pilot, and then -1
+    starts: Array  # [cohort, (its first link, its first member)], and a last row for the ends
+    members: Array  # [member, (UE, its own slot)]
 
 
 class Decoder(NamedTuple):
-    """Working memory. The caller fills ``loads``, and reads ``weights``."""
+    """Working memory, and the results of ``decode``."""
 
-    loads: Array  # per AP
-    weights: Array  # c: [UE, AP], scaled to a thermal noise of one
+    weights: Array  # w: [UE, link of its cohort], scaled to a thermal noise of one
+    gains: Array  # w' h: [UE, slot]
+    noise: Array  # per UE
     at_antenna: Array
-    floor: Array  # e
+    floor: Array  # 1 / d
     scaled: Array
     gram: Array
     mix: Array
@@ -47,12 +46,12 @@ class Decoder(NamedTuple):
 
 @inline
 def new_decoder(combining: Combining) -> Decoder:
-    n_ues, n_aps = combining.heard.shape
-    most = 0
-    for i in range(len(combining.starts) - 1):
-        most = max(most, combining.starts[i + 1] - combining.starts[i])
-    rows = np.empty((4, n_aps))
-    return Decoder(rows[0], np.empty((n_ues, n_aps)), rows[1], rows[2], rows[3], np.empty((most, most)), np.empty(most))
+    n_ues, slots, most = len(combining.members), len(combining.heard), 0
+    for cohort in range(len(combining.who)):
+        most = max(most, combining.starts[cohort + 1, 0] - combining.starts[cohort, 0])
+    rows, small = np.empty((3, max(most, combining.into_antenna.shape[1]))), np.empty((slots + 1, slots))
+    per_ue = (np.empty((n_ues, most)), np.empty((n_ues, slots)), np.empty(n_ues))
+    return Decoder(per_ue[0], per_ue[1], per_ue[2], rows[0], rows[1], rows[2], small[1:], small[0])
 
 
 @borrowing_step
@@ -69,103 +68,186 @@ def _add(out: Array, factor: float, row: Array) -> None:
         out[m] += factor * row[m]
 
 
-@borrowing_step
+@inline
 def _root(theta: float) -> float:
     """A silent UE has the weights of a very faint one."""
     return math.sqrt(max(theta, 1e-100))
 
 
+@inline
+def _group_size(combining: Combining, cohort: int) -> int:
+    size = combining.who.shape[1]
+    while combining.who[cohort, size - 1] < 0:
+        size -= 1
+    return size
+
+
 @borrowing_step
-def _best_weights(combining: Combining, theta: Array, group: Array, index: int, known: bool, decoder: Decoder) -> None:
-    heard, serves, weights = combining.heard, combining.serves[group[index]], decoder.weights[group[index]]
-    scaled, floor, mix = decoder.scaled, decoder.floor, decoder.mix
-    if not known:
-        for i in range(len(group)):
-            row = heard[group[i]]
-            for m in range(len(scaled)):
-                scaled[m] = serves[m] * row[m] / floor[m]
-            for j in range(i + 1):
-                roots = _root(theta[group[i]]) * _root(theta[group[j]])
-                decoder.gram[i, j] = (i == j) + roots * _dot(scaled, heard[group[j]])
-        factorise(decoder.gram, len(group))
+def _factorise_cohort(combining: Combining, theta: Array, cohort: int, decoder: Decoder) -> None:
+    first, last = combining.starts[cohort, 0], combining.starts[cohort + 1, 0]
+    group = combining.who[cohort, : _group_size(combining, cohort)]
+    floor, scaled, aps = decoder.floor[: last - first], decoder.scaled[: last - first], combining.ap[first:last]
+    thermal, distortion = combining.per_link[THERMAL, first:last], combining.per_link[DISTORTION, first:last]
+    for m in range(len(floor)):
+        floor[m] = thermal[m] * decoder.at_antenna[np.uint64(aps[m])]
     for i in range(len(group)):
-        mix[i] = i == index
+        row, share = combining.heard[i, first:last], theta[group[i]]
+        for m in range(len(floor)):
+            floor[m] += share * distortion[m] * row[m] * row[m]
+    for m in range(len(floor)):
+        floor[m] = 1.0 / floor[m]
+    for i in range(len(group)):
+        row = combining.heard[i, first:last]
+        for m in range(len(floor)):
+            scaled[m] = row[m] * floor[m]
+        for j in range(i + 1):
+            roots = _root(theta[group[i]]) * _root(theta[group[j]])
+            decoder.gram[i, j] = (i == j) + roots * _dot(scaled, combining.heard[j, first:last])
+    factorise(decoder.gram, len(group))
+
+
+@borrowing_step
+def _decode_member(combining: Combining, theta: Array, cohort: int, member: int, decoder: Decoder) -> None:
+    first, last = combining.starts[cohort, 0], combining.starts[cohort + 1, 0]
+    group = combining.who[cohort, : _group_size(combining, cohort)]
+    ue, own, mix = combining.members[member, 0], combining.members[member, 1], decoder.mix
+    weights, thermal = decoder.weights[ue, : last - first], combining.per_link[THERMAL, first:last]
+    for i in range(len(group)):
+        mix[i] = i == own
     solve(decoder.gram, len(group), mix)
     weights[:] = 0.0
     for i in range(len(group)):
-        _add(weights, mix[i] * _root(theta[group[i]]) / _root(theta[group[index]]), heard[group[i]])
-    thermal = 0.0
+        _add(weights, mix[i] * _root(theta[group[i]]) / _root(theta[ue]), combining.heard[i, first:last])
+    norm = noise = 0.0
     for m in range(len(weights)):
-        weights[m] *= serves[m] / floor[m]
-        thermal += combining.thermal[m] * weights[m] * weights[m]
-    size = 1.0 / math.sqrt(thermal) if thermal > 0 else 0.0
+        weight = weights[m] * decoder.floor[m]
+        norm, noise, weights[m] = norm + thermal[m] * weight * weight, noise + weight * weights[m], weight
+    size = 1.0 / math.sqrt(norm) if norm > 0 else 0.0
     for m in range(len(weights)):
         weights[m] *= size
+    noise *= size * size
+    for i in range(len(group)):
+        gain = decoder.gains[ue, i] = _dot(weights, combining.heard[i, first:last])
+        noise += theta[group[i]] * gain * gain if i != own else 0.0
+    decoder.noise[ue] = max(noise, 1.0)
 
 
 @borrowing_step
-def decode(combining: Combining, theta: Array, decoder: Decoder, state: Array, n_dl: int) -> None:
-    """Find the best weights, and replace the uplink's signal and noise in ``state`` by theirs."""
-    at_antenna, floor, sent = decoder.at_antenna, decoder.floor, decoder.scaled
-    for m in range(len(sent)):
-        sent[m] = combining.radiated[m] * decoder.loads[m]
-    for m in range(len(sent)):
-        at_antenna[m] = 1.0 + (_dot(combining.residual[m], sent) if n_dl else 0.0)
-    for q in range(len(theta)):
-        _add(at_antenna, theta[q], combining.leak[q])
-    for pilot in range(len(combining.starts) - 1):
-        start = combining.starts[pilot]
-        group = combining.members[start : combining.starts[pilot + 1]]
-        for m in range(len(floor)):
-            floor[m] = combining.thermal[m] * at_antenna[m]
-        for q in group:
-            row, share = combining.heard[q], theta[q]
-            for m in range(len(floor)):
-                floor[m] += share * combining.distortion[m] * row[m] * row[m]
-        for index in range(len(group)):
-            _best_weights(combining, theta, group, index, combining.same_aps[start + index], decoder)
-            l, noise = group[index], 0.0
-            weights = decoder.weights[l]
-            for m in range(len(floor)):
-                noise += floor[m] * weights[m] * weights[m]
-            for q in group:
-                amplitude = math.sqrt(theta[q]) * _dot(weights, combining.heard[q])
-                if q == l:
-                    state[SIGNAL, n_dl + l] = amplitude
-                else:
-                    noise += amplitude * amplitude
-            state[NOISE, n_dl + l] = max(noise, 1.0)
+def decode(combining: Combining, loads: Array, ap_tiles: int, decoder: Decoder) -> None:
+    """Find the best weights at these loads, one for each lane."""
+    n_aps, theta = combining.into_antenna.shape[1], loads[ap_tiles * TILE :]
+    for m in range(n_aps):
+        heard = splat(0.0)
+        for tile in range(len(combining.into_antenna)):
+            heard += get(combining.into_antenna, tile * n_aps + m) * get(loads, tile)
+        decoder.at_antenna[m] = 1.0 + total(heard)
+    for cohort in range(len(combining.who)):
+        _factorise_cohort(combining, theta, cohort, decoder)
+        for member in range(combining.starts[cohort, 1], combining.starts[cohort + 1, 1]):
+            _decode_member(combining, theta, cohort, member, decoder)
 
 
 @borrowing_step
-def decode_backward(combining: Combining, theta: Array, decoder: Decoder, prices: Array, n_dl: int, out: Array) -> None:
-    """Move the uplink's signal and noise prices into ``out``, by sqrt(theta), and ``decoder.loads``, by each load.
+def decode_into(combining: Combining, form: Form, loads: Array, decoder: Decoder, state: Array) -> None:
+    """Replace the uplink's signal and noise in ``state`` by those under the best weights."""
+    decode(combining, loads, form.ap_tiles, decoder)
+    for member in range(len(combining.members)):
+        ue, k = combining.members[member, 0], len(form.pilot) + combining.members[member, 0]
+        theta = loads[form.ap_tiles * TILE + ue]
+        state[SIGNAL, k] = math.sqrt(theta) * decoder.gains[ue, combining.members[member, 1]]
+        state[NOISE, k] = decoder.noise[ue]
+
+
+@borrowing_step
+def _add_noise_slopes(
+    combining: Combining, cohort: int, member: int, decoder: Decoder, price: float, by_antenna: Array, by_theta: Array
+) -> None:
+    """Add ``price`` times the slopes of a UE's noise, for fixed weights, in each antenna's power and in ``theta``."""
+    first, last = combining.starts[cohort, 0], combining.starts[cohort + 1, 0]
+    group = combining.who[cohort, : _group_size(combining, cohort)]
+    ue, own, squares = combining.members[member, 0], combining.members[member, 1], decoder.scaled[: last - first]
+    for m in range(len(squares)):
+        squares[m] = price * decoder.weights[ue, m] * decoder.weights[ue, m]
+    for m in range(len(squares)):
+        by_antenna[np.uint64(combining.ap[first + m])] += combining.per_link[THERMAL, first + m] * squares[m]
+    distortion = combining.per_link[DISTORTION, first:last]
+    for i in range(len(group)):
+        row, slope = combining.heard[i, first:last], price * decoder.gains[ue, i] ** 2 if i != own else 0.0
+        for m in range(len(squares)):
+            slope += squares[m] * distortion[m] * row[m] * row[m]
+        by_theta[group[i]] += slope
+
+
+@borrowing_step
+def decode_backward(
+    combining: Combining, form: Form, decoder: Decoder, prices: Array, loads: Array, out: Array
+) -> None:
+    """Move the uplink's noise prices onto ``loads``, and its signal prices into ``out``, by sqrt(theta).
 
     The weights are the best, so the gradient is that for fixed weights.
     """
-    by_antenna, squares = decoder.at_antenna, decoder.floor
-    by_antenna[:], decoder.loads[:], out[:] = 0.0, 0.0, 0.0
-    for pilot in range(len(combining.starts) - 1):
-        group = combining.members[combining.starts[pilot] : combining.starts[pilot + 1]]
-        squares[:] = 0.0
-        for l in group:
-            weights, price = decoder.weights[l], prices[NOISE, n_dl + l]
-            for m in range(len(squares)):
-                squares[m] += price * weights[m] * weights[m]
-            for q in group:
-                gain = _dot(weights, combining.heard[q])
-                out[q] += prices[SIGNAL, n_dl + l] * gain if q == l else 2 * math.sqrt(theta[q]) * price * gain * gain
-            prices[SIGNAL, n_dl + l] = prices[NOISE, n_dl + l] = 0.0
-        for m in range(len(squares)):
-            by_antenna[m] += combining.thermal[m] * squares[m]
-        for q in group:
-            row, price = combining.heard[q], 0.0
-            for m in range(len(squares)):
-                price += squares[m] * combining.distortion[m] * row[m] * row[m]
-            out[q] += 2 * math.sqrt(theta[q]) * price
-    for q in range(len(theta)):
-        out[q] += 2 * math.sqrt(theta[q]) * _dot(by_antenna, combining.leak[q])
-    for m in range(len(by_antenna) if n_dl else 0):
-        _add(decoder.loads, by_antenna[m], combining.residual[m])
-    for m in range(len(by_antenna)):
-        decoder.loads[m] *= combining.radiated[m]
+    n_aps, by_antenna = combining.into_antenna.shape[1], decoder.at_antenna
+    by_antenna[:], by_theta = 0.0, loads[form.ap_tiles * TILE :]
+    for cohort in range(len(combining.who)):
+        for member in range(combining.starts[cohort, 1], combining.starts[cohort + 1, 1]):
+            ue, k = combining.members[member, 0], len(form.pilot) + combining.members[member, 0]
+            _add_noise_slopes(combining, cohort, member, decoder, prices[NOISE, k], by_antenna, by_theta)
+            out[ue] = prices[SIGNAL, k] * decoder.gains[ue, combining.members[member, 1]]
+            prices[SIGNAL, k] = prices[NOISE, k] = 0.0
+    for tile in range(len(form.coupling)):
+        price = get(loads, tile)
+        for m in range(n_aps):
+            price += get(combining.into_antenna, tile * n_aps + m) * by_antenna[m]
+        put(loads, tile, price)
+
+
+@allocating_kernel
+def best_weights(combining: Combining, loads: Array, ap_tiles: int) -> Array:
+    decoder = new_decoder(combining)
+    decode(combining, loads, ap_tiles, decoder)
+    return decoder.weights
+
+
+@borrowing_step
+def _fill_columns(combining: Combining, form: Form, exposure: Array, by_theta: Array) -> None:
+    """The uplink's columns of ``G``, four at a time. ``exposure`` is [UE, AP], with zeros up to a multiple of four."""
+    n_aps, n_dl, n_ul = exposure.shape[1], len(form.pilot), len(combining.members)
+    for tile in range(len(form.coupling)):
+        for ue in range(0, n_ul, 4):
+            first = second = third = fourth = splat(0.0)
+            for m in range(n_aps):
+                e0, e1, e2, e3 = exposure[ue, m], exposure[ue + 1, m], exposure[ue + 2, m], exposure[ue + 3, m]
+                if e0 + e1 + e2 + e3 > 0:
+                    heard = get(combining.into_antenna, tile * n_aps + m)
+                    first, second = first + heard * e0, second + heard * e1
+                    third, fourth = third + heard * e2, fourth + heard * e3
+            columns = (first, second, third, fourth)
+            for i in range(min(4, n_ul - ue)):
+                direct = get(by_theta[ue + i], tile - form.ap_tiles) if tile >= form.ap_tiles else splat(0.0)
+                put(form.coupling, tile * form.coupling.shape[1] + n_dl + ue + i, columns[i] + direct)
+
+
+@allocating_kernel
+def renew_weights(combining: Combining, form: Form, x: Array, active: Array) -> None:
+    """Write the uplink's ``A`` and ``G`` under the best weights for ``x`` into ``form``."""
+    decoder, loads, n_dl, n_ul = (
+        new_decoder(combining),
+        np.empty(form.slope.size),
+        len(form.pilot),
+        len(combining.members),
+    )
+    for tile in range(len(form.coupling)):
+        at, first, last = span(form, tile)
+        load = splat(0.0)
+        for row in range(at + first, at + last):
+            load += get(x, row) * get(x, row)
+        put(loads, tile, load)
+    decode(combining, loads, form.ap_tiles, decoder)
+    exposure = np.zeros((n_ul + 3, combining.into_antenna.shape[1]))
+    by_theta = np.zeros((n_ul, len(loads) - form.ap_tiles * TILE))
+    for cohort in range(len(combining.who)):
+        for member in range(combining.starts[cohort, 1], combining.starts[cohort + 1, 1]):
+            ue, own = combining.members[member, 0], combining.members[member, 1]
+            _add_noise_slopes(combining, cohort, member, decoder, 1.0, exposure[ue], by_theta[ue])
+            form.signal[form.ap_tiles * n_dl + ue, ue % TILE] = decoder.gains[ue, own] * active[n_dl + ue]
+    _fill_columns(combining, form, exposure, by_theta)

@@ -9,18 +9,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import prange
 
-from ..support.jit import Array, ParallelKernel, allocating_kernel, borrowing_step, inline, spliced
+from ..support.jit import Array, ParallelKernel, borrowing_step, inline, spliced
 from ..support.simd import TILE, from_lanes, get, in_lane, into_lanes, largest, maximum, prefetch, put, splat, sqrt
 from . import objectives
-from .lsfd import Combining, Decoder, decode, decode_backward, new_decoder
+from .lsfd import decode_backward, decode_into, new_decoder
 from .objectives import BY_POWER, BY_RATE, score
 from .passes import (
-    PAIRS,
     POWER,
     RATE,
     SINR,
+    SUMS,
     Form,
-    add_pairs,
+    add_squares,
     backward,
     begin_state,
     clear,
@@ -58,16 +58,16 @@ class Scratch(NamedTuple):
 @inline
 def _new_scratch(form: Form, x_rows: int) -> Scratch:
     """One block that starts on a cache line."""
-    (n_tiles, n_streams, _), rows = form.coupling.shape, PAIRS + form.partners.shape[1]
+    (n_tiles, n_streams, _), rows = form.coupling.shape, SUMS + form.slots.shape[1]
     width = (n_streams + TILE - 1) // TILE * TILE
     by_lane, by_stream = (3 * n_streams + n_tiles + x_rows) * TILE, (2 * rows + 5) * width
     memory = np.empty(by_lane + by_stream + 8)
     first = -np.int64(memory.ctypes.data) % 64 // 8
     lanes = memory[first : first + by_lane].reshape(by_lane // TILE, TILE)
     states = memory[first + by_lane : first + by_lane + by_stream].reshape(2 * rows + 5, width)
-    rest = lanes[x_rows + n_streams :]
+    loads, rest = memory[first + (x_rows + n_streams) * TILE :][: n_tiles * TILE], lanes[x_rows + n_streams + n_tiles :]
     parts = (states[:rows], states[rows : 2 * rows], states[2 * rows :])
-    return Scratch(lanes[:x_rows], lanes[x_rows:], rest[:n_tiles], parts[0], parts[1], parts[2], rest[n_tiles:])
+    return Scratch(lanes[:x_rows], lanes[x_rows:], loads, parts[0], parts[1], parts[2], rest)
 
 
 @borrowing_step
@@ -100,18 +100,8 @@ def _sums(form: Form, senders: Senders, eta: Array, theta: Array, scratch: Scrat
         load = forward(form, tile, x, at, x, at, state, scratch.groups)
         put(scratch.loads, tile, load)
         peak = maximum(peak, load)
-    add_pairs(form, state, state)
+    add_squares(form, state, state)
     return largest(peak)
-
-
-@borrowing_step
-def _decode(
-    combining: Combining, senders: Senders, theta: Array, loads: Array, decoder: Decoder, state: Array, n_dl: int
-) -> None:
-    decoder.loads[:] = 0.0
-    for i in range(len(senders.aps)):
-        decoder.loads[senders.aps[i]] = loads[i // TILE, i % TILE]
-    decode(combining, theta, decoder, state, n_dl)
 
 
 @borrowing_step
@@ -136,7 +126,7 @@ def _metrics_of_block(
     for item in range(len(out)):
         out[item, PEAK_LOAD] = _sums(form, senders, eta[item], theta[item], scratch)
         if lsfd is not None:
-            _decode(lsfd[0], senders, theta[item], scratch.loads, lsfd[1], scratch.state, len(form.pilot))
+            decode_into(lsfd[0], form, scratch.loads, lsfd[1], scratch.state)
         fill_rates(scratch.state)
         _fill_metrics(scratch.state, settings[0], settings[1], settings[2], settings[3], out[item])
 
@@ -202,12 +192,12 @@ def _gradients_of_block(
     ul: Array,
     summary: Array,
 ) -> None:
-    n_dl, state, prices, slopes, loads = len(form.pilot), scratch.state, scratch.prices, scratch.slopes, scratch.loads
+    state, prices, slopes, loads = scratch.state, scratch.prices, scratch.slopes, scratch.loads
     fixed_power, weights, bits_per_nat = settings[0], settings[1], settings[2] * settings[3]
     for item in range(len(summary)):
         summary[item, 1] = _sums(form, senders, eta[item], theta[item], scratch)
         if lsfd is not None:
-            _decode(lsfd[0], senders, theta[item], loads, lsfd[1], state, n_dl)
+            decode_into(lsfd[0], form, loads, lsfd[1], state)
         fill_rates(state)
         summary[item, 0] = bits_per_nat * score(np.int64(objectives.WSEE), weights, fixed_power, state, slopes)
         clear(prices)
@@ -217,9 +207,7 @@ def _gradients_of_block(
         spread_prices(form, state, prices)
         clear(loads)
         if lsfd is not None:
-            decode_backward(lsfd[0], theta[item], lsfd[1], prices, n_dl, ul[item])
-            for i in range(len(senders.aps)):
-                loads[i // TILE, i % TILE] = lsfd[1].loads[senders.aps[i]]
+            decode_backward(lsfd[0], form, lsfd[1], prices, loads, ul[item])
         _fill_gradient(form, senders, scratch, dl[item], ul[item])
 
 
@@ -252,13 +240,3 @@ def gradients(
             _gradients_of_block(
                 form, senders, scratch, lsfd, settings, eta[part], theta[part], dl[part], ul[part], summary[part]
             )
-
-
-@allocating_kernel
-def best_weights(combining: Combining, loads: Array, theta: Array, state: Array, n_dl: int) -> Array:
-    """LSFD's weights for these loads of the APs, as ``Decoder.weights``."""
-    decoder = new_decoder(combining)
-    for m in range(len(loads)):
-        decoder.loads[m] = loads[m]
-    decode(combining, theta, decoder, state, n_dl)
-    return decoder.weights

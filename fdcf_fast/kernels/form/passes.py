@@ -1,16 +1,18 @@
 """The normal form, and the forward and backward passes that every caller uses.
 
-With ``x_nk^2`` the share of transmitter ``n``'s budget that stream ``k`` takes, and ``q ~ k`` for two downlink
-UEs on one pilot:
+With ``x_nk^2`` the share of transmitter ``n``'s budget that stream ``k`` takes:
 
-    load    u_n  = sum_k x_nk^2 <= 1
-    signal  s_k  = sum_n A_nk x_nk
-    pair    c_kq = sum_n R_nk x_nq
-    noise   I_k  = 1 + sum_n G_nk u_n + sum_n e_n A_nk^2 x_nk^2 + sum_{q ~ k} (c_kq^2 + sum_n e_n R_nk^2 x_nq^2)
-    power   P_k  = sum_n p_n x_nk^2                                   SINR_k = s_k^2 / I_k
+    load    u_n = sum_k x_nk^2 <= 1
+    signal  s_k = sum_n A_nk x_nk
+    sum     c_j = sum_n R_nj x_nq                      for one stream q, and heard by one listener
+    noise   I_k = 1 + sum_n G_nk u_n + sum_{j that k hears} c_j^2 + the beamformed distortion
+    power   P_k = sum_n p_n x_nk^2                     SINR_k = s_k^2 / I_k
 
-``R`` is ``A`` on all links, served or not. Transmitters lie along SIMD lanes, a ``TILE`` at a time: first the APs
-that send, then the uplink UEs. An array over links has a row for each tile and each stream that it can carry.
+The distortion is ``sum_n e_n A_nk^2 x_nk^2`` of the stream itself, and ``sum_n e_n R_nk^2 x_nq^2`` of each other stream
+on its pilot, where row ``k`` of ``R`` is then ``A`` on all links.
+
+Transmitters lie along SIMD lanes, a ``TILE`` at a time: first the APs that send, then the uplink UEs. An array over
+links has a row for each tile and each stream that it can carry.
 """
 
 import math
@@ -22,20 +24,22 @@ from ..support.jit import Array, borrowing_step, inline
 from ..support.simd import TILE, add_totals, get, put, splat, split_exponent, total, totals
 
 # Rows of a `state`, and of changes in it or prices on it. It has a column for each stream, padded to whole tiles.
-# `PAIRS + slot` in column q is `c_kq` for the listener `k = partners[q, slot]`. RATE is ln(1 + SINR).
-SIGNAL, NOISE, POWER, SINR, RATE, PAIRS = range(6)
+# `SUMS + slot` in column q is the sum in `slots[q, slot]`. RATE is ln(1 + SINR).
+SIGNAL, NOISE, POWER, SINR, RATE, SUMS = range(6)
+LISTENER, ROW = range(2)  # of a slot
 
 
 class Form(NamedTuple):
     signal: Array  # A: [link row, lane]
-    reach: Array  # R: [link row, lane], in the APs' tiles
+    table: Array  # R: [AP tile and row, lane]
     coupling: Array  # G: [tile, stream, lane]
     distortion: Array  # e: [tile, lane]
     slope: Array  # p: [tile, lane]
     pilot: Array  # per downlink stream, a number that co-pilot streams share
-    partners: Array  # [downlink stream, slot]: the others on its pilot, and then -1
+    slots: Array  # [downlink stream, slot, LISTENER or ROW]: its sums, one listener's together, and then -1
     ap_tiles: int
-    own_distortion: bool  # whether the term in A^2 counts
+    own_distortion: bool
+    pilot_distortion: bool = False
 
 
 @inline
@@ -49,8 +53,13 @@ def span(form: Form, tile: int) -> tuple[int, int, int]:
 
 
 @inline
-def shares_pilots(form: Form, tile: int) -> bool:
-    return form.partners.shape[1] > 0 and tile < form.ap_tiles
+def has_sums(form: Form, tile: int) -> bool:
+    return form.slots.shape[1] > 0 and tile < form.ap_tiles
+
+
+@inline
+def table_at(form: Form, tile: int) -> int:
+    return tile * (len(form.table) // max(form.ap_tiles, 1))
 
 
 @inline
@@ -69,22 +78,24 @@ def forward(form: Form, tile: int, x: Array, x_at: int, change: Array, at: int, 
     links, first, last = span(form, tile)
     n_streams = form.coupling.shape[1]
     distortion, slope, load = get(form.distortion, tile), get(form.slope, tile), splat(0.0)
-    for k in range(first, last if tile < form.ap_tiles else first):
-        signal, amplitude = get(form.signal, links + k), get(change, at + k)
-        share = get(x, x_at + k) * amplitude
-        load += share
-        received, radiated = totals(signal * amplitude, slope * share)
-        sums[SIGNAL, k] += received
-        sums[POWER, k] += radiated
-        if form.own_distortion:
-            sums[NOISE, k] += total(distortion * signal * signal * share)
-    for k in range(last if tile < form.ap_tiles else first, last):  # an uplink stream has one lane
-        lane = np.uint64(k - first)
-        amplitude_ul = change[np.uint64(at + k), lane]
-        share_ul = x[np.uint64(x_at + k), lane] * amplitude_ul
-        load += get(x, x_at + k) * get(change, at + k)
-        sums[SIGNAL, k] += form.signal[np.uint64(links + k), lane] * amplitude_ul
-        sums[POWER, k] += form.slope[tile, lane] * share_ul
+    if tile < form.ap_tiles:
+        for k in range(first, last):
+            signal, amplitude = get(form.signal, links + k), get(change, at + k)
+            share = get(x, x_at + k) * amplitude
+            load += share
+            received, radiated = totals(signal * amplitude, slope * share)
+            sums[SIGNAL, k] += received
+            sums[POWER, k] += radiated
+            if form.own_distortion:
+                sums[NOISE, k] += total(distortion * signal * signal * share)
+    else:  # an uplink stream has one lane
+        for k in range(first, last):
+            lane = np.uint64(k - first)
+            amplitude_ul = change[np.uint64(at + k), lane]
+            share_ul = x[np.uint64(x_at + k), lane] * amplitude_ul
+            load += get(x, x_at + k) * get(change, at + k)
+            sums[SIGNAL, k] += form.signal[np.uint64(links + k), lane] * amplitude_ul
+            sums[POWER, k] += form.slope[tile, lane] * share_ul
     for k in range(0, n_streams - 3, 4):
         row, coupling = tile * n_streams + k, form.coupling
         heard = (
@@ -96,19 +107,25 @@ def forward(form: Form, tile: int, x: Array, x_at: int, change: Array, at: int, 
         add_totals(sums, NOISE * sums.shape[1] + k, heard)
     for k in range(n_streams & -4, n_streams):
         sums[NOISE, k] += total(get(form.coupling, tile * n_streams + k) * load)
-    if shares_pilots(form, tile):
+    if form.pilot_distortion and tile < form.ap_tiles:
         for q in range(last):
             put(groups, form.pilot[q], 0.0)
         for q in range(last):
             put(groups, form.pilot[q], get(groups, form.pilot[q]) + get(x, x_at + q) * get(change, at + q))
         for q in range(last):
-            reach, amplitude = get(form.reach, links + q), get(change, at + q)
-            others = get(groups, form.pilot[q]) - get(x, x_at + q) * amplitude
+            reach, others = (
+                get(form.table, links + q),
+                get(groups, form.pilot[q]) - get(x, x_at + q) * get(change, at + q),
+            )
             sums[NOISE, q] += total(distortion * reach * reach * others)
-            for slot in range(form.partners.shape[1]):
-                if form.partners[q, slot] < 0:
+    if has_sums(form, tile):
+        rows = table_at(form, tile)
+        for q in range(last):
+            amplitude = get(change, at + q)
+            for slot in range(form.slots.shape[1]):
+                if form.slots[q, slot, LISTENER] < 0:
                     break
-                sums[PAIRS + slot, q] += total(get(form.reach, links + form.partners[q, slot]) * amplitude)
+                sums[SUMS + slot, q] += total(get(form.table, rows + form.slots[q, slot, ROW]) * amplitude)
     return load
 
 
@@ -130,12 +147,17 @@ def backward(
     Both have stream ``k`` in row ``k``, and mean nothing where the link is not served.
     """
     at, first, last = span(form, tile)
-    distortion, slope, shared = get(form.distortion, tile), get(form.slope, tile), shares_pilots(form, tile)
+    distortion, slope, shared = (
+        get(form.distortion, tile),
+        get(form.slope, tile),
+        form.pilot_distortion and tile < form.ap_tiles,
+    )
+    rows, slots = table_at(form, tile), form.slots.shape[1] * has_sums(form, tile)
     if shared:
         for k in range(last):
             put(groups, form.pilot[k], 0.0)
         for k in range(last):
-            reach = get(form.reach, at + k)
+            reach = get(form.table, at + k)
             put(groups, form.pilot[k], get(groups, form.pilot[k]) + reach * reach * prices[NOISE, k])
     for k in range(first, last):
         signal = get(form.signal, at + k)
@@ -143,23 +165,23 @@ def backward(
         if form.own_distortion:
             by_share += distortion * signal * signal * prices[NOISE, k]
         if shared:
-            reach = get(form.reach, at + k)
+            reach = get(form.table, at + k)
             by_share += distortion * (get(groups, form.pilot[k]) - reach * reach * prices[NOISE, k])
-            for slot in range(form.partners.shape[1]):
-                if form.partners[k, slot] < 0:
-                    break
-                by_amplitude += get(form.reach, at + form.partners[k, slot]) * prices[PAIRS + slot, k]
+        for slot in range(slots):
+            if form.slots[k, slot, LISTENER] < 0:
+                break
+            by_amplitude += get(form.table, rows + form.slots[k, slot, ROW]) * prices[SUMS + slot, k]
         put(diagonal, k, 2.0 * by_share)
         put(gradient, k, by_amplitude + 2.0 * by_share * get(x, at + k))
 
 
 @inline
-def add_pairs(form: Form, state: Array, sums: Array) -> None:
-    """Add ``sum_q c_kq`` times the same pair in ``sums`` to the noise in ``sums``."""
-    for slot in range(form.partners.shape[1]):
-        for q in range(len(form.partners)):
-            if form.partners[q, slot] >= 0:
-                sums[NOISE, form.partners[q, slot]] += state[PAIRS + slot, q] * sums[PAIRS + slot, q]
+def add_squares(form: Form, state: Array, sums: Array) -> None:
+    """Add each ``c_j`` times the same entry of ``sums`` to the noise in ``sums``."""
+    for slot in range(form.slots.shape[1]):
+        for q in range(len(form.slots)):
+            if form.slots[q, slot, LISTENER] >= 0:
+                sums[NOISE, form.slots[q, slot, LISTENER]] += state[SUMS + slot, q] * sums[SUMS + slot, q]
 
 
 @borrowing_step
@@ -193,14 +215,14 @@ def measure(form: Form, x: Array, loads: Array, state: Array, groups: Array) -> 
     for tile in range(len(form.coupling)):
         at = span(form, tile)[0]
         put(loads, tile, forward(form, tile, x, at, x, at, state, groups))
-    add_pairs(form, state, state)
+    add_squares(form, state, state)
     fill_rates(state)
 
 
 @borrowing_step
 def finish_changes(form: Form, state: Array, changes: Array) -> None:
     """Turn ``forward``'s sums along a direction into the state's derivatives."""
-    add_pairs(form, state, changes)
+    add_squares(form, state, changes)
     for k in range(state.shape[1]):
         changes[NOISE, k] *= 2.0
         changes[POWER, k] *= 2.0
@@ -215,11 +237,16 @@ def spread_prices(form: Form, state: Array, prices: Array) -> None:
         price = prices[SINR, k] / state[NOISE, k]
         prices[SIGNAL, k] += 2.0 * price * state[SIGNAL, k]
         prices[NOISE, k] -= price * state[SINR, k]
-    for slot in range(form.partners.shape[1]):
-        for q in range(len(form.partners)):
-            if form.partners[q, slot] >= 0:
-                prices[PAIRS + slot, q] += 2.0 * state[PAIRS + slot, q] * prices[NOISE, form.partners[q, slot]]
+    for slot in range(form.slots.shape[1]):
+        for q in range(len(form.slots)):
+            if form.slots[q, slot, LISTENER] >= 0:
+                prices[SUMS + slot, q] += 2.0 * state[SUMS + slot, q] * prices[NOISE, form.slots[q, slot, LISTENER]]
 
 
 def state_shape(form: Form) -> tuple[int, int]:
-    return PAIRS + form.partners.shape[1], -(-form.coupling.shape[1] // TILE) * TILE
+    return SUMS + form.slots.shape[1], -(-form.coupling.shape[1] // TILE) * TILE
+
+
+def pass_cost(form: Form) -> int:
+    """About how many multiply-adds a pass takes."""
+    return form.coupling.size + form.signal.size * form.slots.shape[1]

@@ -41,7 +41,7 @@ def _require_no_worse(ours: fd.Solution, peer_wsee: float) -> None:
 def lbfgs_seconds(net: fd.Network, min_se: float = 0.1) -> float:
     """To within 1e-6 of our optimum, with the best of its settings for this very network."""
     peer, (eta, theta) = Lbfgs(net, min_se), _start(net, min_se)
-    start = np.sqrt(np.append(eta * net.normal_form.load_per_eta, theta))
+    start = np.sqrt(np.append(eta * net.terms.load_per_eta, theta))
     goal = (1 - 1e-6) * fd.maximize_wsee(net, min_se=min_se, tol=1e-8).metrics.wsee
     times = []
     for penalty, memory, threads in itertools.product((0.1, 1.0, 10.0), (3, 10), (1, 2)):

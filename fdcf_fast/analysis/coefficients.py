@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.form.tensors import three_way_tensor
-from ..model.allocation import Allocation, AllocationLike, fitted
-from ..model.network import Network, NetworkLike, as_network
+from ..model.allocation import AllocationLike, fitted
+from ..model.network import NetworkLike, as_network
 from ..support.checks import Array, real_number
 from ..support.errors import InputError, ModelWarning
 from ..support.notices import warn
@@ -49,15 +49,12 @@ def _require_room(entries: int, max_bytes: float) -> None:
         )
 
 
-def _weights(net: Network, allocation: Allocation) -> Array:
-    model = net.normal_form
-    return model.weights_for((model.load_per_eta * allocation.eta).sum(axis=1), allocation.theta)
-
-
 def uplink_weights(net: NetworkLike, allocation: AllocationLike | None = None) -> Array:
     """The central unit's weight on each AP's output for each uplink UE, scaled so that each UE's largest is one."""
     net, allocation = fitted(net, allocation, batch=False)
-    weights = _weights(net, allocation) / np.sqrt(np.where(net.gamma_ul > 0, net.gamma_ul, 1.0))
+    norm = net.terms.moments[1].norm
+    weights = net.normal_form.weights_for(net.terms.ap_loads(allocation.eta), allocation.theta)
+    weights = weights / np.sqrt(np.where(norm > 0, norm, 1.0))
     sizes = np.abs(weights).max(axis=0)
     return weights / np.where(sizes > 0, sizes, 1.0)
 
@@ -65,11 +62,10 @@ def uplink_weights(net: NetworkLike, allocation: AllocationLike | None = None) -
 def coherent_terms(net: NetworkLike, *, max_bytes: float = 2e9) -> CoherentTerms:
     """The downlink's pilot contamination. The uplink's is linear in ``theta``, and is in ``b_ul``."""
     net = as_network(net)
-    model = net.normal_form
-    stream, slot = np.nonzero(model.form.partners >= 0)
+    sums = net.terms.downlink.sums
+    listener, stream, row = sums.listed()
     _require_room(len(stream) * net.n_aps, max_bytes)
-    listener = model.form.partners[stream, slot]
-    return CoherentTerms(listener, stream, model.reach.T[listener] * np.sqrt(model.load_per_eta).T[stream])
+    return CoherentTerms(listener, stream, sums.table.T[row] * np.sqrt(net.terms.load_per_eta).T[stream])
 
 
 def coefficients(net: NetworkLike, *, allocation: AllocationLike | None = None, max_bytes: float = 2e9) -> Coefficients:
@@ -78,26 +74,23 @@ def coefficients(net: NetworkLike, *, allocation: AllocationLike | None = None, 
     Under LSFD the uplink's are those of ``uplink_weights(net, allocation)``.
     """
     net = as_network(net)
-    n_dl, model, entries = net.n_dl, net.normal_form, net.n_ues * net.n_aps * net.n_dl
+    n_dl, terms, entries = net.n_dl, net.terms, net.n_ues * net.n_aps * net.n_dl
     _require_room(entries, max_bytes)
-    if allocation is None and model.combining is not None:
+    if allocation is None and net.normal_form.has_lsfd:
         warn("LSFD's weights depend on the powers, so pass allocation; these are for equal weights", ModelWarning)
     weights = 1.0 if allocation is None else uplink_weights(net, allocation)
-    uplink, scale = model.uplink(model.equal_weights() * weights), model.load_per_eta
-    f_ul, e_ul = uplink.thermal, uplink.thermal * uplink.own_distortion
+    down, up, scale = terms.downlink, terms.uplink(terms.equal_weights() * weights), terms.load_per_eta
+    f_ul, e_ul = up.thermal, up.thermal * up.own_distortion
 
-    heard = np.zeros((net.n_ues, net.n_aps))
-    heard[:n_dl] = model.rho_dl * net.downlink.leak.T
-    heard[n_dl:, model.senders.aps] = (uplink.from_aps * f_ul).T
     # One block for both: the system hands out large blocks in huge pages, which fill faster.
-    three_way = np.empty((net.n_ues, net.n_aps, n_dl))
+    three_way, heard = np.empty((net.n_ues, net.n_aps, n_dl)), np.empty((net.n_ues, net.n_aps))
+    heard[:n_dl], heard[n_dl:] = down.by_load.T, (up.from_aps * f_ul).T
     three_way_tensor(heard, scale, three_way, operations=entries)
-    if model.form.own_distortion or model.form.partners.size:
-        coherent = net.pilot_of_dl[:, None] == net.pilot_of_dl
-        np.fill_diagonal(coherent, model.form.own_distortion)
-        listener, stream = np.nonzero(coherent)
-        three_way[listener, :, stream] += (model.distortion * model.reach.T**2)[listener] * scale.T[stream]
+    if down.own_distortion or down.pilot_distortion:
+        distorted = (net.pilot_of_dl[:, None] == net.pilot_of_dl) & down.pilot_distortion
+        np.fill_diagonal(distorted, down.own_distortion)
+        listener, stream = np.nonzero(distorted)
+        three_way[listener, :, stream] += (terms.radio.distortion * down.reach.T**2)[listener] * scale.T[stream]
 
-    a_dl, d_dl = model.reach * np.sqrt(scale), model.rho_ul * model.between_ues
-    b_ul = f_ul[:, None] * uplink.from_ues.T
-    return Coefficients(a_dl, three_way[:n_dl], d_dl, f_ul * uplink.signal**2, b_ul, three_way[n_dl:], e_ul, f_ul)
+    a_dl, d_dl, b_ul = down.signal * np.sqrt(scale), terms.radio.between_ues.copy(), f_ul[:, None] * up.from_ues.T
+    return Coefficients(a_dl, three_way[:n_dl], d_dl, f_ul * up.signal**2, b_ul, three_way[n_dl:], e_ul, f_ul)

@@ -10,7 +10,7 @@ from ..kernels.support.simd import SINGLES, aligned_zeros
 from ..model.allocation import Allocation, AllocationLike, fitted
 from ..model.estimates import Direction
 from ..model.network import Network, NetworkLike
-from ..model.pilots import is_shared, sum_by_pilot, sum_over_pilot
+from ..model.pilots import is_shared, sum_by_pilot
 from ..support.checks import Array, whole_number
 from ..support.progress import progress_bar
 from .metrics import evaluate
@@ -70,26 +70,22 @@ def _pilots(net: Network, way: Direction) -> tuple[Pilots, Array]:
 
 
 def _fading(net: Network, allocation: Allocation) -> tuple[Fading, list[Pilots]]:
-    gains, model, dl, ul, theta = net.gains, net.normal_form, net.downlink, net.uplink, allocation.theta
-    a, b = net.fronthaul.a[:, None], net.fronthaul.b[:, None]
-    shares = model.load_per_eta * allocation.eta
-    ap_loads, sent = shares.sum(axis=1), model.rho_ul * theta
-    leak = model.radiated
-    noise_dl = 1 + (model.rho_dl * ap_loads) @ dl.leak + model.between_ues @ sent
+    terms, radio, dl, ul, theta = net.terms, net.terms.radio, net.downlink, net.uplink, allocation.theta
+    a, b = radio.a[:, None], radio.b[:, None]
+    shares = terms.load_per_eta * allocation.eta
+    ap_loads, sent = shares.sum(axis=1), radio.rho_ul * theta
+    noise_dl = 1 + (radio.rho_dl * ap_loads) @ dl.leak + radio.between_ues @ theta
     beams = np.sqrt(a * a / (b * dl.spare[:, None]) * shares)
 
-    # The uplink distortion, (b - a^2) E|v^H y|^2, is set by the mean power at each AP's antennas.
-    weights = model.weights_for(ap_loads, theta)
-    at_antenna = 1 + ul.leak @ sent + gains.beta_ap @ (leak * ap_loads)
-    noise_ul = (b[:, 0] * ul.spare * at_antenna) @ weights**2
+    # The uplink distortion, (b - a^2) E|v^H y|^2, is set by the mean power at each combiner's output.
+    weights, (spread, beamformed) = net.normal_form.weights_for(ap_loads, theta), terms.output_powers(ap_loads, theta)
+    noise_ul = (b * spread * weights**2).sum(axis=0)
     weights = weights / np.sqrt(np.where(noise_ul > 0, noise_ul, 1.0))
-    combined = ul.spare[:, None] * (
-        at_antenna[:, None] + ul.spare[:, None] * sum_over_pilot(ul.gamma * sent, ul.pilot_of)
-    )
-    constant = np.concatenate([1 / noise_dl, (np.maximum(b - a * a, 0) * combined * weights**2).sum(axis=0)])
+    constant = np.append(1 / noise_dl, (np.maximum(b - a * a, 0) * (spread + beamformed) * weights**2).sum(axis=0))
+    combiners = a * weights / np.sqrt(ul.spare[:, None])
 
     plain, deviations, pilots = _is_plain(dl) and _is_plain(ul), [], []
-    for way, power, factor in ((dl, model.rho_dl[:, None] / noise_dl, beams), (ul, sent, a * weights)):
+    for way, power, factor in ((dl, radio.rho_dl[:, None] / noise_dl, beams), (ul, sent, combiners)):
         if plain:
             parts = [np.sqrt(power * way.gamma), np.sqrt(power * (way.beta - way.gamma)), factor]
         else:
@@ -98,11 +94,11 @@ def _fading(net: Network, allocation: Allocation) -> tuple[Fading, list[Pilots]]
             parts = [np.sqrt(power * way.beta), observed, factor]
         deviations.append(_by_ap(np.array(parts), len(way.pilot_of) + len(way.pilot_of) % 2))
 
-    distortion = _by_ap(model.distortion[:, None])[0]
+    distortion = _by_ap(radio.distortion[:, None])[0]
     residual = _padded((len(distortion) if net.n_dl and net.n_ul else 0, net.n_aps))
     if residual.size:
-        np.multiply(gains.beta_ap, leak, out=residual[: net.n_aps, : net.n_aps], casting="same_kind")
-    ue_to_ue, antennas = model.between_ues * sent / noise_dl[:, None], (int(dl.antennas.max()), int(ul.antennas.max()))
+        np.multiply(radio.beta_ap, radio.radiated, out=residual[: net.n_aps, : net.n_aps], casting="same_kind")
+    ue_to_ue, antennas = radio.between_ues * theta / noise_dl[:, None], (int(dl.antennas.max()), int(ul.antennas.max()))
     return Fading(deviations[0], deviations[1], distortion, residual, ue_to_ue, constant, *antennas), pilots
 
 

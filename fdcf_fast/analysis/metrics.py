@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..kernels.form import metrics as kernels
+from ..kernels.form.passes import pass_cost
 from ..kernels.support.jit import ParallelKernel
 from ..model.allocation import Allocation, AllocationLike, check_scale, fitted
 from ..model.network import Network, NetworkLike
@@ -96,9 +97,7 @@ class Gradient(NamedTuple):
 def report_over_budget(net: Network, allocation: Allocation) -> None:
     """Warn about the most overloaded transmitter, or refuse a load too large to compute with."""
     with np.errstate(over="ignore"):
-        loads = np.concatenate(
-            [(allocation.eta * net.normal_form.load_per_eta).sum(axis=-1), allocation.theta], axis=-1
-        )
+        loads = np.concatenate([net.terms.ap_loads(allocation.eta), allocation.theta], axis=-1)
     *item, worst = np.unravel_index(loads.argmax(), loads.shape)
     who = f"AP {counted(worst)}" if worst < net.n_aps else f"uplink UE {counted(worst - net.n_aps)}"
     which = f"allocation {counted(item[0])} of the batch" if item else "the allocation"
@@ -122,9 +121,9 @@ def _run(kernel: ParallelKernel, net: Network, weights: ArrayLike | None, *batch
     if count == 1:
         arguments = (*fixed, *batches, 1)
         return kernel.serial_for(model.combining is None, arguments)(*arguments)
-    cost = model.form.coupling.size + model.form.reach.size * model.form.partners.shape[1]
+    cost = pass_cost(model.form)
     if model.combining is not None:
-        cost += net.n_aps * (net.n_aps + (np.diff(model.combining.starts) ** 3).sum().item())
+        cost += model.combining.into_antenna.size + model.combining.heard.size * len(model.combining.heard)
     block = max(1, min(kernels.BLOCK, int(_OPERATIONS_PER_CALL / cost / 16)))
     per_call = block * max(2, int(_OPERATIONS_PER_CALL / cost / block))
     for first in range(0, count, per_call):

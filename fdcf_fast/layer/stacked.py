@@ -46,22 +46,20 @@ def _blocks(pilots: list[np.ndarray]) -> list[tuple[np.ndarray, np.ndarray, np.n
 
 
 def _common(net: Network, fixed_weights: bool) -> Arrays:
-    model, a, b = net.normal_form, net.fronthaul.a, net.fronthaul.b
-    from_aps, from_ues = [model.rho_dl[:, None] * net.downlink.leak], [model.rho_ul[:, None] * model.between_ues.T]
-    arrays = {}
+    terms, radio = net.terms, net.terms.radio
+    from_aps, from_ues, arrays = [terms.downlink.by_load], [radio.between_ues.T], {}
     if fixed_weights:
-        uplink = model.uplink(model.equal_weights())
-        from_aps.append(np.zeros((net.n_aps, net.n_ul)))
-        from_aps[1][model.senders.aps] = uplink.from_aps
+        uplink = terms.uplink(terms.equal_weights())
+        from_aps.append(uplink.from_aps)
         from_ues.append(uplink.from_ues + np.diag(uplink.own_distortion))
         arrays["uplink_gain"] = uplink.signal**2
-    root = np.sqrt(model.rho_dl) * a / b
+    root = np.sqrt(radio.rho_dl) * radio.a / radio.b
     return arrays | {
-        "load_per_eta": model.load_per_eta,  # [M, Kd]
+        "load_per_eta": terms.load_per_eta,  # [M, Kd]
         "signal_per_ap": root,  # A x is this times load_per_eta sqrt(eta)
-        "distortion_per_ap": model.distortion * root**2 * (not model.as_printed),
-        "watts_dl": model.watts_dl,
-        "watts_ul": model.watts_ul,
+        "distortion_per_ap": radio.distortion * root**2 * terms.downlink.own_distortion,
+        "watts_dl": radio.watts_dl,
+        "watts_ul": radio.watts_ul,
         "from_aps": np.hstack(from_aps),  # G: [M, K], or [M, Kd] without fixed weights
         "from_ues": np.hstack(from_ues),
         "fixed_power_w": net.fixed_power_w,
@@ -71,37 +69,36 @@ def _common(net: Network, fixed_weights: bool) -> Arrays:
 
 
 def _shared_pilots(net: Network, members: np.ndarray, pairs: np.ndarray, place: np.ndarray) -> Arrays:
-    model = net.normal_form
-    reach = model.reach.T[members]  # R: [block, place, M]
+    reach = net.terms.downlink.reach.T[members]  # R: [block, place, M]
     return {
         "members_dl": members,
         "pairs_dl": pairs,
         "place_dl": place,
         "reach": reach,
-        "distorted_reach": model.distortion * reach**2,
+        "distorted_reach": net.terms.radio.distortion * reach**2,
     }
 
 
 def _combining(net: Network, members: np.ndarray, pairs: np.ndarray, place: np.ndarray) -> Arrays:
     """The terms of ``kernels.form.lsfd``."""
-    model, ul = net.normal_form, net.uplink
+    radio, moments = net.terms.radio, net.terms.moments[1]
     return {
         "members_ul": members,
         "pairs_ul": pairs,
         "place_ul": place,
-        "heard": model.heard.T[members],
-        "equal_weights": model.equal_weights().T[members],
-        "has_lsfd": np.array(model.combining is not None),
-        "leak": (ul.leak * model.rho_ul).T,
-        "residual": (net.gains.beta_ap * model.radiated).T,
-        "thermal": net.fronthaul.b * ul.spare,
-        "distortion": model.distortion,
+        "heard": (radio.a[:, None] * moments.mean * np.sqrt(radio.rho_ul)).T[members],
+        "equal_weights": net.terms.equal_weights().T[members],
+        "has_lsfd": np.array(net.normal_form.has_lsfd),
+        "leak": (moments.variance * radio.rho_ul).T,
+        "residual": (radio.beta_ap * radio.radiated).T,
+        "thermal": radio.b,
+        "distortion": radio.distortion,
     }
 
 
 def stack_forms(nets: Sequence[Network]) -> Arrays:
     """The arrays for own distortion, shared pilots and LSFD are there only if some network needs them."""
-    any_lsfd = any(net.normal_form.combining is not None for net in nets)
+    any_lsfd = any(net.normal_form.has_lsfd for net in nets)
     shared = _blocks([net.pilot_of_dl for net in nets]) if any(is_shared(net.pilot_of_dl) for net in nets) else []
     combined = _blocks([net.pilot_of_ul for net in nets]) if any_lsfd else []
     stacked: Arrays = {}

@@ -130,18 +130,15 @@ def to_watts(net: NetworkLike, allocation: AllocationLike | None = None) -> tupl
 
 
 def _watts_per_eta(net: Network) -> Array:
-    return net.params.spread("p_dl_w", net.n_aps)[:, None] * net.normal_form.load_per_eta
+    return net.params.spread("p_dl_w", net.n_aps)[:, None] * net.terms.load_per_eta
 
 
 def check_scale(net: Network, allocation: Allocation) -> None:
     """Doubt an ``eta`` that has the size of shares or watts, where that radiates next to nothing."""
     peak = allocation.peak_eta
-    if (
-        1e-3 <= peak <= 1.001 * max(1.0, net.params.most("p_dl_w"))
-        and 0 < peak * net.normal_form.peak_load_per_eta < 1e-4
-    ):
+    if 1e-3 <= peak <= 1.001 * max(1.0, net.params.most("p_dl_w")) and 0 < peak * net.terms.peak_load_per_eta < 1e-4:
         warn(
-            f"eta is at most {peak:.3g}, but full power here is near {1 / net.normal_form.peak_load_per_eta:.0e} or "
+            f"eta is at most {peak:.3g}, but full power here is near {1 / net.terms.peak_load_per_eta:.0e} or "
             "more, so the APs are all but silent. For shares of the budget or watts, use from_watts",
             UnitsWarning,
             "shares",
@@ -155,7 +152,7 @@ def _reciprocal(values: Array) -> Array:
 def equal_power(net: NetworkLike, kind: int = 1) -> Allocation:
     """Every transmitter at full power: each AP uses one ``eta`` (EPA 1), or one power (EPA 2), for its UEs."""
     net = as_network(net)
-    scale = net.normal_form.load_per_eta
+    scale = net.terms.load_per_eta
     if whole_number("kind", kind, 1, 2) == 1:
         eta = _reciprocal(scale.sum(axis=1, keepdims=True)) * net.serves_dl
     else:
@@ -185,10 +182,10 @@ def fractional_power(net: NetworkLike, *, dl_exponent: float = 0.5, ul_exponent:
     as far as the budgets allow.
     """
     net = as_network(net)
-    scale = net.normal_form.load_per_eta
+    scale = net.terms.load_per_eta
     shares = _powers_of("dl_exponent", net.gains.beta_dl * (scale > 0), dl_exponent)
     theta = _powers_of("ul_exponent", (net.gains.beta_ul * net.serves_ul).sum(axis=0), ul_exponent)
-    theta /= net.normal_form.rho_ul
+    theta /= net.terms.radio.rho_ul
     eta = shares * _reciprocal(shares.sum(axis=1, keepdims=True) * scale)
     return Allocation(eta, theta / (theta.max(initial=0) or 1.0))
 

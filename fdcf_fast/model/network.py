@@ -9,12 +9,15 @@ from numpy.typing import ArrayLike
 from ..support.checks import Array, frozen, per_ue, require_type, whole_number
 from ..support.errors import InputError, ModelWarning, UnitsWarning
 from ..support.notices import each_once
-from .estimates import describe_direction
+from .estimates import Direction, describe_direction
 from .fronthaul import Fronthaul, describe_fronthaul
 from .gains import Gains
+from .moments import Moments, uncorrelated_moments
 from .params import Params
 from .plausibility import check_theorem, check_units, require_computable
 from .power import fixed_power
+from .radio import describe_radio
+from .terms import Terms
 from .tiles import NormalForm
 
 DEFAULT_PARAMS = Params()
@@ -75,43 +78,44 @@ class Network:
         pilots_dl, pilots_ul, fronthaul = frame(params, n_aps, n_dl, n_ul)
         dl = describe_direction("dl", gains, params, pilots_dl, fronthaul, seed, given)
         ul = describe_direction("ul", gains, params, pilots_ul, fronthaul, seed, given)
-        links_dl, links_ul = dl.serves.sum(axis=1), ul.serves.sum(axis=1)
-        rate = fronthaul.rate_bps(
-            links_dl + links_ul, 'clusters="all"' if serves_dl is serves_ul is None else "serves_dl and serves_ul"
-        )
-
-        self.gains, self.params, self.seed = gains, params, seed
+        self.gains, self.seed, self._given = gains, seed, tuple(name for name in CHOICES if given[name] is not None)
         self.n_aps, self.n_dl, self.n_ul, self.n_ues = n_aps, n_dl, n_ul, n_dl + n_ul
-        self.pilots_dl, self.pilots_ul, self.fronthaul, self.fronthaul_rate_bps = (
-            pilots_dl,
-            pilots_ul,
-            fronthaul,
-            frozen(rate),
-        )
+        self.pilots_dl, self.pilots_ul, self._equal_weights = pilots_dl, pilots_ul, np.full(self.n_ues, 1 / self.n_ues)
         self.data_fraction = params.duty * (1 - (pilots_dl + pilots_ul) / params.coherence_samples)
         self.se_per_nat = self.data_fraction / math.log(2)
-        self.downlink, self.uplink = dl, ul
+        check_units(gains, params)
+        self._join(params, fronthaul, dl, ul, (uncorrelated_moments(dl), uncorrelated_moments(ul)))
+
+    def _join(
+        self, params: Params, fronthaul: Fronthaul, dl: Direction, ul: Direction, moments: tuple[Moments, Moments]
+    ) -> None:
+        """Everything that follows from the links and the widths."""
+        self.params, self.fronthaul, self.downlink, self.uplink = params, fronthaul, dl, ul
         self.serves_dl, self.pilot_of_dl, self.nulls_dl, self.gamma_dl = dl.serves, dl.pilot_of, dl.nulls, dl.gamma
         self.serves_ul, self.pilot_of_ul, self.nulls_ul, self.gamma_ul = ul.serves, ul.pilot_of, ul.nulls, ul.gamma
-        self.fixed_power_w = frozen(fixed_power(params, links_dl, links_ul, rate / fronthaul.capacity_bps, n_dl, n_ul))
-        self.normal_form = NormalForm(gains, params, fronthaul, dl, ul)
-        self.rho_dl = (
-            self.normal_form.rho_dl
-            if isinstance(params.p_dl_w, tuple)
-            else params.most("p_dl_w") / params.noise_power_w
-        )
-        self.rho_ul = (
-            self.normal_form.rho_ul
-            if isinstance(params.p_ul_w, tuple)
-            else params.most("p_ul_w") / params.noise_power_w
-        )
-        self._given = tuple(name for name in CHOICES if given[name] is not None)
-        self._equal_weights = np.full(self.n_ues, 1 / self.n_ues)
+        links_dl, links_ul = dl.serves.sum(axis=1), ul.serves.sum(axis=1)
+        chooser = "serves_dl and serves_ul" if {"serves_dl", "serves_ul"} & set(self._given) else 'clusters="all"'
+        self.fronthaul_rate_bps = frozen(fronthaul.rate_bps(links_dl + links_ul, chooser))
+        use = self.fronthaul_rate_bps / fronthaul.capacity_bps
+        self.fixed_power_w = frozen(fixed_power(params, links_dl, links_ul, use, self.n_dl, self.n_ul))
 
-        check_units(gains, params)
-        if n_dl and self.normal_form.as_printed:
-            check_theorem(dl.antennas * self.normal_form.distortion)
+        radio = describe_radio(self.gains, params, fronthaul, bool(dl.nulls.any()))
+        self.rho_dl = radio.rho_dl if isinstance(params.p_dl_w, tuple) else params.most("p_dl_w") / params.noise_power_w
+        self.rho_ul = radio.rho_ul if isinstance(params.p_ul_w, tuple) else params.most("p_ul_w") / params.noise_power_w
+        self.terms = Terms(radio, dl, ul, moments)
+        self.normal_form = NormalForm(self.terms, params.uplink_weights == "lsfd")
+        if self.n_dl and radio.as_printed:
+            check_theorem(dl.antennas * radio.distortion)
         self._built = True
+
+    def _relinked(self, params: Params, serves_dl: np.ndarray, serves_ul: np.ndarray) -> "Network":
+        """This network with other widths and valid links, sharing its estimates and moments."""
+        other = object.__new__(Network)
+        vars(other).update(vars(self), _given=tuple(dict.fromkeys((*self._given, "serves_dl", "serves_ul"))))
+        del vars(other)["_built"]
+        dl, ul = self.downlink._replace(serves=frozen(serves_dl)), self.uplink._replace(serves=frozen(serves_ul))
+        other._join(params, frame(params, self.n_aps, self.n_dl, self.n_ul)[2], dl, ul, self.terms.moments)
+        return other
 
     def __setattr__(self, name: str, value: Any) -> None:
         if "_built" in self.__dict__:

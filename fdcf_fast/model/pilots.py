@@ -98,3 +98,14 @@ def checked_pilots(name: str, value: ArrayLike, n_ues: int, n_pilots: int) -> np
             f"a pilot is a whole number from {counted(0)} to {counted(n_pilots - 1)}"
         )
     return pilot_of.astype(np.int64)
+
+
+def pilot_mates(pilot_of: np.ndarray) -> np.ndarray:
+    """``[UE, slot]``: the UE itself, then the others on its pilot, and then -1."""
+    ues = np.arange(len(pilot_of))
+    if not is_shared(pilot_of):
+        return ues[:, None]
+    ue, other = np.nonzero((pilot_of[:, None] == pilot_of) & (ues[:, None] != ues))
+    mates = np.full((len(ues), np.bincount(ue).max() + 1), -1)
+    mates[:, 0], mates[ue, 1 + np.arange(len(ue)) - np.searchsorted(ue, ue)] = ues, other
+    return mates

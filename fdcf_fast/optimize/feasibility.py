@@ -42,11 +42,7 @@ def _infeasible(problem: Problem, solvers: Solvers, pressure: Array, proved: boo
 def _holds_for_any_weights(problem: Problem) -> bool:
     """Whether a relaxation proves infeasibility under LSFD: an uplink UE alone, or the downlink's floors alone."""
     net, target = problem.net, problem.task.target
-    # Alone and without interference from itself, a UE's SINRs at its APs add.
-    combining = net.normal_form.combining
-    assert combining is not None
-    gain = combining.serves * combining.heard**2
-    alone = (gain / (combining.thermal * (1 + combining.leak) + combining.distortion * gain)).sum(axis=1)
+    alone = net.terms.uplink_ceilings()
     if (alone * (1 + 1e-9) < target[net.n_dl :]).any():
         return True
     downlink = problem.with_task(target=target * (np.arange(net.n_ues) < net.n_dl))

@@ -7,7 +7,7 @@ import numpy as np
 from ..kernels.barrier import loop
 from ..kernels.barrier.memory import BARRIER, DAMPING, RESIDUAL, SCALE, STEPS, new_memory
 from ..kernels.form.objectives import SUM_SE
-from ..kernels.form.passes import SINR
+from ..kernels.form.passes import SINR, pass_cost
 from ..support.checks import Array
 from .problem import Problem
 from .solution import Run
@@ -40,7 +40,7 @@ def _run(problem: Problem, x: Array, goal: int, barrier: float, tols: tuple[floa
     # Far from an optimum the Hessian is indefinite, and its first steps would be wild.
     system.scalars[BARRIER], system.scalars[DAMPING] = barrier, float(barrier > WARM_BARRIER)
     history, best = np.empty(max_iter + 1), np.array(x)
-    products = _OPERATIONS_PER_CALL / (form.coupling.size + form.reach.size * form.partners.shape[1])
+    products = _OPERATIONS_PER_CALL / pass_cost(form)
     steps_per_call = 1 + int(4 * products / n_streams)  # a step may factorise every floor
     if problem.has_lsfd:  # the weights are renewed between calls
         steps_per_call = min(steps_per_call, 2 if goal == loop.OBJECTIVE else 1)

@@ -1,6 +1,5 @@
 """A power control problem on the normal form, and the way between its variables and allocations."""
 
-import copy
 import functools
 import math
 from typing import Any, NamedTuple
@@ -11,6 +10,7 @@ from numpy.typing import ArrayLike
 from ..kernels.barrier.memory import SCORE, Point, Task, new_point
 from ..kernels.barrier.proof import check_certificate
 from ..kernels.barrier.starts import equal_power_start, repair
+from ..kernels.form.lsfd import renew_weights
 from ..kernels.form.objectives import OBJECTIVES, Units
 from ..kernels.form.passes import SINR
 from ..kernels.support.simd import TILE, aligned_empty
@@ -42,7 +42,7 @@ class Problem:
         net = as_network(net)
         self.net, self.name, self.objective = net, objective, OBJECTIVES.get(objective, OBJECTIVES["sum_se"])
         self.weights, self.min_se = net.checked_weights(weights), per_ue("min_se", min_se, net.n_dl, net.n_ul)
-        self.form, self.has_lsfd = net.normal_form.form, net.normal_form.combining is not None
+        self.form, self.has_lsfd = net.normal_form.form, net.normal_form.has_lsfd
         self.n_dl_rows = self.form.ap_tiles * net.n_dl
         self.row_stream = np.concatenate([np.arange(self.n_dl_rows) % max(net.n_dl, 1), np.arange(net.n_dl, net.n_ues)])
         self.heard = self.per_stream(self.form.signal) > 0
@@ -60,14 +60,16 @@ class Problem:
         self.units = Units(heaviest, net.se_per_nat, net.params.bandwidth_hz, scaled, net.fixed_power_w)
         self._groups, self._scratch = aligned_empty((net.n_dl, TILE)), new_point(self.form, self.form.signal)
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ("net", "min_se", "weights")}
+
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if "task" not in state:  # in a P3 that the first release pickled
-            state = vars(Problem(state["net"], state["min_se"], state["weights"]))
-        vars(self).update(state)
+        """Only a P3's problem is pickled. Earlier pickles hold its arrays too, which are built anew."""
+        vars(self).update(vars(Problem(state["net"], state["min_se"], state["weights"])))
 
     def with_task(self, **fields: Any) -> "Problem":
-        changed = copy.copy(self)
-        changed.task = self.task._replace(**fields)
+        changed = object.__new__(Problem)
+        vars(changed).update(vars(self), task=self.task._replace(**fields))
         return changed
 
     @property
@@ -100,20 +102,16 @@ class Problem:
     def allocation(self, x: Array) -> Allocation:
         model = self.net.normal_form
         shares, theta = model.split(x * x)
-        return Allocation(shares / np.maximum(model.load_per_eta, 1e-300), theta)
+        return Allocation(shares / np.maximum(model.terms.load_per_eta, 1e-300), theta)
 
     def variables(self, allocation: Allocation) -> Array:
         model = self.net.normal_form
-        return np.sqrt(model.join(allocation.eta * model.load_per_eta, allocation.theta)) * (self.form.signal > 0)
+        return np.sqrt(model.join(allocation.eta * model.terms.load_per_eta, allocation.theta)) * (self.form.signal > 0)
 
     def reweigh(self, x: Array) -> None:
         """Under LSFD, take the best weights for ``x``. No SINR falls there."""
         if self.has_lsfd:
-            model, rows, aps = self.net.normal_form, self.n_dl_rows, self.net.normal_form.senders.aps
-            by_tile, loads = x[:rows].reshape(self.form.ap_tiles, self.net.n_dl, TILE), np.zeros(self.net.n_aps)
-            loads[aps] = np.einsum("tkl,tkl->tl", by_tile, by_tile).ravel()[: len(aps)]
-            model.put_uplink(self.form, model.uplink(model.weights_for(loads, x[rows:].sum(axis=1) ** 2)))
-            self.form.signal[rows:] *= self.active[self.net.n_dl :, None]
+            renew_weights(self.net.normal_form.combining, self.form, x, self.active)
 
     def observe(self, x: Array) -> Point:
         """The point's arrays hold until the next call on this problem."""

@@ -236,7 +236,7 @@ class Study:
             self._first_drop = {key: self.draw(point, 0, self.drop_seed(0))}
         net = Network(self._first_drop[key].gains, params, **point.choices(self._first_drop[key]))
         if net.n_dl and params.bits is not None:
-            self._distortion_models.setdefault(params.downlink_distortion, set()).add(net.normal_form.as_printed)
+            self._distortion_models.setdefault(params.downlink_distortion, set()).add(net.terms.radio.as_printed)
         per_ue("min_se", settings["min_se"], net.n_dl, net.n_ul)
         net.checked_weights(settings["weights"])
         self._count_ues(net.gains)

@@ -44,7 +44,7 @@ class MarginProgram:
         rows = build.linear_rows(n)
         build.add(rows, one)
         build.add(rows, norm, -1.0, size)
-        if problem.form.partners.size:  # elsewhere a negative amplitude can be flipped
+        if problem.form.slots.size:  # elsewhere a negative amplitude can be flipped
             build.add(build.linear_rows(len(x)), x)
         rows = build.second_order_cones(np.bincount(sender) + 1)
         build.add(rows, norm)

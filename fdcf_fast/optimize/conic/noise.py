@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...kernels.form.passes import LISTENER
 from ...kernels.support.simd import TILE
 from ...support.checks import Array
 from ..problem import Problem
@@ -31,23 +32,24 @@ def noise_squares(problem: Problem, listening: np.ndarray) -> Squares:
     """``listening`` says for each stream whether its noise is wanted."""
     form, links, n_ues = problem.form, problem.links, problem.net.n_ues
     root = np.sqrt(form.distortion.take(links.transmitter))
-    own = np.flatnonzero(root * listening[links.stream] * form.own_distortion)
-
-    downlink = np.flatnonzero(links.stream < problem.net.n_dl)
-    partners = form.partners[links.stream[downlink]]
-    link, slot = np.nonzero((partners >= 0) & listening[partners])
-    listener, link = partners[link, slot], downlink[link]
-    reach = form.reach.take(links.position[link] + (listener - links.stream[link]) * TILE)
-    # A pair's amplitudes add in one row, while each link's distortion has a row of its own.
-    pairs, pair = np.unique(listener * n_ues + links.stream[link], return_inverse=True)
-    distorted = np.flatnonzero(root[link] * reach)
-    row_listener = np.concatenate([pairs // n_ues, links.stream[own], listener[distorted]])
-    rows = np.concatenate([pair, np.arange(len(pairs), len(row_listener))])
-    coefficients = [reach, (root * form.signal.take(links.position))[own], (root[link] * reach)[distorted]]
+    downlink = np.flatnonzero(links.stream < len(form.pilot))
+    slots = form.slots[links.stream[downlink]]
+    link, slot = np.nonzero((slots[..., LISTENER] >= 0) & listening[slots[..., LISTENER]])
+    (listener, row), link = slots[link, slot].T, downlink[link]
+    tile, lane = np.divmod(links.transmitter[link], TILE)
+    reach = form.table[tile * (len(form.table) // max(form.ap_tiles, 1)) + row, lane]
+    # A sum's amplitudes add in one row, while each link's power has a row of its own.
+    sums, in_sum = np.unique((listener * n_ues + links.stream[link]) * slots.shape[1] + slot, return_inverse=True)
+    own = root * form.signal.take(links.position) * listening[links.stream] * form.own_distortion
+    powers = [(links.stream, np.arange(len(own)), own), (listener, link, root[link] * reach * form.pilot_distortion)]
+    hearers, sources, sizes = (np.concatenate(parts) for parts in zip(*powers, strict=True))
+    kept = np.flatnonzero(sizes)
+    row_listener = np.concatenate([sums // max(n_ues * slots.shape[1], 1), hearers[kept]])
+    rows = np.concatenate([in_sum, np.arange(len(sums), len(row_listener))])
     return Squares(
         row_listener[rows],
         rank_within(row_listener)[rows],
-        np.concatenate([link, own, link[distorted]]),
-        np.concatenate(coefficients),
+        np.concatenate([link, sources[kept]]),
+        np.concatenate([reach, sizes[kept]]),
         np.bincount(row_listener, minlength=n_ues),
     )

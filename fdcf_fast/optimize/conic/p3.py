@@ -56,7 +56,7 @@ class Subproblem:
         build.add(rows[stream], x, problem.form.signal.take(links.position), size[sender], per_signal[stream])
         build.add(rows, lam, -1.0)
 
-        if problem.form.partners.size:  # elsewhere a negative amplitude can be flipped
+        if problem.form.slots.size:  # elsewhere a negative amplitude can be flipped
             build.add(build.linear_rows(len(x)), x)
 
         # noise <= 2 lambda - zeta: linear, unless a stream hears distortion or its pilot's other streams.

@@ -1,6 +1,7 @@
 """Choosing among the conic solvers."""
 
 import functools
+import re
 import time
 from collections.abc import Iterator
 
@@ -16,6 +17,7 @@ from .ecos_ import Ecos
 from .mosek_ import Mosek
 
 ADAPTERS: dict[str, type[Adapter]] = {"mosek": Mosek, "ecos": Ecos, "clarabel": Clarabel}
+_MAY_PASS = re.compile("server|outage|license_max|flexlm|lost", re.IGNORECASE)
 
 
 @functools.cache
@@ -30,8 +32,8 @@ def available_solvers() -> list[str]:
 
 def require_solver(name: str) -> None:
     require_known("solver", name, ("auto", *ADAPTERS))
-    if name != "auto" and _obstacle(name):
-        _obstacle.cache_clear()  # a licence server may be back, and a caller who names the solver wants to know
+    if name != "auto" and _MAY_PASS.search(_obstacle(name) or ""):
+        _obstacle.cache_clear()  # a caller who names the solver wants to know if it is back
     if name != "auto" and (obstacle := _obstacle(name)):
         raise MissingDependencyError(f"solver {name!r} cannot be used: {obstacle}")
 

@@ -56,10 +56,10 @@ def wsee_ceilings(ideal: Network, params: Params, widths: list[int], weights: Ar
 
     Each UE is alone, by Cauchy-Schwarz its APs' SINRs add at best, and it is charged only the fixed power.
     """
-    model, dl, ul = ideal.normal_form, ideal.downlink, ideal.uplink
-    downlink = model.reach**2 / (model.rho_dl[:, None] * dl.leak + 1 / ideal.n_aps)
-    uplink = model.heard**2 / (ul.spare[:, None] * (1 + model.rho_ul * ul.leak))
-    se = ideal.se_per_nat * np.log1p(np.append(downlink.sum(axis=0), uplink.sum(axis=0)))
+    terms, dl, ul = ideal.terms, ideal.downlink, ideal.uplink
+    own_spread = terms.radio.rho_dl[:, None] * terms.moments[0].own_variance
+    downlink = (terms.downlink.signal**2 / (own_spread + 1 / ideal.n_aps)).sum(axis=0)
+    se = ideal.se_per_nat * np.log1p(np.append(downlink, terms.uplink_ceilings()))
     rates = params.bandwidth_hz * ideal.checked_weights(weights) * se
     wanted = [wanted_links(params.clusters, way.beta, way.pilot_of) for way in (dl, ul)]
     counts = [

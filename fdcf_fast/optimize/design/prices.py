@@ -6,8 +6,7 @@ import numpy as np
 
 from ...kernels.design.knapsack import RECEIVES, SENDS, Choice, Surrogate
 from ...kernels.form.objectives import BY_POWER, BY_RATE
-from ...kernels.form.passes import NOISE, PAIRS, POWER, RATE, SIGNAL, SINR
-from ...model.pilots import is_shared, sum_over_pilot
+from ...kernels.form.passes import NOISE, POWER, RATE, SIGNAL, SINR
 from ...model.power import hardware_power
 from ...support.checks import Array
 from .space import Space, Trial
@@ -44,53 +43,53 @@ def _uplink(
     space: Space, trial: Trial, links: _Links, loads: Array, theta: Array, prices: _Prices
 ) -> tuple[Array, Array, Array]:
     """Each link's terms at each width, and the price of each AP's load at the uplink's receivers."""
-    net, model, unit = trial.problem.net, trial.problem.net.normal_form, space.ideal.normal_form.heard
-    ul, n_dl, at = net.uplink, net.n_dl, (links.ap, links.ue)
-    a, b = (np.array([[getattr(fronthaul, name)[0]] for fronthaul in space.fronthauls]) for name in "ab")
-    weights, radiated = model.weights_for(loads, theta), model.radiated
-    thermal = (net.fronthaul.b * ul.spare) @ weights**2
+    net, at, ue = trial.problem.net, (links.ap, links.ue), links.ue
+    radio, moments, n_dl, (a, b) = net.terms.radio, space.ideal.terms.moments[1], net.n_dl, space.quantizers
+    weights = net.normal_form.weights_for(loads, theta)
+    thermal = radio.b @ abs(weights) ** 2
     known = thermal > 0  # else nobody hears the UE, and any link that does is a gain
     size = known / np.sqrt(np.where(known, thermal, 1.0))  # so that the sums are those of the state
     weights = weights * size
-    at_antenna = 1 + ul.leak @ (model.rho_ul * theta) + net.gains.beta_ap @ (radiated * loads)
-    load_price = radiated * ((net.fronthaul.b * ul.spare * (weights**2 @ prices.noise[n_dl:])) @ net.gains.beta_ap)
+    load_price = radio.radiated * ((radio.b * (abs(weights) ** 2 @ prices.noise[n_dl:])) @ radio.beta_ap)
 
-    heard, on_pilot = unit[at], sum_over_pilot(unit * unit * theta, ul.pilot_of)[at]
-    others, overlap = on_pilot - theta[links.ue] * heard**2, 0.0
-    if is_shared(ul.pilot_of):
-        coherent = (model.heard.T @ weights) * (ul.pilot_of[:, None] == ul.pilot_of) * (1 - np.eye(net.n_ul))
-        overlap = ((unit * theta) @ coherent)[at]
-    floor = b * (ul.spare * at_antenna)[links.ap] + (b - a * a) * on_pilot
-    signal = np.where(known, np.einsum("ml,ml->l", weights, model.heard), 1.0)[links.ue]
-    noise = prices.state[NOISE, n_dl + links.ue]
-    best = a * (noise / signal * heard - overlap) / floor
-    option = np.sqrt(ul.gamma[at]) * size[links.ue] if model.combining is None else best
-    rest = overlap - weights[at] * net.fronthaul.a[links.ap] * others  # from the other APs
-    added = option * (option * (floor + a * a * others) + 2 * a * rest)
-    known = known[links.ue]
+    sent, root = radio.rho_ul * theta, np.sqrt(radio.rho_ul)
+    means, gains = moments.means_at(*at), moments.summed_means(radio.a[:, None] * weights.conj())
+    heard, others_sent = root[ue] * means[:, 0].real, sent[moments.mates[ue, 1:]]
+    others = (others_sent * abs(means[:, 1:]) ** 2).sum(axis=1)
+    overlap = (others_sent * means[:, 1:] * gains[ue, 1:].conj()).sum(axis=1)
+    spread = np.broadcast_to(radio.at_antenna(loads)[:, None] + moments.spread_of(sent), weights.shape)[at]
+    floor = b * spread + (b - a * a) * (others + theta[ue] * heard**2)
+    signal, noise = np.where(known, root * gains[:, 0].real, 1.0)[ue], prices.state[NOISE, n_dl + ue]
+    if net.normal_form.has_lsfd:
+        option = a * (noise / signal * heard - overlap) / floor
+    else:
+        option = np.sqrt(moments.norm[at]) * size[ue]
+    rest = overlap - weights[at] * radio.a[links.ap] * others  # from the other APs
+    added = abs(option) ** 2 * (floor + a * a * others) + 2 * a * (option.conj() * rest).real
     return (
-        np.where(known, option * a * heard / signal, heard > 0),
-        np.where(known, added / noise, heard > 0),
+        np.where(known[ue], option.real * a * heard / signal, heard > 0),
+        np.where(known[ue], added / noise, heard > 0),
         load_price,
     )
 
 
-def _downlink(space: Space, trial: Trial, links: _Links, load_price: Array, prices: _Prices) -> tuple[Array, Array]:
+def _downlink(
+    space: Space, trial: Trial, links: _Links, sent: Array, load_price: Array, prices: _Prices
+) -> tuple[Array, Array]:
     """Each link's share of its stream's SINR at each width, and its amplitude."""
-    net, unit, state = trial.problem.net, space.ideal.normal_form.reach, prices.state
-    n_dl, at, partners = net.n_dl, (links.ap, links.ue), trial.problem.form.partners
-    a, b = (np.array([[getattr(fronthaul, name)[0]] for fronthaul in space.fronthauls]) for name in "ab")
-    by_amplitude = unit[at] * (2 * prices.sinr * state[SIGNAL] / state[NOISE])[links.ue]
-    for slot, listener in enumerate(partners.T):
-        pair_price = 2 * state[PAIRS + slot, :n_dl] * prices.noise[listener] * (listener >= 0)
-        by_amplitude -= pair_price[links.ue] * unit[links.ap, listener[links.ue]]
-    heard = unit * unit * prices.noise[:n_dl]
-    distorted = sum_over_pilot(heard, net.pilot_of_dl)[at] - heard[at] * net.normal_form.as_printed
-    watts = space.ideal.normal_form.watts_dl  # before the quantizer's b
-    load_price = load_price + net.normal_form.rho_dl * (net.downlink.leak @ prices.noise[:n_dl])
+    net, at, state = trial.problem.net, (links.ap, links.ue), prices.state
+    radio, moments, n_dl, (a, b) = net.terms.radio, space.ideal.terms.moments[0], net.n_dl, space.quantizers
+    root = np.sqrt(radio.rho_dl)
+    means, noise_price = root[links.ap, None] * moments.means_at(*at), prices.noise[moments.mates[links.ue]]
+    sums = moments.summed_means((root * radio.a / np.sqrt(radio.b))[:, None] * sent)[links.ue]  # c
+    by_amplitude = means[:, 0].real * (2 * prices.sinr * state[SIGNAL] / state[NOISE])[links.ue]
+    by_amplitude -= 2 * (noise_price * (sums.conj() * means).real)[:, 1:].sum(axis=1)
+    distorted = (noise_price * abs(means) ** 2)[:, int(radio.as_printed) :].sum(axis=1)
+    spread = np.broadcast_to(radio.rho_dl[:, None] * moments.spread_of(prices.noise[:n_dl]), sent.shape)[at]
+    watts = space.ideal.terms.radio.watts_dl  # before the quantizer's b
     gain = np.maximum(by_amplitude, 0) * a / np.sqrt(b)
-    cost = load_price[links.ap] + prices.power[links.ue] * watts[links.ap] / b + (1 - a * a / b) * distorted + 1e-100
-    amplitude = gain / (2 * cost)
+    cost = load_price[links.ap] + spread + prices.power[links.ue] * watts[links.ap] / b + (1 - a * a / b) * distorted
+    amplitude = gain / (2 * cost + 1e-100)
     # Where the budget binds, its multiplier adds to the cost.
     present = amplitude[links.width, np.arange(len(links.ap))] * links.on
     amplitude = np.minimum(
@@ -124,7 +123,7 @@ def price_links(space: Space, trial: Trial, reach: int) -> Pricing:
     signal, noise, amplitude = np.zeros((3, len(space.widths), len(aps)))
     loads, theta = np.einsum("mk,mk->m", sent, sent), uplink_amplitudes**2
     signal[:, ~down], noise[:, ~down], load_price = _uplink(space, trial, ul, loads, theta, prices)
-    shares, amplitude[:, down] = _downlink(space, trial, dl, load_price, prices)
+    shares, amplitude[:, down] = _downlink(space, trial, dl, sent, load_price, prices)
     signal[:, down] = noise[:, down] = shares
     present = np.bincount(stream, on * signal[plan.width[aps], np.arange(len(aps))], net.n_ues)
     sums = np.array(

@@ -265,7 +265,7 @@ def design_network(
     space = Space(gains, params, searched, duplex == "half" and both_ways, objective, min_se, weights, given)
     if space.slots[0].sum() < space.ideal.n_ues:
         space.fronthauls[0].require_room(gains.n_dl, gains.n_ul)
-    if gains.n_dl and space.ideal.normal_form.as_printed:
+    if gains.n_dl and space.ideal.terms.radio.as_printed:
         warn(
             "Theorem 1 as printed overstates the downlink with few bits and few APs, and a search favours just those; "
             'set downlink_distortion="exact"',

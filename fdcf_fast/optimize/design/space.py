@@ -67,6 +67,7 @@ class Space:
         self.fronthauls = [
             frame(params.replace(bits=width), gains.n_aps, gains.n_dl, gains.n_ul)[2] for width in widths
         ]
+        self.quantizers = np.array([[fronthaul.a[:1], fronthaul.b[:1]] for fronthaul in self.fronthauls]).swapaxes(0, 1)
         self.slots = np.array([fronthaul.link_limit(self.ideal.n_ues) for fronthaul in self.fronthauls])
         beta = np.hstack([gains.beta_dl, gains.beta_ul])
         self.strength = beta / np.maximum(beta.max(axis=0), 1e-300)
@@ -106,9 +107,7 @@ class Space:
     def network(self, plan: Plan) -> Network:
         bits, n_dl = self.widths[plan.width], self.gains.n_dl
         params = self.params.replace(bits=bits if bits.min() < bits.max() else bits[0])
-        return Network(
-            self.gains, params, serves_dl=plan.serves[:, :n_dl], serves_ul=plan.serves[:, n_dl:], **self.given
-        )
+        return self.ideal._relinked(params, plan.serves[:, :n_dl].copy(), plan.serves[:, n_dl:].copy())
 
     def solve(self, plan: Plan, amplitudes: tuple[Array, Array] | None, *, measure_shortfall: bool) -> Trial:
         """From ``amplitudes`` (AP by downlink UE, and per uplink UE) if given.

@@ -1,0 +1,125 @@
+"""The SINRs, as plain arrays beside their equations. This is the one statement of the model.
+
+``x_mq^2`` is the share of AP ``m``'s budget that stream ``q`` takes, and ``u_m`` the sum of those, its load. With the
+symbols of ``moments``, and ``g = rho_d a^2 / b``:
+
+    downlink   c_kq   = sum_m sqrt(g_m) mu_mqk x_mq
+               SINR_k = c_kk^2 / (1 + sum_{q != k} |c_kq|^2 + sum_mq rho_d variance_mqk x_mq^2
+                                  + sum_mq (rho_d - g_m) |mu_mqk|^2 x_mq^2 + sum_l rho_u beta_ue[k, l] theta_l)
+
+    uplink     Y_m    = 1 + sum_i rho_d gamma_ri beta_ap[m, i] u_i
+               d_ml   = b_m Y_m + sum_q rho_u theta_q (b_m variance_mlq + (b_m - a_m^2) |mu_mlq|^2)
+               z_lq   = sum_m conj(w_ml) a_m mu_mlq
+               SINR_l = rho_u theta_l |z_ll|^2 / (sum_{q != l} rho_u theta_q |z_lq|^2 + sum_m |w_ml|^2 d_ml)
+
+The sum in ``rho_d - g`` is the beamformed distortion. Theorem 1 as printed leaves out its part with ``q = k``.
+"""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from ..support.blas_threads import blas_threads_for
+from ..support.checks import Array
+from .estimates import Direction
+from .moments import Moments
+from .radio import Radio
+
+
+class SquaredSums(NamedTuple):
+    """UE ``listener[q, slot]`` hears ``(sum_m table[m, row[q, slot]] x_mq)^2``. A listener of -1 ends the slots."""
+
+    listener: np.ndarray
+    row: np.ndarray
+    table: Array
+
+    def listed(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each sum's listener, stream and row."""
+        stream, slot = np.nonzero(self.listener >= 0)
+        return self.listener[stream, slot], stream, self.row[stream, slot]
+
+
+class Downlink(NamedTuple):
+    """The beamformed distortion is ``distortion[m] reach[m, k]^2 x_mq^2``, from the streams that the flags name."""
+
+    signal: Array  # [AP, UE]: c_kk's coefficients
+    by_load: Array  # [AP, UE]: what the UE hears of the AP's load
+    sums: SquaredSums
+    reach: Array  # [AP, UE]: the signal's coefficients, served or not
+    own_distortion: bool
+    pilot_distortion: bool
+
+
+class Uplink(NamedTuple):
+    """For some weights, and divided by the paper's ``F``, which is ``thermal``."""
+
+    signal: Array  # per UE
+    from_aps: Array  # [AP, UE], by load
+    from_ues: Array  # [interfering UE, UE], by theta
+    own_distortion: Array  # the paper's E, which adds to that diagonal
+    thermal: Array
+
+
+class Terms:
+    def __init__(self, radio: Radio, dl: Direction, ul: Direction, moments: tuple[Moments, Moments]) -> None:
+        self.radio, self.dl, self.ul, self.moments = radio, dl, ul, moments
+        self.downlink = self._downlink(moments[0])
+
+    def _downlink(self, moments: Moments) -> Downlink:
+        radio, others = self.radio, moments.mates[:, 1:]
+        reach = np.sqrt(radio.rho_dl * radio.a**2 / radio.b)[:, None] * moments.mean
+        signal, by_load = reach * self.dl.serves, radio.rho_dl[:, None] * moments.variance
+        distorts = radio.quantizes
+        return Downlink(
+            signal,
+            by_load,
+            SquaredSums(others, others, reach),
+            reach,
+            own_distortion=distorts and not radio.as_printed,
+            pilot_distortion=distorts and others.size > 0,
+        )
+
+    @functools.cached_property
+    def load_per_eta(self) -> Array:
+        """The share of an AP's budget that a unit of ``eta`` takes; zero on links that are not served."""
+        return (self.radio.b * self.dl.spare)[:, None] * self.dl.gamma * self.dl.serves
+
+    @functools.cached_property
+    def peak_load_per_eta(self) -> float:
+        return float(self.load_per_eta.max(initial=0.0))
+
+    def ap_loads(self, eta: Array) -> Array:
+        return (eta * self.load_per_eta).sum(axis=-1)
+
+    def equal_weights(self) -> Array:
+        """The weights ``w`` at which the central unit adds the APs' outputs as they are."""
+        return np.sqrt(self.moments[1].norm) * self.ul.serves
+
+    def uplink(self, weights: np.ndarray) -> Uplink:
+        radio, moments, a, b = self.radio, self.moments[1], self.radio.a[:, None], self.radio.b[:, None]
+        exposure = b * (weights * weights.conj()).real
+        thermal = exposure.sum(axis=0)
+        per_thermal = np.divide(1.0, thermal, out=np.zeros_like(thermal), where=thermal > 0)
+        exposure *= per_thermal
+        with blas_threads_for(len(weights)):
+            gains = moments.summed_means(a * weights.conj()) * np.sqrt(per_thermal)[:, None]  # z
+            distortion = moments.summed_means((1 - a * a / b).clip(0) * exposure, squared=True)
+            heard, from_aps = moments.summed_variances(exposure), radio.leaked_into(exposure, self.dl.serves.size > 0)
+        if moments.mates.shape[1] > 1:
+            ue, slot = np.nonzero(moments.mates[:, 1:] >= 0)
+            heard[ue, moments.mates[ue, slot + 1]] += (abs(gains) ** 2 + distortion)[ue, slot + 1]
+        signal, own = np.sqrt(radio.rho_ul) * abs(gains[:, 0]), radio.rho_ul * distortion[:, 0]
+        return Uplink(signal, from_aps, radio.rho_ul[:, None] * heard.T, own, thermal)
+
+    def output_powers(self, loads: Array, theta: Array) -> tuple[Array, Array]:
+        """``[AP, UE]``: the mean power at each combiner's output that is spread, and that is beamformed."""
+        moments, sent = self.moments[1], self.radio.rho_ul * theta
+        spread = self.radio.at_antenna(loads)[:, None] + moments.spread_of(sent)
+        return spread, moments.beamformed(sent)
+
+    def uplink_ceilings(self) -> Array:
+        """Each UE's SINR alone at full power under the best weights, with which its APs' SINRs add."""
+        radio, moments, a, b = self.radio, self.moments[1], self.radio.a[:, None], self.radio.b[:, None]
+        gain = self.ul.serves * radio.rho_ul * moments.own_mean**2
+        return (a * a * gain / (b * (1 + radio.rho_ul * moments.own_variance) + (b - a * a) * gain)).sum(axis=0)

@@ -34,6 +34,9 @@ def _model_options(rng: np.random.Generator, sizes: list[int], settings: dict[st
         nulled = options[f"pilots_{way}"] * (options["processing"] == "zf")
         options[antennas] = nulled + (rng.integers(1, 9, n_aps) if unequal else settings[antennas])
         options[f"p_{way}_dbm"] = settings[f"p_{way}_dbm"] + (rng.uniform(-5, 5, count) if unequal else 0)
+    if rng.random() < 1 / 3:
+        options["downlink_distortion"] = "coherent"
+        options["bits"] = rng.integers(1, 5, n_aps) if unequal else settings["bits"]
     return options
 
 

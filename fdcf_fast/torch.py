@@ -201,6 +201,10 @@ class Networks(Constants):
         noise_dl = noise[:, :n_dl] + own
         if "reach" in self._tensors:
             noise_dl = noise_dl + self._co_pilot_noise(eta * self.load_per_eta)
+        if "sum_coefficients" in self._tensors:
+            shares = (eta * self.load_per_eta).mT
+            sums = (self.sum_coefficients @ (shares * _per_root(shares))[..., None]).flatten(1)
+            noise_dl = noise_dl.scatter_add(1, self.sum_listener, sums.square())
         sinr_dl = signal.square() / noise_dl
         if "heard" in self._tensors:
             sinr_ul = self._combined_sinr(loads, theta)

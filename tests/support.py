@@ -84,6 +84,7 @@ def wide_network(seed):
         processing=processing,
         uplink_weights=["equal", "lsfd"][seed // 2 % 2],
         idle_power_share=0.3,
+        **({"downlink_distortion": "coherent"} if seed % 5 == 2 else {}),
     )
     return fd.Network(net.gains, params, seed=seed)
 

@@ -1,14 +1,34 @@
 """Shared pilots, zero forcing and LSFD in plain NumPy, on dense tensors.
 
-Only gains, parameters, serving sets, pilots and nulls are taken in.
+Only gains, parameters, serving sets, pilots, nulls and the quantizers' steps are taken in.
 """
 
+import functools
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
+from scipy.stats import norm
+
+import fdcf_fast as fd
 
 from .printed import quantizer
+
+
+@functools.cache
+def _errors_on_a_grid(first: int, second: int) -> float:
+    """Both outputs are constant between neighbouring thresholds."""
+    steps = [fd.optimal_quantizer(bits).step for bits in (first, second)]
+    edges = np.unique(np.r_[np.arange(2**first) * steps[0], np.arange(2**second) * steps[1], 40])
+    middle, outputs = (edges[1:] + edges[:-1]) / 2, []
+    for bits, step in zip((first, second), steps, strict=True):
+        outputs.append(np.minimum(np.floor(middle / step) + 0.5, 2 ** (bits - 1) - 0.5) * step)
+    return 2 * np.diff(norm.cdf(edges)) @ (outputs[0] * outputs[1]) - quantizer(first)[0] * quantizer(second)[0]
+
+
+def error_covariances(bits: np.ndarray) -> np.ndarray:
+    """Between each two APs."""
+    return np.vectorize(_errors_on_a_grid)(bits[:, None], bits)
 
 
 class Wide:
@@ -61,6 +81,10 @@ class Wide:
         dl, sent = self.dl, self.rho_d[:, None] * eta * self.dl.serves
         coherent = np.einsum("m,mkq,mq->kq", self.a, dl.mean, np.sqrt(sent)) ** 2
         distortion = np.einsum("m,mkq,mq->kq", self.b - self.a**2, dl.mean**2, sent)
+        if self.params.downlink_distortion == "coherent" and self.params.bits is not None:
+            errors = error_covariances(np.broadcast_to(self.params.bits, self.n_aps))
+            each = dl.mean * np.sqrt(sent)[:, None]
+            distortion = np.einsum("mkq,mi,ikq->kq", each, errors, each, optimize=True)
         others = ~np.eye(self.n_dl, dtype=bool)
         noise = 1 + np.einsum("m,mk,mq->k", self.b * dl.n, dl.leak, dl.gamma * sent)
         noise += self.gains.beta_ue @ (self.rho_u * theta) + (coherent * others).sum(1)

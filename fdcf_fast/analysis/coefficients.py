@@ -17,7 +17,8 @@ class Coefficients(NamedTuple):
 
     Indices: ``a_dl[m, k]``, ``b_dl[k, m, q]``, ``d_dl[k, l]``, ``a_ul[l]``, ``b_ul[l, q]``, ``d_ul[l, i, k]``,
     ``e_ul[l]``, ``f_ul[l]``. With ``downlink_distortion="exact"`` the extra term is in ``b_dl[k, m, k]``,
-    so Theorem 1 holds as printed in either case. Where downlink UEs share pilots, add ``coherent_terms``.
+    so Theorem 1 holds as printed in either case. Where downlink UEs share pilots, or with ``"coherent"``, add
+    ``coherent_terms``.
     """
 
     a_dl: Array
@@ -31,7 +32,7 @@ class Coefficients(NamedTuple):
 
 
 class CoherentTerms(NamedTuple):
-    """A row for each ordered pair of downlink UEs on one pilot.
+    """A row for each squared sum in the downlink's noise: co-pilot streams, and ``"coherent"`` distortion.
 
     UE ``listener[p]`` hears ``(c_dl[p] @ sqrt(eta[:, stream[p]]))**2`` on top of the denominator of Theorem 1.
     """
@@ -60,7 +61,7 @@ def uplink_weights(net: NetworkLike, allocation: AllocationLike | None = None) -
 
 
 def coherent_terms(net: NetworkLike, *, max_bytes: float = 2e9) -> CoherentTerms:
-    """The downlink's pilot contamination. The uplink's is linear in ``theta``, and is in ``b_ul``."""
+    """What adds coherently in the downlink. The uplink's pilot contamination is linear in ``theta``, and is in ``b_ul``."""
     net = as_network(net)
     sums = net.terms.downlink.sums
     listener, stream, row = sums.listed()

@@ -99,7 +99,8 @@ def _fading(net: Network, allocation: Allocation) -> tuple[Fading, list[Pilots]]
     if residual.size:
         np.multiply(radio.beta_ap, radio.radiated, out=residual[: net.n_aps, : net.n_aps], casting="same_kind")
     ue_to_ue, antennas = radio.between_ues * theta / noise_dl[:, None], (int(dl.antennas.max()), int(ul.antennas.max()))
-    return Fading(deviations[0], deviations[1], distortion, residual, ue_to_ue, constant, *antennas), pilots
+    shared = _by_ap(radio.shared_errors(shares.any(axis=1)) / a)
+    return Fading(deviations[0], deviations[1], distortion, shared, residual, ue_to_ue, constant, *antennas), pilots
 
 
 def ergodic_rates(

@@ -68,11 +68,26 @@ def _common(net: Network, fixed_weights: bool) -> Arrays:
     }
 
 
+def _has_plain_pairs(net: Network) -> bool:
+    """Whether its only squared sums are those of co-pilot streams, which all have their listener's coefficients."""
+    return net.terms.downlink.sums.table is net.terms.downlink.reach
+
+
+def _squared_sums(net: Network, slots: int) -> Arrays:
+    sums, listener = net.terms.downlink.sums, np.zeros((net.n_dl, slots), dtype=np.int64)
+    coefficients = np.zeros((net.n_dl, slots, net.n_aps))
+    if not _has_plain_pairs(net):
+        used = sums.listener >= 0
+        listener[:, : used.shape[1]] = sums.listener * used
+        coefficients[:, : used.shape[1]] = sums.table.T[sums.row] * used[..., None]
+    return {"sum_listener": listener.ravel(), "sum_coefficients": coefficients}
+
+
 def _shared_pilots(net: Network, members: np.ndarray, pairs: np.ndarray, place: np.ndarray) -> Arrays:
     reach = net.terms.downlink.reach.T[members]  # R: [block, place, M]
     return {
         "members_dl": members,
-        "pairs_dl": pairs,
+        "pairs_dl": pairs & _has_plain_pairs(net),
         "place_dl": place,
         "reach": reach,
         "distorted_reach": net.terms.radio.distortion * reach**2,
@@ -101,10 +116,12 @@ def stack_forms(nets: Sequence[Network]) -> Arrays:
     any_lsfd = any(net.normal_form.has_lsfd for net in nets)
     shared = _blocks([net.pilot_of_dl for net in nets]) if any(is_shared(net.pilot_of_dl) for net in nets) else []
     combined = _blocks([net.pilot_of_ul for net in nets]) if any_lsfd else []
+    slots = max((net.terms.downlink.sums.row.shape[1] for net in nets if not _has_plain_pairs(net)), default=0)
     stacked: Arrays = {}
     for index, net in enumerate(nets):
         arrays = _common(net, not any_lsfd)
         arrays |= _shared_pilots(net, *shared[index]) if shared else {}
+        arrays |= _squared_sums(net, slots) if slots else {}
         arrays |= _combining(net, *combined[index]) if combined else {}
         for name, array in arrays.items():
             if index == 0:

@@ -35,6 +35,10 @@ class ListenerMoments(NamedTuple):
     def own_variance(self) -> Array:
         return self.variance
 
+    def mean_table(self) -> tuple[Array, np.ndarray]:
+        """The means as real columns, and ``[k, slot, real or imaginary part]`` with the column that holds each."""
+        return self.mean, self.mates[:, :, None]
+
     def means_at(self, aps: np.ndarray, beams: np.ndarray) -> np.ndarray:
         """``[link, slot]``."""
         return self.mean[aps[:, None], self.mates[beams]] * (self.mates[beams] >= 0)

@@ -172,7 +172,7 @@ _CHECKS: dict[str, _Check] = {
     "p_chain_dl_w": _one_or_many(_from_zero),
     "p_chain_ul_w": _one_or_many(_from_zero),
     "pa_efficiency_ul": _efficiency,
-    "downlink_distortion": _one_of("paper", "exact"),
+    "downlink_distortion": _one_of("paper", "exact", "coherent"),
     "pilot_assignment": _one_of("master", "greedy", "cyclic", "random"),
     "clusters": _clusters,
     "processing": _one_of("mr", "pzf", "zf"),

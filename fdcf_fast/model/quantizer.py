@@ -5,11 +5,15 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ..support.checks import whole_number
+import numpy as np
+
+from ..support.checks import Array, frozen, whole_number
 from .params import MAX_BITS
 
 # Above this, sums over the thresholds are slow and cancel, while the high-resolution formula is exact to 1e-9.
 _MOST_BITS_SUMMED = 10
+# A finer quantizer's error is over 60 dB down, and is taken as unrelated to those of other widths.
+_MOST_BITS_CORRELATED = 12
 
 
 class Quantizer(NamedTuple):
@@ -65,3 +69,43 @@ def optimal_quantizer(bits: int) -> Quantizer:
     top = (levels - 1) * step / 2
     error = step**2 / 12 * (1 - 2 * _tail(top)) + 2 * ((1 + top**2) * _tail(top) - top * _density(top))
     return Quantizer(step, 1 - error, 1 - error)
+
+
+@functools.cache
+def error_covariance(first: int, second: int) -> float:
+    """``E[e e']`` for the errors ``e = Q(x) - a x`` of two widths on one unit Gaussian: a sum over their cells."""
+    one, other = optimal_quantizer(first), optimal_quantizer(second)
+    if first == second:
+        return max(one.b - one.a**2, 0.0)
+    if max(first, second) > _MOST_BITS_CORRELATED:
+        return 0.0
+    pairs = ((one.step, 2 ** (first - 1)), (other.step, 2 ** (second - 1)))
+    lower = np.unique(np.concatenate([step * np.arange(cells) for step, cells in pairs]))
+    upper = np.append(lower[1:], 2 * lower[-1] + 1)
+    levels = [step * (np.minimum((lower + upper) / 2 // step, cells - 1) + 0.5) for step, cells in pairs]
+    mass = -np.diff([*map(_tail, lower), 0.0])
+    return float(2 * mass @ (levels[0] * levels[1]) - one.a * other.a)
+
+
+@functools.cache
+def error_factor(widths: tuple[int, ...]) -> Array:
+    """A lower triangle ``L`` such that ``L L'`` is the errors' covariance for these widths."""
+    covariance = np.array([[error_covariance(first, second) for second in widths] for first in widths])
+    sizes = np.sqrt(covariance.diagonal())
+    scale = np.where(sizes > 0, sizes, 1.0)
+    correlation = covariance / scale / scale[:, None]
+    np.fill_diagonal(correlation, 1.0)
+    return frozen(sizes[:, None] * np.linalg.cholesky(correlation))
+
+
+def sinr_ceiling(widths: tuple[int, ...]) -> float:
+    """No SINR passes this when APs of these widths all quantize the same symbol: ``a' C^-1 a``."""
+    factor = error_factor(widths)
+    if not factor.diagonal().all():
+        return math.inf
+    return float((np.linalg.solve(factor, [optimal_quantizer(width).a for width in widths]) ** 2).sum())
+
+
+def bits_to_pass(sinr: float) -> int:
+    """The least uniform width whose ceiling is above this SINR."""
+    return next((bits for bits in range(1, MAX_BITS) if sinr_ceiling((bits,)) > sinr), MAX_BITS)

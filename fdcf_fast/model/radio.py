@@ -8,6 +8,7 @@ from ..support.checks import Array
 from .fronthaul import Fronthaul
 from .gains import Gains
 from .params import Params
+from .quantizer import error_factor
 
 
 class Radio(NamedTuple):
@@ -23,6 +24,14 @@ class Radio(NamedTuple):
     between_ues: Array  # [downlink UE, uplink UE]: what is heard at full power
     quantizes: bool
     as_printed: bool  # whether Theorem 1's missing term is left out
+    shared_widths: np.ndarray | None  # per AP, if APs of one width get the same error in the downlink
+
+    def shared_errors(self, sends: np.ndarray) -> Array:
+        """``[AP, part]``: each sending AP's error as a mix of independent parts. No parts if the APs' are unrelated."""
+        if self.shared_widths is None or not sends.any():
+            return np.zeros((len(sends), 0))
+        widths = np.unique(self.shared_widths[sends])
+        return error_factor(tuple(widths.tolist())).take(np.searchsorted(widths, self.shared_widths), 0, mode="clip")
 
     def at_antenna(self, ap_loads: Array) -> Array:
         """``Y``: the noise and the APs' interference at a receiving antenna."""
@@ -43,6 +52,7 @@ def describe_radio(gains: Gains, params: Params, fronthaul: Fronthaul, any_nulls
     p_dl, p_ul = params.spread("p_dl_w", gains.n_aps), params.spread("p_ul_w", gains.n_ul)
     rho_dl, rho_ul, a, b = p_dl / params.noise_power_w, p_ul / params.noise_power_w, fronthaul.a, fronthaul.b
     at_once, distortion = not params.time_division, np.maximum(b / (a * a) - 1, 0)
+    coherent = params.downlink_distortion == "coherent" and params.bits is not None
     return Radio(
         rho_dl,
         rho_ul,
@@ -57,4 +67,5 @@ def describe_radio(gains: Gains, params: Params, fronthaul: Fronthaul, any_nulls
         quantizes=bool(distortion.any()),
         # Theorem 1 is for maximum ratio; under other processing, what it leaves out would be most of the noise.
         as_printed=params.downlink_distortion == "paper" and params.processing == "mr" and not any_nulls,
+        shared_widths=params.spread("bits", gains.n_aps).astype(int) if coherent else None,
     )

@@ -13,9 +13,13 @@ symbols of ``moments``, and ``g = rho_d a^2 / b``:
                SINR_l = rho_u theta_l |z_ll|^2 / (sum_{q != l} rho_u theta_q |z_lq|^2 + sum_m |w_ml|^2 d_ml)
 
 The sum in ``rho_d - g`` is the beamformed distortion. Theorem 1 as printed leaves out its part with ``q = k``.
+That sum takes the APs' errors as independent. If they are shared, as ``sum_f L_mf e_f`` for independent ``e_f``, it is
+
+    sum_qf |sum_m L_mf sqrt(rho_d / b_m) mu_mqk x_mq|^2
 """
 
 import functools
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -61,24 +65,36 @@ class Uplink(NamedTuple):
     thermal: Array
 
 
+def _squared_sums(moments: Moments, factors: Array, first_own: int) -> SquaredSums:
+    """Each stream's sums of ``factors[m, f] mu x``: for all ``f`` at its mates, and from ``first_own`` at its own UE."""
+    (columns, column_of), n_factors = moments.mean_table(), factors.shape[1]
+    table = (factors[:, :, None] * columns[:, None]).reshape(len(factors), -1)
+    rows = column_of[..., None] + columns.shape[1] * np.arange(n_factors)  # [stream, mate, part, factor]
+    listeners = np.broadcast_to(moments.mates[:, :, None, None], rows.shape)
+
+    def slots(array: np.ndarray) -> np.ndarray:  # a stream's own mean is real
+        return np.hstack(
+            [array[:, 0, 0, first_own:], array[:, 1:].reshape(len(array), math.prod(array[:, 1:].shape[1:]))]
+        )
+
+    return SquaredSums(slots(listeners), slots(rows), table)
+
+
 class Terms:
     def __init__(self, radio: Radio, dl: Direction, ul: Direction, moments: tuple[Moments, Moments]) -> None:
         self.radio, self.dl, self.ul, self.moments = radio, dl, ul, moments
         self.downlink = self._downlink(moments[0])
 
     def _downlink(self, moments: Moments) -> Downlink:
-        radio, others = self.radio, moments.mates[:, 1:]
-        reach = np.sqrt(radio.rho_dl * radio.a**2 / radio.b)[:, None] * moments.mean
+        radio, others, root = self.radio, moments.mates[:, 1:], np.sqrt(self.radio.rho_dl / self.radio.b)[:, None]
+        reach = root * radio.a[:, None] * moments.own_mean
         signal, by_load = reach * self.dl.serves, radio.rho_dl[:, None] * moments.variance
-        distorts = radio.quantizes
-        return Downlink(
-            signal,
-            by_load,
-            SquaredSums(others, others, reach),
-            reach,
-            own_distortion=distorts and not radio.as_printed,
-            pilot_distortion=distorts and others.size > 0,
-        )
+        if radio.shared_widths is not None:
+            errors = radio.shared_errors(signal.any(axis=1))
+            sums = _squared_sums(moments, root * np.column_stack([radio.a, errors]), first_own=1)
+            return Downlink(signal, by_load, sums, reach, own_distortion=False, pilot_distortion=False)
+        own, of_mates = radio.quantizes and not radio.as_printed, radio.quantizes and others.size > 0
+        return Downlink(signal, by_load, SquaredSums(others, others, reach), reach, own, of_mates)
 
     @functools.cached_property
     def load_per_eta(self) -> Array:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..model.quantizer import bits_to_pass, sinr_ceiling
 from ..support.checks import Array, counted
 from ..support.errors import InfeasibleError, SolverError
 from .conic.margin import MarginProgram
@@ -24,7 +25,7 @@ def _limiting(pressure: Array) -> tuple[int, ...]:
 def _infeasible(problem: Problem, solvers: Solvers, pressure: Array, proved: bool, cause: str = "") -> InfeasibleError:
     (best, shared_pressure), floors, n_dl = best_shared_se(problem.net, solvers), problem.min_se, problem.net.n_dl
     equal = (floors == floors[0]).all()
-    limiting = _limiting(shared_pressure if equal and shared_pressure is not None else pressure)
+    limiting = _limiting(shared_pressure if equal and not cause and shared_pressure is not None else pressure)
     names = [f"downlink UE {counted(k)}" if k < n_dl else f"uplink UE {counted(k - n_dl)}" for k in limiting]
     more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
     asked = f"min_se={floors[0]:.6g}" if equal else f"these floors (up to {floors.max():.6g})"
@@ -37,6 +38,16 @@ def _infeasible(problem: Problem, solvers: Solvers, pressure: Array, proved: boo
     return InfeasibleError(
         f"{message}; the highest floor that all UEs can share is {best:.6g} bit/s/Hz", best, proved, limiting
     )
+
+
+def _over_the_ceiling(problem: Problem) -> np.ndarray:
+    """Per UE: whether its floor is one that no power can reach, because its APs share their quantization errors."""
+    net, over = problem.net, np.zeros(problem.net.n_ues, dtype=bool)
+    if (widths := net.terms.radio.shared_widths) is not None:
+        target = problem.task.target[: net.n_dl]
+        for ue in np.flatnonzero(target >= sinr_ceiling((int(widths.min()),))):
+            over[ue] = target[ue] >= sinr_ceiling(tuple(np.unique(widths[net.serves_dl[:, ue]]).tolist()))
+    return over
 
 
 def _holds_for_any_weights(problem: Problem) -> bool:
@@ -79,6 +90,10 @@ def feasible_start(problem: Problem, solvers: Solvers) -> Array:
     silent = ~problem.heard & (problem.min_se > 0)
     if silent.any():
         raise _infeasible(problem, solvers, silent.astype(float), True, ", with no gain to any AP that serves it")
+    if (capped := _over_the_ceiling(problem)).any():
+        needed = bits_to_pass(problem.task.target[: len(capped)][capped].max())
+        cause = f", whose floor is above the quantizers' ceiling whatever the powers (it needs at least {needed} bits)"
+        raise _infeasible(problem, solvers, capped.astype(float), True, cause)
     start = problem.equal_power_start()
     problem.reweigh(start)
     x = start.copy()

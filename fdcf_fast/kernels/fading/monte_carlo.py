@@ -35,6 +35,7 @@ class Fading(NamedTuple):
     dl: Array  # [estimate, error or beam, UE, AP]
     ul: Array  # [estimate, error or combiner, UE, AP]
     distortion: Array  # [AP]: distortion power per unit of beam power
+    shared_errors: Array  # [part, AP]: each independent part of the errors that APs share, per unit of beam
     residual: Array  # [receiving AP, transmitting AP]: variance of the residual interference channel
     ue_to_ue: Array  # [downlink UE, uplink UE]: mean power heard
     constant: Array  # [UE]: what does not fade, namely downlink noise and uplink distortion
@@ -150,16 +151,30 @@ def _draw_leakage(stream: Any, variances: Array, leakage: Array) -> None:
 
 
 @step
-def _downlink_heard(listeners: Array, beams: Array, ratio: Array, powers: Array, lanes: Array) -> None:
+def _add_shared_distortion(beams: Array, parts: Array, listeners: Array, powers: Array, lanes: Array) -> None:
+    """An error that APs share is beamformed like a stream."""
+    scaled, n_aps = drawn_array(beams.shape[1], beams.shape[2], beams.shape[3]), beams.shape[3]
+    for part in range(len(parts)):
+        for at in range(0, beams.size, SINGLES):
+            store(scaled, at, load(beams, at) * load(parts, part * n_aps + at % n_aps))
+        _stream_powers(listeners, scaled, powers)
+        for k in range(listeners.shape[1]):
+            lanes[k * SINGLES] += _row_sum(powers, k, beams.shape[1], beams.shape[1])
+
+
+@step
+def _downlink_heard(listeners: Array, beams: Array, fading: Fading, powers: Array, lanes: Array) -> None:
     """Each downlink stream's power at each listener, and in ``lanes`` the distortion's."""
-    _stream_powers(listeners, beams, powers)
     for k in range(listeners.shape[1]):
         store(lanes, k * SINGLES, zeros())
     n_listeners, n_streams, n_tx = listeners.shape[1], beams.shape[1], beams.shape[2]
-    if (n_tx + 1) * (n_listeners + n_streams) <= 2 * n_listeners * n_streams:
-        _add_distortion(beams, ratio, listeners, lanes)
+    if len(fading.shared_errors):
+        _add_shared_distortion(beams, fading.shared_errors, listeners, powers, lanes)
+    elif (n_tx + 1) * (n_listeners + n_streams) <= 2 * n_listeners * n_streams:
+        _add_distortion(beams, fading.distortion, listeners, lanes)
     else:
-        _add_distortion_by_stream(beams, ratio, listeners, lanes)
+        _add_distortion_by_stream(beams, fading.distortion, listeners, lanes)
+    _stream_powers(listeners, beams, powers)
 
 
 @inline
@@ -212,7 +227,7 @@ def _run_block(fading: Fading, dl: Any, ul: Any, key: Any, first_draw: int, n_dr
             draw_through_pilots(counter_hash(stream, 0), fading.dl, dl, observed_dl, work_dl, channels_dl, beams)
             draw_through_pilots(counter_hash(stream, 2), fading.ul, ul, observed_ul, work_ul, channels_ul, combiners)
         draw_units(counter_hash(stream, 1), between_ues)
-        _downlink_heard(channels_dl, beams, fading.distortion, own, lanes)
+        _downlink_heard(channels_dl, beams, fading, own, lanes)
         for k in range(n_dl):
             noise = fading.constant[k] + _row_sum(own, k, n_dl, k) + max(total(load(lanes, k * SINGLES)), 0.0)
             for l in range(n_ul):
@@ -225,7 +240,7 @@ def _run_block(fading: Fading, dl: Any, ul: Any, key: Any, first_draw: int, n_dr
         if n_dl > 0:
             _residual_variances(norms, fading.residual, variances)
             _draw_leakage(counter_hash(stream, 3), variances, leakage)
-            _downlink_heard(leakage, beams, fading.distortion, cross, lanes)
+            _downlink_heard(leakage, beams, fading, cross, lanes)
         for l in range(n_ul):
             noise = fading.constant[n_dl + l] + _row_sum(own, l, n_ul, l)
             if n_dl > 0:

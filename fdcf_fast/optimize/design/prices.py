@@ -8,6 +8,7 @@ from ...kernels.design.knapsack import RECEIVES, SENDS, Choice, Surrogate
 from ...kernels.form.objectives import BY_POWER, BY_RATE
 from ...kernels.form.passes import NOISE, POWER, RATE, SIGNAL, SINR
 from ...model.power import hardware_power
+from ...model.quantizer import error_covariance
 from ...support.checks import Array
 from .space import Space, Trial
 
@@ -73,6 +74,19 @@ def _uplink(
     )
 
 
+def _shared_error_prices(space: Space, trial: Trial, links: _Links, sent: Array, priced_means: np.ndarray) -> Array:
+    """``[width, link]``: what a link's error costs by adding to those of the other APs, per amplitude over sqrt(b)."""
+    radio, moments, widths = trial.problem.net.terms.radio, space.ideal.terms.moments[0], space.widths.tolist()
+    covariance = np.array([[error_covariance(first, second) for second in widths] for first in widths])
+    amplitudes, at = np.sqrt(radio.rho_dl / radio.b)[:, None] * sent, (links.ap, links.ue)
+    own, prices = amplitudes[at][:, None] * moments.means_at(*at), np.zeros((len(widths), len(links.ap)))
+    for width in np.unique(trial.plan.width[sent.any(axis=1)]):
+        others = moments.summed_means(amplitudes * (trial.plan.width == width)[:, None])[links.ue]
+        others -= own * (links.width == width)[:, None]
+        prices += 2 * covariance[width, :, None] * (others.conj() * priced_means).real.sum(axis=1)
+    return prices
+
+
 def _downlink(
     space: Space, trial: Trial, links: _Links, sent: Array, load_price: Array, prices: _Prices
 ) -> tuple[Array, Array]:
@@ -87,7 +101,10 @@ def _downlink(
     distorted = (noise_price * abs(means) ** 2)[:, int(radio.as_printed) :].sum(axis=1)
     spread = np.broadcast_to(radio.rho_dl[:, None] * moments.spread_of(prices.noise[:n_dl]), sent.shape)[at]
     watts = space.ideal.terms.radio.watts_dl  # before the quantizer's b
-    gain = np.maximum(by_amplitude, 0) * a / np.sqrt(b)
+    gain = by_amplitude * a
+    if radio.shared_widths is not None:
+        gain = gain - _shared_error_prices(space, trial, links, sent, noise_price * means)
+    gain = np.maximum(gain, 0) / np.sqrt(b)
     cost = load_price[links.ap] + spread + prices.power[links.ue] * watts[links.ap] / b + (1 - a * a / b) * distorted
     amplitude = gain / (2 * cost + 1e-100)
     # Where the budget binds, its multiplier adds to the cost.

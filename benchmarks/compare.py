@@ -4,7 +4,7 @@ import argparse
 import os
 import platform
 
-from .comparisons import analysis, design, layer, optimizers, release, workflows
+from .comparisons import analysis, design, layer, optimizers, quantizers, release, workflows
 
 PARTS = {
     part.__name__: part
@@ -13,6 +13,7 @@ PARTS = {
         analysis.closed_forms,
         analysis.batches,
         analysis.pilots,
+        quantizers.quantizers,
         optimizers.lbfgs,
         optimizers.models,
         release.last_release,

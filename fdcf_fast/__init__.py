@@ -3,6 +3,7 @@
 from .analysis.coefficients import Coefficients, CoherentTerms, coefficients, coherent_terms, uplink_weights
 from .analysis.ergodic import ErgodicRates, ergodic_rates
 from .analysis.metrics import Gradient, Metrics, evaluate, wsee_gradient
+from .analysis.symbols import SymbolRates, simulate_symbols
 from .files.drops import load_drops, load_networks
 from .files.gains import load_gains
 from .files.results import save_gains, save_result
@@ -75,6 +76,7 @@ __all__ = [
     "SavedResult",
     "Solution",
     "SolverError",
+    "SymbolRates",
     "UnitsWarning",
     "available_solvers",
     "build_p3",
@@ -110,6 +112,7 @@ __all__ = [
     "read_study",
     "save_gains",
     "save_result",
+    "simulate_symbols",
     "summarize",
     "sweep",
     "to_watts",

@@ -61,7 +61,7 @@ def uplink_weights(net: NetworkLike, allocation: AllocationLike | None = None) -
 
 
 def coherent_terms(net: NetworkLike, *, max_bytes: float = 2e9) -> CoherentTerms:
-    """What adds coherently in the downlink. The uplink's pilot contamination is linear in ``theta``, and is in ``b_ul``."""
+    """What adds coherently in the downlink. The uplink's pilot contamination is linear, and is in ``b_ul``."""
     net = as_network(net)
     sums = net.terms.downlink.sums
     listener, stream, row = sums.listed()

@@ -6,13 +6,13 @@ import numpy as np
 
 from ..kernels.fading.channels import Pilots
 from ..kernels.fading.monte_carlo import Fading, rate_moments
-from ..kernels.support.simd import SINGLES, aligned_zeros
 from ..model.allocation import Allocation, AllocationLike, fitted
 from ..model.estimates import Direction
 from ..model.network import Network, NetworkLike
-from ..model.pilots import is_shared, sum_by_pilot
+from ..model.pilots import is_shared
 from ..support.checks import Array, whole_number
 from ..support.progress import progress_bar
+from .draws import by_ap, lane_pilots, padded, require_all_ran, stream_keys
 from .metrics import evaluate
 
 # Blocks of draws are the unit of parallel work; Python regains control, for Ctrl-C, between rounds of them.
@@ -35,38 +35,8 @@ class ErgodicRates(NamedTuple):
     draws: int
 
 
-def _padded(shape: tuple[int, ...]) -> np.ndarray:
-    """Single-precision zeros that start on a cache line, with the last axis in whole SIMD vectors."""
-    return aligned_zeros((*shape[:-1], -(-shape[-1] // SINGLES) * SINGLES), np.float32)
-
-
-def _by_ap(matrix: np.ndarray, rows: int | None = None) -> np.ndarray:
-    """From ``[..., AP, row]`` to the kernels' ``[..., row, AP]``, with zeros in any further rows."""
-    n_aps, given = matrix.shape[-2:]
-    out = _padded((*matrix.shape[:-2], given if rows is None else rows, n_aps))
-    out[..., :given, :n_aps] = matrix.swapaxes(-1, -2)
-    return out
-
-
 def _is_plain(way: Direction) -> bool:
     return not (is_shared(way.pilot_of) or way.nulls.any() or way.antennas.min() < way.antennas.max())
-
-
-def _pilots(net: Network, way: Direction) -> tuple[Pilots, Array]:
-    """The pilots that are used or nulled, and each channel's part in its pilot's observation."""
-    needed = np.union1d(way.pilot_of, np.flatnonzero(way.nulls.any(axis=0)))
-    pilot_of, nulls = np.searchsorted(needed, way.pilot_of), way.nulls[:, needed]
-    snr = way.nulls.shape[1] * net.params.p_pilot_w / net.params.noise_power_w * way.beta
-    observed = 1 + sum_by_pilot(snr, pilot_of, len(needed))
-    nulled = np.argsort(~nulls, axis=1, kind="stable")[:, : nulls.sum(axis=1).max()]
-    pilots = Pilots(
-        np.append(pilot_of, pilot_of[: len(pilot_of) % 2]),
-        _by_ap(observed**-0.5),
-        _by_ap(np.arange(way.antennas.max()) < way.antennas[:, None]),
-        _by_ap(np.where(np.take_along_axis(nulls, nulled, axis=1), nulled, -1)),
-        _by_ap(way.spare[:, None]),
-    )
-    return pilots, np.sqrt(snr / observed[:, pilot_of])
 
 
 def _fading(net: Network, allocation: Allocation) -> tuple[Fading, list[Pilots]]:
@@ -89,17 +59,17 @@ def _fading(net: Network, allocation: Allocation) -> tuple[Fading, list[Pilots]]
         if plain:
             parts = [np.sqrt(power * way.gamma), np.sqrt(power * (way.beta - way.gamma)), factor]
         else:
-            own_pilots, observed = _pilots(net, way)
+            own_pilots, observed = lane_pilots(net, way)
             pilots.append(own_pilots)
             parts = [np.sqrt(power * way.beta), observed, factor]
-        deviations.append(_by_ap(np.array(parts), len(way.pilot_of) + len(way.pilot_of) % 2))
+        deviations.append(by_ap(np.array(parts), len(way.pilot_of) + len(way.pilot_of) % 2))
 
-    distortion = _by_ap(radio.distortion[:, None])[0]
-    residual = _padded((len(distortion) if net.n_dl and net.n_ul else 0, net.n_aps))
+    distortion = by_ap(radio.distortion[:, None])[0]
+    residual = padded((len(distortion) if net.n_dl and net.n_ul else 0, net.n_aps))
     if residual.size:
         np.multiply(radio.beta_ap, radio.radiated, out=residual[: net.n_aps, : net.n_aps], casting="same_kind")
     ue_to_ue, antennas = radio.between_ues * theta / noise_dl[:, None], (int(dl.antennas.max()), int(ul.antennas.max()))
-    shared = _by_ap(radio.shared_errors(shares.any(axis=1)) / a)
+    shared = by_ap(radio.shared_errors(ap_loads > 0) / a)
     return Fading(deviations[0], deviations[1], distortion, shared, residual, ue_to_ue, constant, *antennas), pilots
 
 
@@ -112,7 +82,7 @@ def ergodic_rates(
     """
     net, allocation = fitted(net, allocation, batch=False)
     draws = whole_number("draws", draws, 2, 1e15)
-    key = np.random.SeedSequence(whole_number("seed", seed, 0)).generate_state(1, np.uint64)[0]
+    key = stream_keys(seed, 1)[0]
     evaluate(net, allocation)  # reports an allocation over budget
     fading, pilots = _fading(net, allocation)
 
@@ -136,8 +106,7 @@ def ergodic_rates(
                 moments,
                 operations=(len(moments) > 1) * cost * (last - first),
             )
-            if (moments[:, 0] < 0).any():  # Numba loses what its other threads raise
-                raise MemoryError("the simulation ran out of memory; fewer threads need less")
+            require_all_ran(moments[:, 0])
             # Pool the blocks with all earlier draws, in a fixed order.
             counts = np.append(first, np.diff(edges))[:, None]
             means = np.vstack([mean, moments[:, 0]])

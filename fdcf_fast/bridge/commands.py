@@ -7,6 +7,7 @@ import numpy as np
 from ..analysis.coefficients import coefficients, coherent_terms
 from ..analysis.ergodic import ergodic_rates
 from ..analysis.metrics import FIELDS, evaluate
+from ..analysis.symbols import simulate_symbols
 from ..files.places import places_of
 from ..files.results import PAPER_TOTALS, Record, design_record
 from ..model.allocation import Allocation, baseline
@@ -24,6 +25,7 @@ OWN_OPTIONS = {
     "evaluate": ("scheme", "weights", "inherit"),
     "coefficients": ("max_bytes", "inherit"),
     "ergodic_rates": ("scheme", "draws", "inherit"),
+    "simulate_symbols": ("scheme", "blocks", "scramble", "inherit"),
     "optimize": ("objective", *_OPTIMIZING, "inherit"),
     "design": tuple(dict.fromkeys((*DESIGN_ARGUMENTS, *_OPTIMIZING, "paper_bits"))),
 }
@@ -86,6 +88,9 @@ def compute(command: str, net: Network, allocation: Allocation | None, options: 
     allocation = allocation or baseline(net, options.get("scheme", "epa1"), seed)
     if command == "ergodic_rates":
         return ergodic_rates(net, allocation, draws=options.get("draws", 10_000), seed=seed)._asdict()
+    if command == "simulate_symbols":
+        run = {"blocks": options.get("blocks", 2000), "scramble": options.get("scramble", False)}
+        return simulate_symbols(net, allocation, seed=seed, **run)._asdict()
     metrics = evaluate(net, allocation, weights=options.get("weights")).as_dict()
     if allocation.eta.ndim == 3:
         return {name: np.atleast_2d(value.T) for name, value in metrics.items()}

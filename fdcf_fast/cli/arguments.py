@@ -55,6 +55,8 @@ def _add_network_arguments(command: argparse.ArgumentParser) -> None:
     for way in ("dl", "ul"):
         add(f"--pilot-of-{way}", type=parse_value, metavar="P,...", help="each UE's pilot, from zero")
     add("--ergodic", type=int, metavar="DRAWS", help="also simulate the ergodic rates")
+    add("--symbols", "--symbol-blocks", type=int, metavar="BLOCKS", help="also send symbols through real quantizers")
+    add("--scramble", action="store_true", help="with a scrambler around each of those quantizers")
     add("--seed", type=int, default=0, help="for the drawn network, random pilots, RPA and the simulation (default 0)")
     add("--json", action="store_true", help="print one JSON object")
     add("--out", metavar="FILE", help="save the result as .mat, .npz, .json or .csv")

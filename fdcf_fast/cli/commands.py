@@ -7,13 +7,14 @@ from typing import Any, NamedTuple
 
 from ..analysis.ergodic import ergodic_rates
 from ..analysis.metrics import evaluate
+from ..analysis.symbols import simulate_symbols
 from ..files.results import (
     Record,
     checked_output,
     design_record,
-    ergodic_record,
     result_record,
     save_record,
+    simulated_record,
     to_json,
 )
 from ..files.saved import load_result
@@ -52,12 +53,17 @@ def _record(args: Namespace, outcome: Outcome) -> tuple[Record, str]:
     """An outcome's fields, and its report for a person."""
     net, result, weights, summary, design = outcome
     allocation = result.allocation if isinstance(result, Solution) else result
-    record, rates = result_record(net, result, weights), None
+    rates: dict[str, Any]
+    record, rates = result_record(net, result, weights), {}
     if design:
         record |= design_record(design)
     if args.ergodic:
-        rates = ergodic_rates(net, allocation, draws=args.ergodic, seed=args.seed, progress=True)
-        record |= ergodic_record(rates)
+        rates["ergodic"] = ergodic_rates(net, allocation, draws=args.ergodic, seed=args.seed, progress=True)
+    if args.symbols:
+        record["scramble"], run = args.scramble, {"blocks": args.symbols, "seed": args.seed, "progress": True}
+        rates["symbol"] = simulate_symbols(net, allocation, scramble=args.scramble, **run)
+    for kind, found in rates.items():
+        record |= simulated_record(kind, found)
     return record, f"{describe(net, evaluate(net, allocation, weights=weights), rates)}\n{summary}"
 
 

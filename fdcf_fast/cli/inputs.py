@@ -43,6 +43,12 @@ def params_from(args: Namespace, params: Params) -> Params:
         output_beside(args, args.out)
     if args.ergodic is not None:
         whole_number("--ergodic", args.ergodic, 2)
+    if args.symbols is not None:
+        whole_number("--symbols", args.symbols, 2)
+    elif args.scramble:
+        raise InputError(
+            "--scramble is for the simulation of --symbols; the closed form for it is downlink_distortion=exact"
+        )
     flags = {name: name for name in vars(args) if name not in ("command", "file", "set", *SETTINGS)}
     flags |= {name: flag for flag, name in _DRAWING.items()}
     flags |= {name: name for name in DESIGN_SETTINGS if args.command == "design"}

@@ -1,12 +1,14 @@
 """Results as a person reads them."""
 
 from collections import Counter
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..analysis.ergodic import ErgodicRates
 from ..analysis.metrics import Metrics
+from ..analysis.symbols import SymbolRates
 from ..files.results import Record
 from ..kernels.form.objectives import OBJECTIVES
 from ..model.network import MODES, Network
@@ -18,12 +20,13 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 
-def describe(net: Network, metrics: Metrics, rates: ErgodicRates | None) -> str:
-    """The network, a line for each UE, and the totals."""
+def describe(net: Network, metrics: Metrics, rates: Mapping[str, ErgodicRates | SymbolRates]) -> str:
+    """The network, a line for each UE with its simulated ``rates`` of each kind, and the totals."""
     lines = [
         f"Network       {net.n_aps} APs, {net.n_dl} downlink and {net.n_ul} uplink UEs",
         "",
-        "UE       APs  SINR (dB)  SE (bit/s/Hz)  Power (W)  EE (Mbit/J)" + ("       Ergodic SE" if rates else ""),
+        "UE       APs  SINR (dB)  SE (bit/s/Hz)  Power (W)  EE (Mbit/J)"
+        + "".join(f"{kind.title():>14} SE" for kind in rates),
     ]
     for way, serves in (("dl", net.serves_dl), ("ul", net.serves_ul)):
         fields = (getattr(metrics, name.format(way)) for name in ("sinr_{}", "se_{}", "power_{}_w", "ee_{}"))
@@ -31,8 +34,8 @@ def describe(net: Network, metrics: Metrics, rates: ErgodicRates | None) -> str:
             decibels = f"{10 * np.log10(sinr):.2f}" if sinr > 1e-25 else "silent"
             line = f"{way} {ue:<3} {serves[:, ue].sum():5} {decibels:>10} {se:14.4f} {power:10.3f}"
             line += f" {efficiency / 1e6:12.4f}"
-            if rates:
-                line += f" {getattr(rates, f'se_{way}')[ue]:7.3f} +- {getattr(rates, f'stderr_{way}')[ue]:.3f}"
+            for found in rates.values():
+                line += f" {getattr(found, f'se_{way}')[ue]:7.3f} +- {getattr(found, f'stderr_{way}')[ue]:.3f}"
             lines.append(line)
     budget = "" if metrics.within_budget else " (OVER BUDGET)"
     return "\n".join(

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from ..analysis.ergodic import ErgodicRates
 from ..analysis.metrics import evaluate
+from ..analysis.symbols import SymbolRates
 from ..model.allocation import AllocationLike, fitted
 from ..model.gains import Gains
 from ..model.network import NetworkLike
@@ -60,8 +61,8 @@ def result_record(net: NetworkLike, result: Any, weights: ArrayLike | None = Non
     }
 
 
-def ergodic_record(rates: ErgodicRates) -> Record:
-    return {f"ergodic_{name}": value for name, value in rates._asdict().items()}
+def simulated_record(kind: str, rates: ErgodicRates | SymbolRates) -> Record:
+    return {f"{kind}_{name}": value for name, value in rates._asdict().items()}
 
 
 def design_record(design: Design) -> Record:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..support.checks import Array, real_array, real_number, require_known, subscript, whole_number
+from ..support.checks import Array, real_array, real_number, require_known, subscript, truth_value, whole_number
 from ..support.errors import InputError
 
 MAX_BITS = 64
@@ -131,14 +131,6 @@ def _one_of(*known: str) -> _Check:
     return checked
 
 
-def _switch(name: str, value: Any) -> bool:
-    """Files and the command line hold a truth value as a number or a word."""
-    known: Any = {"true": True, "false": False}.get(value.lower()) if isinstance(value, str) else value
-    if np.ndim(known) or known not in (True, False):
-        raise InputError(f"{name} must be True or False, got {value!r:.40}")
-    return bool(known)
-
-
 def _clusters(name: str, value: Any) -> str | int:
     if isinstance(value, str):
         return _one_of("paper", "dcc", "all")(f"rule (or number of APs per UE) for {name}", value)
@@ -179,7 +171,7 @@ _CHECKS: dict[str, _Check] = {
     "zf_share": functools.partial(real_number, positive=False, most=1.0),
     "uplink_weights": _one_of("equal", "lsfd"),
     "idle_power_share": functools.partial(real_number, positive=False, most=1.0),
-    "time_division": _switch,
+    "time_division": truth_value,
 }
 ALIASES = {
     **{f"{name[:-2]}_dbm": (name,) for name in _CHECKS if name.endswith("_w")},

@@ -66,7 +66,7 @@ class Uplink(NamedTuple):
 
 
 def _squared_sums(moments: Moments, factors: Array, first_own: int) -> SquaredSums:
-    """Each stream's sums of ``factors[m, f] mu x``: for all ``f`` at its mates, and from ``first_own`` at its own UE."""
+    """Each stream's sums of ``factors[m, f] mu x``: for all ``f`` at its mates, and from ``first_own`` at its UE."""
     (columns, column_of), n_factors = moments.mean_table(), factors.shape[1]
     table = (factors[:, :, None] * columns[:, None]).reshape(len(factors), -1)
     rows = column_of[..., None] + columns.shape[1] * np.arange(n_factors)  # [stream, mate, part, factor]

@@ -12,7 +12,7 @@ from ..optimize.maximize import OPTIONS
 SCHEMES = ("opa", *BASELINES, "max_min", "design", *(name for name in OBJECTIVES if name != "wsee"))
 OPTIMIZER_SETTINGS = tuple(name for name in OPTIONS if name != "progress")
 # These decide every scheme's network, or how its row is judged.
-COMMON_SETTINGS = (*SETTINGS, *DROP_ARGUMENTS, "min_se", "weights")
+COMMON_SETTINGS = (*SETTINGS, *DROP_ARGUMENTS, "min_se", "weights", "symbol_blocks", "scramble")
 STUDY_SETTINGS = (*COMMON_SETTINGS, *OPTIMIZER_SETTINGS, *DESIGN_SETTINGS)
 
 

@@ -17,7 +17,7 @@ from ..model.params import SETTINGS, Params, resolve_aliases
 from ..model.site.geometry import DROP_ARGUMENTS, PAPER_SIZE, drop
 from ..optimize.design.search import DESIGN_SETTINGS, check_design_options
 from ..optimize.maximize import OPTIONS, checked_options
-from ..support.checks import per_ue, require_known, require_type, whole_number
+from ..support.checks import per_ue, require_known, require_type, truth_value, whole_number
 from ..support.errors import InputError, ModelWarning
 from ..support.notices import Notice, warn
 from .functions import UserFunction, plain
@@ -227,6 +227,11 @@ class Study:
         geometry = {name: settings[name] for name in takes if name in settings}
         options = {name: settings[name] for name in ("min_se", "weights", *OPTIMIZER_SETTINGS) if name in settings}
         checked_options({name: value for name, value in options.items() if name in OPTIONS})
+        if settings.get("symbol_blocks"):
+            whole_number("symbol_blocks", settings["symbol_blocks"], 2, 1e15)
+            truth_value("scramble", settings.get("scramble", False))
+        elif "scramble" in settings:
+            raise InputError("scramble is for the simulation that symbol_blocks asks for; set that too")
         point = Point(settings, params, geometry, options)
         if "design" in self.schemes.values():
             check_design_options(**point.design_options)
@@ -277,8 +282,9 @@ class Study:
     @property
     def layout(self) -> Layout:
         n_dl, n_ul = self.most_ues if self.per_ue else (0, 0)
+        symbols = any(point.settings.get("symbol_blocks") for point in self.points.values())
         unused = [self._unused(scheme) for scheme in self.schemes.values()]
-        return Layout(self._swept, list(self.schemes), bool(self.ergodic_draws), n_dl, n_ul, unused)
+        return Layout(self._swept, list(self.schemes), bool(self.ergodic_draws), n_dl, n_ul, unused, symbols)
 
     def describe(self) -> dict[str, Any]:
         """The study as JSON. Two studies with the same description give the same rows."""

@@ -10,7 +10,7 @@ from ..support.errors import InputError, import_for_studies
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-VALUES = ("wsee", "sum_se", "min_se", "gee", "ergodic_sum_se", "ergodic_min_se")
+VALUES = ("wsee", "sum_se", "min_se", "gee", "ergodic_sum_se", "ergodic_min_se", "symbol_sum_se", "symbol_min_se")
 
 
 def swept_columns(table: "DataFrame") -> list[str]:
@@ -73,11 +73,13 @@ def summarize(table: "DataFrame", *, paired: bool = False) -> "DataFrame":
 
 
 def ue_rows(table: "DataFrame") -> "DataFrame":
-    """The per-UE columns as rows, with ``direction``, ``ue``, ``se`` and any ``ergodic_se``."""
+    """The per-UE columns as rows, with ``direction``, ``ue``, ``se`` and any ``ergodic_se`` or ``symbol_se``."""
     pandas, keys = import_for_studies("pandas"), [*swept_columns(table), "drop", "scheme"]
     table, parts = distinct_rows(table), []
     for match in filter(None, (re.fullmatch(r"se_(dl|ul)_(\d+)", str(name)) for name in table.columns)):
-        rates = {f"{kind}se": table[kind + match[0]] for kind in ("", "ergodic_") if kind + match[0] in table}
+        rates = {
+            f"{kind}se": table[kind + match[0]] for kind in ("", "ergodic_", "symbol_") if kind + match[0] in table
+        }
         parts.append(table[keys].assign(direction=match[1], ue=int(match[2]), **rates))
     if not parts:
         raise InputError("the table has no per-UE results; run sweep with per_ue=True")

@@ -42,11 +42,12 @@ class Layout(NamedTuple):
     n_dl: int
     n_ul: int
     unused: list[list[str]]
+    symbols: bool = False
 
     def numbers(self) -> list[str]:
         per_ue = [f"se_dl_{k}" for k in range(self.n_dl)] + [f"se_ul_{k}" for k in range(self.n_ul)]
-        ergodic = [f"ergodic_{name}" for name in ("sum_se", "min_se", *per_ue)] if self.ergodic else []
-        return [*TOTALS, *per_ue, *ergodic]
+        kinds = ["ergodic"] * self.ergodic + ["symbol"] * self.symbols
+        return [*TOTALS, *per_ue, *(f"{kind}_{name}" for kind in kinds for name in ("sum_se", "min_se", *per_ue))]
 
 
 def _cell(name: str, value: Any) -> Any:

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.ergodic import ergodic_rates
+from ..analysis.ergodic import ErgodicRates, ergodic_rates
 from ..analysis.metrics import evaluate
+from ..analysis.symbols import SymbolRates, simulate_symbols
 from ..kernels.form.objectives import OBJECTIVES
 from ..kernels.support.jit import serial_kernels
 from ..model.allocation import Allocation, baseline, fitted
@@ -58,6 +59,11 @@ def _per_ue(se_dl: np.ndarray, se_ul: np.ndarray, study: Study) -> list[float | 
     ]
 
 
+def _simulated(rates: ErgodicRates | SymbolRates, study: Study) -> list[float | None]:
+    se = np.concatenate([rates.se_dl, rates.se_ul])
+    return [float(se.sum()), float(se.min()), *_per_ue(rates.se_dl, rates.se_ul, study)]
+
+
 def _row(study: Study, scheme: str | UserFunction, net: Network, point: Point, seed: int) -> list[Any]:
     try:
         result = _allocate(scheme, net, point, seed + 1)
@@ -92,9 +98,10 @@ def _row(study: Study, scheme: str | UserFunction, net: Network, point: Point, s
     ]
     row += _per_ue(se[: net.n_dl], se[net.n_dl :], study)
     if study.ergodic_draws:
-        rates = ergodic_rates(net, result, draws=study.ergodic_draws, seed=seed + 2)
-        se = np.concatenate([rates.se_dl, rates.se_ul])
-        row += [float(se.sum()), float(se.min()), *_per_ue(rates.se_dl, rates.se_ul, study)]
+        row += _simulated(ergodic_rates(net, result, draws=study.ergodic_draws, seed=seed + 2), study)
+    if blocks := point.settings.get("symbol_blocks"):
+        scramble = point.settings.get("scramble", False)
+        row += _simulated(simulate_symbols(net, result, blocks=blocks, seed=seed + 2, scramble=scramble), study)
     return row
 
 

@@ -85,6 +85,14 @@ def real_number(name: str, value: Any, *, positive: bool = True, most: float = m
     return float(value)
 
 
+def truth_value(name: str, value: Any) -> bool:
+    """Files and the command line hold a truth value as a number or a word."""
+    known: Any = {"true": True, "false": False}.get(value.lower()) if isinstance(value, str) else value
+    if np.ndim(known) or known not in (True, False):
+        raise InputError(f"{name} must be True or False, got {value!r:.40}")
+    return bool(known)
+
+
 def per_ue(name: str, value: Any, n_dl: int, n_ul: int) -> Array:
     """One non-negative number per UE; a single number is shared by all."""
     array = real_array(name, value)

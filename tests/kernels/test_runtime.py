@@ -65,6 +65,7 @@ with multiprocessing.get_context("fork").Pool(2) as pool:
     ("sizes", "call"),
     [
         ("32, 10, 10", "fd.ergodic_rates(net, fd.equal_power(net), draws=10**12, seed=0, progress=True)"),
+        ("32, 10, 10", "fd.simulate_symbols(net, fd.equal_power(net), blocks=10**12, seed=0)"),
         ("2000, 500, 500", "fd.max_min_se(net)"),
         ("700, 60, 60", "fd.maximize_wsee(net, solver='clarabel', min_se=0)"),
     ],

@@ -141,8 +141,9 @@ def test_full_duplex_is_never_below_half(seed):
 
 @pytest.mark.parametrize("weights", ["equal", "lsfd"])
 @pytest.mark.parametrize("min_se", [0, 0.1])
-def test_an_ap_with_no_gains_stays_asleep_without_a_warning(weights, min_se):
+def test_an_ap_with_no_gains_draws_no_warning(weights, min_se):
     drawn, live = fd.drop(8, 3, 3, seed=0, side_km=0.4), np.arange(8)[:, None] > 0
     gains = fd.Gains(drawn.beta_dl * live, drawn.beta_ul * live, drawn.beta_ap, drawn.beta_ue)
     params = fd.Params(uplink_weights=weights, idle_power_share=1 if min_se == 0 else 0.1)
-    assert fd.design_network(gains, params, min_se=min_se).network.ap_modes[0] == 0
+    design = fd.design_network(gains, params, min_se=min_se)
+    assert design.solution.metrics.wsee > design.paper.metrics.wsee and not design.solution.allocation.eta[0].any()

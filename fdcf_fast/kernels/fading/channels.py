@@ -7,9 +7,10 @@ Every array has the APs on its last axis, padded with zeros to whole SIMD vector
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba import prange
 
 from ..support.gaussian import complex_gaussians, counter_hash
-from ..support.jit import Array, inline, step
+from ..support.jit import Array, ParallelKernel, inline, step
 from ..support.simd import SINGLES, largest, load, splat, store, where_positive
 
 f32 = np.float32
@@ -76,7 +77,7 @@ def draw_links(stream: Any, deviations: Array, channel: Array, beam: Array) -> N
 
 
 @inline
-def _put(drawn: Array, index: int, real: Any, imaginary: Any) -> None:
+def put_entry(drawn: Array, index: int, real: Any, imaginary: Any) -> None:
     store(drawn, index, real)
     store(drawn, drawn.size // 2 + index, imaginary)
 
@@ -97,7 +98,7 @@ def _add_scaled(out: Array, i: int, real: Any, imaginary: Any, added: Array, j: 
     for antenna in range(out.shape[2]):
         at, entry = i + antenna * out.shape[3], entry_at(added, j + antenna * added.shape[3])
         result = add_product(entry_at(out, at), entry, (real, zeros() - imaginary))
-        _put(out, at, result[0], result[1])
+        put_entry(out, at, result[0], result[1])
 
 
 @inline
@@ -130,7 +131,7 @@ def _force_zeros(pilots: Pilots, observed: Array, work: Array) -> None:
             norm = inner_product(work, dual, work, dual)[0]
             for at in range(dual, dual + size, SINGLES):
                 entry, factor = entry_at(work, at), where_positive(norm, f32(1) / norm, f32(0))
-                _put(work, at, entry[0] * factor, entry[1] * factor)
+                put_entry(work, at, entry[0] * factor, entry[1] * factor)
             for i in range(j):
                 overlap = inner_product(work, (slots + i) * size, work, nulled)
                 _add_scaled(work, (slots + i) * size, zero - overlap[0], zero - overlap[1], work, dual)
@@ -141,6 +142,13 @@ def _force_zeros(pilots: Pilots, observed: Array, work: Array) -> None:
                 _add_scaled(
                     observed, pilot * length + m, wanted - overlap[0], zero - overlap[1], work, (slots + j) * size
                 )
+
+
+@step
+def pilot_memory(pilots: Pilots) -> tuple[Array, Array]:
+    n_antennas, n_aps = pilots.antennas.shape
+    work = drawn_array(2 * len(pilots.nulled), n_antennas, np.int64(SINGLES))
+    return drawn_array(len(pilots.noise), n_antennas, n_aps), work
 
 
 @step
@@ -174,3 +182,11 @@ def draw_through_pilots(
                     share = load(deviations, (n_ues + ue) * n_aps + m) * load(pilots.antennas, antenna * n_aps + m)
                     store(observed, pilot + m, seen + share * load(channel, at))
                     store(channel, at, load(deviations, ue * n_aps + m) * load(channel, at))
+
+
+@ParallelKernel
+def draw_blocks(key: Any, first: int, deviations: Array, pilots: Pilots, channels: Array, beams: Array) -> None:
+    for block in prange(len(channels)):
+        observed, work = pilot_memory(pilots)
+        stream = counter_hash(key, first + np.int64(block))
+        draw_through_pilots(stream, deviations, pilots, observed, work, channels[block], beams[block])

@@ -14,7 +14,6 @@ from ..support.gaussian import counter_hash
 from ..support.jit import Array, ParallelKernel, inline, step
 from ..support.simd import SINGLES, load, splat, store, total
 from .channels import (
-    Pilots,
     add_product,
     aligned,
     draw_links,
@@ -23,6 +22,7 @@ from .channels import (
     drawn_array,
     entry_at,
     inner_product,
+    pilot_memory,
     zeros,
 )
 
@@ -195,14 +195,6 @@ def _record(moments: Array, ue: int, count: int, sinr: float) -> None:
 
 
 @step
-def _pilot_memory(pilots: Pilots) -> tuple[Array, Array]:
-    n_antennas, n_aps = pilots.antennas.shape
-    return drawn_array(len(pilots.noise), n_antennas, n_aps), drawn_array(
-        2 * len(pilots.nulled), n_antennas, np.int64(SINGLES)
-    )
-
-
-@step
 def _run_block(fading: Fading, dl: Any, ul: Any, key: Any, first_draw: int, n_draws: int, moments: Array) -> None:
     n_dl, n_ul = fading.ue_to_ue.shape
     _, even_dl, n_aps = fading.dl.shape
@@ -215,8 +207,8 @@ def _run_block(fading: Fading, dl: Any, ul: Any, key: Any, first_draw: int, n_dr
     variances = aligned(even_ul * n_aps).reshape(even_ul, n_aps)
     lanes, own, cross = aligned(most * SINGLES), np.empty((most, most)), np.empty((most, most))
     if dl is not None:
-        observed_dl, work_dl = _pilot_memory(dl)
-        observed_ul, work_ul = _pilot_memory(ul)
+        observed_dl, work_dl = pilot_memory(dl)
+        observed_ul, work_ul = pilot_memory(ul)
     moments[:] = 0.0
     for draw in range(n_draws):
         stream = counter_hash(key, first_draw + draw)

@@ -185,6 +185,11 @@ def _select(context: Any, builder: Any, lanes: Lanes, test: Any, positive: Any, 
     return builder.select(builder.fcmp_ordered(">", test, lanes.llvm(None)), positive, otherwise)
 
 
+def _floor(context: Any, builder: Any, lanes: Lanes, value: Any) -> Any:
+    return _call(builder, f"llvm.floor.{lanes.suffix}", lanes.llvm, [value])
+
+
+floor = _define(_same, _floor, 1)
 total = _reduction(_add)
 largest = _reduction(_larger)
 maximum = _define(_same, lambda context, builder, lanes, left, right: _larger(builder, left, right), 2)

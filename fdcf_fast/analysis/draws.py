@@ -1,0 +1,68 @@
+"""Channels and beams for the simulations, in the layout of ``kernels.fading.channels``."""
+
+from typing import Any
+
+import numpy as np
+
+from ..kernels.fading.channels import Pilots, draw_blocks
+from ..kernels.support.simd import SINGLES, aligned_zeros
+from ..model.estimates import Direction
+from ..model.network import Network
+from ..model.pilots import sum_by_pilot
+from ..support.checks import Array, whole_number
+
+
+def stream_keys(seed: int, count: int) -> np.ndarray:
+    return np.random.SeedSequence(whole_number("seed", seed, 0)).generate_state(count, np.uint64)
+
+
+def require_all_ran(powers: Array) -> None:
+    """Numba loses what its other threads raise, so results start negative, and stay so in a block that failed."""
+    if (powers < 0).any():
+        raise MemoryError("the simulation ran out of memory; fewer threads need less")
+
+
+def padded(shape: tuple[int, ...]) -> np.ndarray:
+    """Single-precision zeros that start on a cache line, with the last axis in whole SIMD vectors."""
+    return aligned_zeros((*shape[:-1], -(-shape[-1] // SINGLES) * SINGLES), np.float32)
+
+
+def by_ap(matrix: np.ndarray, rows: int | None = None) -> np.ndarray:
+    """From ``[..., AP, row]`` to the kernels' ``[..., row, AP]``, with zeros in any further rows."""
+    n_aps, given = matrix.shape[-2:]
+    out = padded((*matrix.shape[:-2], given if rows is None else rows, n_aps))
+    out[..., :given, :n_aps] = matrix.swapaxes(-1, -2)
+    return out
+
+
+def lane_pilots(net: Network, way: Direction) -> tuple[Pilots, Array]:
+    """The pilots that are used or nulled, and each channel's part in its pilot's observation."""
+    needed = np.union1d(way.pilot_of, np.flatnonzero(way.nulls.any(axis=0)))
+    pilot_of, nulls = np.searchsorted(needed, way.pilot_of), way.nulls[:, needed]
+    snr = way.nulls.shape[1] * net.params.p_pilot_w / net.params.noise_power_w * way.beta
+    observed = 1 + sum_by_pilot(snr, pilot_of, len(needed))
+    nulled = np.argsort(~nulls, axis=1, kind="stable")[:, : nulls.sum(axis=1).max()]
+    pilots = Pilots(
+        np.append(pilot_of, pilot_of[: len(pilot_of) % 2]),
+        by_ap(observed**-0.5),
+        by_ap(np.arange(way.antennas.max()) < way.antennas[:, None]),
+        by_ap(np.where(np.take_along_axis(nulls, nulled, axis=1), nulled, -1)),
+        by_ap(way.spare[:, None]),
+    )
+    return pilots, np.sqrt(snr / observed[:, pilot_of])
+
+
+class Draws:
+    """One direction's channels, and its beams with a mean squared norm of one."""
+
+    def __init__(self, net: Network, way: Direction, key: Any) -> None:
+        (self._pilots, observed), self._key, n_ues = lane_pilots(net, way), key, len(way.pilot_of)
+        beams = np.broadcast_to(way.spare[:, None] ** -0.5, way.beta.shape)
+        self._deviations = by_ap(np.array([np.sqrt(way.beta), observed, beams]), n_ues + n_ues % 2)
+        self.shape = (2, n_ues + n_ues % 2, *self._pilots.antennas.shape)
+
+    def take(self, first: int, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """Each is ``[draw, real or imaginary, UE, antenna, AP]``."""
+        channels, beams = padded((2, count, *self.shape))
+        draw_blocks(self._key, first, self._deviations, self._pilots, channels, beams, operations=20 * beams.size)
+        return channels, beams

@@ -1,0 +1,112 @@
+"""The SEs that real quantizers give, from pilots and symbols sent through drawn channels."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..kernels.fading.fronthaul import SAMPLES
+from ..kernels.fading.symbols import OUTPUT_POWER, Sending, send_blocks
+from ..model.allocation import Allocation, AllocationLike, fitted
+from ..model.network import Network, NetworkLike
+from ..model.quantizer import optimal_quantizer
+from ..support.checks import Array, truth_value, whole_number
+from ..support.progress import progress_bar
+from .draws import Draws, by_ap, require_all_ran, stream_keys
+from .metrics import evaluate
+
+# Python regains control between rounds of blocks, for Ctrl-C. Their size depends on the network alone.
+_OPERATIONS_PER_ROUND, _MOST_BLOCKS_PER_ROUND = 2e9, 64
+_MOST_BITS_IN_SINGLES = 24
+
+
+class SymbolRates(NamedTuple):
+    """Each UE's use-and-then-forget SE and its standard error, in bit/s/Hz."""
+
+    se_dl: Array
+    se_ul: Array
+    stderr_dl: Array
+    stderr_ul: Array
+    blocks: int
+
+
+def _levels(net: Network) -> np.ndarray:
+    levels = np.zeros((net.n_aps, 2))
+    if net.params.bits is not None:
+        for ap, bits in enumerate(net.params.spread("bits", net.n_aps).astype(int).tolist()):
+            if bits <= _MOST_BITS_IN_SINGLES:
+                levels[ap] = optimal_quantizer(bits).step, 2 ** (bits - 1) - 0.5
+    return by_ap(levels)
+
+
+def _sending(net: Network, allocation: Allocation, scramble: bool) -> Sending:
+    terms, radio, theta = net.terms, net.terms.radio, allocation.theta
+    shares = terms.load_per_eta * allocation.eta
+    dl = np.broadcast_arrays(np.sqrt(radio.rho_dl)[:, None], np.sqrt(shares / radio.b[:, None]))
+    loads = terms.ap_loads(allocation.eta)
+    size = np.sqrt(sum(terms.output_powers(loads, theta)))
+    ul = np.broadcast_arrays(np.sqrt(radio.rho_ul * theta), net.serves_ul / size)
+    weights = net.normal_form.weights_for(loads, theta) * size
+    weights = weights / np.maximum(abs(weights).max(axis=0, initial=0.0), 1e-300)
+    return Sending(
+        by_ap(np.array(dl)),
+        by_ap(np.array(ul)),
+        by_ap(np.array([weights.real, weights.imag]))[:, :, None].copy(),
+        by_ap(np.sqrt(radio.beta_ap * radio.radiated)),
+        np.sqrt(radio.between_ues * theta).astype(np.float32),
+        _levels(net),
+        scramble and net.params.bits is not None,
+    )
+
+
+def _rates(mean: Array, covariance: Array) -> tuple[Array, Array]:
+    """``ln(1 + SINR)``, where the signal is the output's projection on the symbol, and its error to first order."""
+    real, imaginary, power, own = mean.T
+    signal = (real * real + imaginary * imaginary) / own
+    heard, rest = power > 0, np.maximum(power - signal, 1e-12 * power) + (power <= 0)
+    by_power = -signal / np.where(heard, power, 1.0)
+    slopes = np.array([2 * real / own, 2 * imaginary / own, by_power, -signal / own]).T / rest[:, None]
+    return np.log1p(signal / rest), np.sqrt(np.einsum("ki,kij,kj->k", slopes, covariance, slopes).clip(0))
+
+
+def simulate_symbols(
+    net: NetworkLike,
+    allocation: AllocationLike | None = None,
+    *,
+    blocks: int,
+    seed: int,
+    scramble: bool = False,
+    progress: bool = False,
+) -> SymbolRates:
+    """Send pilots and 128 Gaussian symbols per UE through each of ``blocks`` drawn channels and the real quantizers.
+
+    With ``scramble``, each AP's block passes a unitary transform of its own around the quantizer. The result does
+    not depend on ``downlink_distortion``. Memory does not grow with the blocks, and a seed gives the same bits on
+    any number of threads.
+    """
+    net, allocation = fitted(net, allocation, batch=False)
+    blocks, keys = whole_number("blocks", blocks, 2, 1e15), stream_keys(seed, 3)
+    evaluate(net, allocation)  # reports an allocation over budget
+    sending = _sending(net, allocation, truth_value("scramble", scramble))
+    dl, ul = Draws(net, net.downlink, keys[0]), Draws(net, net.uplink, keys[1])
+    antennas_dl, antennas_ul = (way.shape[2] * way.shape[3] for way in (dl, ul))
+    cost = (
+        4
+        * SAMPLES
+        * (antennas_ul * (antennas_dl * bool(net.n_dl * net.n_ul) + 4 * net.n_ul) + 4 * antennas_dl * net.n_dl)
+    )
+    per_round = int(np.clip(_OPERATIONS_PER_ROUND // cost, 2, _MOST_BLOCKS_PER_ROUND))
+    mean, squares = np.zeros((net.n_ues, 4)), np.zeros((net.n_ues, 4, 4))
+    with progress_bar(progress, blocks, "blocks") as advance:
+        for first in range(0, blocks, per_round):
+            count = min(per_round, blocks - first)
+            means = np.full((count, net.n_ues, 4), -1.0)
+            send_blocks(
+                sending, keys[2], first, *dl.take(first, count), *ul.take(first, count), means, operations=cost * count
+            )
+            require_all_ran(means[..., OUTPUT_POWER])
+            before, mean = mean, (first * mean + means.sum(axis=0)) / (first + count)
+            squares += np.einsum("bki,bkj->kij", means - mean, means - mean)
+            squares += first * np.einsum("ki,kj->kij", before - mean, before - mean)
+            advance(count)
+    se, stderr = (net.se_per_nat * nats for nats in _rates(mean, squares / (blocks - 1) / blocks))
+    return SymbolRates(se[: net.n_dl], se[net.n_dl :], stderr[: net.n_dl], stderr[net.n_dl :], blocks)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from ..support.checks import Array, frozen, real_array, require_nonnegative
 from ..support.errors import InputError, UnitsWarning
 from ..support.notices import warn
+from .covariances import checked_covariances
 
 MAX_APS = 10_000
 MAX_UES = 1_000
@@ -94,7 +95,8 @@ class Gains:
 
     Shapes: ``beta_dl`` (M, K_d), ``beta_ul`` (M, K_u), ``beta_ap`` (M, M) and ``beta_ue`` (K_d, K_u).
     ``beta_ap[m, i]`` is from AP i to AP m, before ``gamma_ri``. For half duplex give one direction alone.
-    A plain ``0`` for ``beta_ap`` or ``beta_ue`` declares that interference absent.
+    A plain ``0`` for ``beta_ap`` or ``beta_ue`` declares that interference absent. ``covariances`` has the arrays
+    of ``from_covariances`` by name, and is otherwise empty.
     """
 
     beta_dl: Array
@@ -102,7 +104,9 @@ class Gains:
     beta_ap: Array
     beta_ue: Array
     positions: Positions | None
-    _origin: ClassVar[Origin]  # set on each instance, but not a field
+    # These are set on each instance, but are not fields.
+    _origin: ClassVar[Origin]
+    covariances: ClassVar[dict[str, np.ndarray]]
 
     def __init__(
         self,
@@ -134,6 +138,29 @@ class Gains:
             warn(f"{message}; give {absent}, or leave those out", UnitsWarning, "one direction")
 
     @classmethod
+    def from_covariances(
+        cls,
+        *,
+        r_dl: ArrayLike | None = None,
+        r_ul: ArrayLike | None = None,
+        los_dl: ArrayLike | None = None,
+        los_ul: ArrayLike | None = None,
+        beta_ap: ArrayLike | None = None,
+        beta_ue: ArrayLike | None = None,
+    ) -> "Gains":
+        """Gains from ``(M, K, N, N)`` covariances of the scattered part, and ``(M, K, N)`` lines of sight.
+
+        They are in the units of ``beta``, which becomes the mean power per antenna. MATLAB's ``N x N x M x K`` and
+        ``N x M x K`` are taken too.
+        """
+        (dl, beta_dl), (ul, beta_ul) = checked_covariances("dl", r_dl, los_dl), checked_covariances("ul", r_ul, los_ul)
+        if not (dl or ul):
+            raise InputError("the network has no UEs; give r_dl, r_ul or both")
+        gains = cls(beta_dl, beta_ul, beta_ap, beta_ue)
+        gains._take(dl | ul)
+        return gains
+
+    @classmethod
     def _adopt(cls, arrays: list[Array], positions: Positions, origin: Origin) -> "Gains":
         """Take over valid arrays that nobody else holds, without copying them."""
         gains = cls.__new__(cls)
@@ -141,11 +168,15 @@ class Gains:
         return gains
 
     def __getstate__(self) -> tuple[Any, ...]:
-        return (*self.as_dict().values(), self.positions, *self._origin)
+        return (*self.as_dict().values(), self.positions, *self._origin, self.covariances)
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
         vars(self).update(zip(GAIN_AXES, map(frozen, state[:4]), strict=True), positions=state[4])
-        self._note(Origin(*state[5:]))
+        self._note(Origin(*state[5:9]))
+        self._take(state[9] if len(state) > 9 else {})
+
+    def _take(self, covariances: dict[str, np.ndarray]) -> None:
+        vars(self)["covariances"] = {name: frozen(array) for name, array in covariances.items()}
 
     def _note(self, origin: Origin) -> None:
         vars(self)["_origin"] = origin

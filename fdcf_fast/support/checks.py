@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from .errors import InputError
 
 Array = NDArray[np.float64]
+MAX_TENSOR_BYTES = 2e9
 # The caller's language decides how messages count: from zero in Python, from one in MATLAB.
 first_index = ContextVar("first_index", default=0)
 
@@ -131,6 +132,19 @@ def require_type(name: str, value: Any, expected: type) -> None:
         raise InputError(f"{name} must be of type {expected.__name__}, got {type(value).__name__}")
 
 
+def require_memory(what: str, size: float) -> None:
+    if size > MAX_TENSOR_BYTES:
+        raise InputError(
+            f"{what} would take {size / 1e9:.1f} GB, over the memory limit of {MAX_TENSOR_BYTES / 1e9:.0f} GB for one "
+            "tensor; use fewer APs, UEs or antennas"
+        )
+
+
 def frozen(array: np.ndarray) -> np.ndarray:
     array.flags.writeable = False
     return array
+
+
+def reciprocal(values: Array) -> Array:
+    """Zero where there is none."""
+    return np.divide(1.0, values, out=np.zeros_like(values), where=values > 0)

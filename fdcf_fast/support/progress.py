@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 
 @contextmanager
-def progress_bar(show: bool, total: int | None, unit: str, done: int = 0) -> Iterator[Callable[[int], object]]:
+def progress_bar(show: bool, total: int | None, unit: str, done: int = 0) -> Iterator[Callable[[float], object]]:
     """Yield a function that advances a bar showing the time left. Quick jobs print nothing."""
     if not show:
         yield lambda count: None
@@ -13,4 +13,11 @@ def progress_bar(show: bool, total: int | None, unit: str, done: int = 0) -> Ite
     from tqdm import tqdm
 
     with tqdm(total=total, initial=done, unit=f" {unit}", delay=0.5, smoothing=0.05) as bar:
-        yield bar.update
+        done_so_far = float(done)
+
+        def advance(count: float) -> None:
+            nonlocal done_so_far
+            done_so_far += count
+            bar.update(round(done_so_far) - bar.n)
+
+        yield advance

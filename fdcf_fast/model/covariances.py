@@ -1,0 +1,89 @@
+"""Checking a user's own covariances and lines of sight."""
+
+from typing import Any
+
+import numpy as np
+
+from ..support.checks import Array, counted, frozen, require_memory
+from ..support.errors import InputError
+
+COVARIANCES = ("r_dl", "r_ul", "los_dl", "los_ul")
+_ROUNDING = 1e-5  # of a matrix's trace: what single precision or six printed digits leave
+
+
+def complex_view(name: str, value: Any) -> np.ndarray:
+    try:
+        array = np.asarray(value)
+    except ValueError as error:
+        raise InputError(f"{name} must be a rectangular array of numbers ({error})") from None
+    if array.dtype.kind not in "biufc":
+        raise InputError(f"{name} must hold numbers, got {value!r:.60}")
+    require_memory(name, 16 * array.size)
+    return array
+
+
+def _refuse(name: str, wrong: np.ndarray, problem: str) -> None:
+    if wrong.any():
+        ap, ue = np.argwhere(wrong)[0]
+        raise InputError(f"{name} between AP {counted(ap)} and UE {counted(ue)} {problem}")
+
+
+def _not_hermitian(matrices: np.ndarray) -> np.ndarray:
+    with np.errstate(invalid="ignore"):
+        size = abs(matrices.diagonal(0, -2, -1)).sum(axis=-1)
+        return abs(matrices - matrices.conj().mT).max(axis=(-2, -1)) > _ROUNDING * size
+
+
+def matrices_last(name: str, array: np.ndarray) -> tuple[np.ndarray, bool]:
+    """From MATLAB's ``N x N x L x K [x n]``, if it is that, to ``([n,] M, K, N, N)``; and whether it was."""
+    if array.ndim not in (2, 3, 4, 5):
+        raise InputError(f"{name} has shape {array.shape} but must be (APs, UEs, N, N), or N x N x APs x UEs")
+    whole = array.reshape(array.shape + (1,) * (4 - array.ndim))  # MATLAB leaves out last axes of length one
+    readings: list[tuple[np.ndarray, bool]] = [(whole, False), (np.moveaxis(whole, (2, 3, 0, 1), range(-4, 0)), True)]
+    square = [reading for reading in readings if reading[0].shape[-1] == reading[0].shape[-2]]
+    if not square:
+        raise InputError(f"{name} has shape {array.shape} but must be (APs, UEs, N, N), or N x N x APs x UEs")
+    return min(square, key=lambda reading: len(square) > 1 and _not_hermitian(reading[0]).mean())
+
+
+def vectors_last(name: str, array: np.ndarray, shape: tuple[int, ...] | None, matlab_order: bool) -> np.ndarray:
+    """Likewise from ``N x L x K [x n]``. ``shape`` is what the covariances say that it must become."""
+    whole = array.reshape(array.shape + (1,) * (3 - array.ndim))
+    if whole.ndim in (3, 4):
+        readings = [whole, whole.transpose(*range(3, whole.ndim), 1, 2, 0)]
+        for reading in readings[:: -1 if matlab_order else 1]:
+            if shape in (None, reading.shape[-3:]):
+                return reading
+    raise InputError(f"{name} has shape {array.shape} but must be (APs, UEs, N){f' = {shape}' if shape else ''}")
+
+
+def _checked_matrices(name: str, given: np.ndarray) -> np.ndarray:
+    matrices = np.array(given, dtype=complex, order="C")
+    _refuse(name, ~np.isfinite(matrices).all(axis=(2, 3)), "is not finite")
+    _refuse(name, _not_hermitian(matrices), "is not Hermitian")
+    matrices = (matrices + matrices.conj().mT) / 2
+    least, size = np.linalg.eigvalsh(matrices)[..., 0], abs(matrices.diagonal(0, 2, 3)).sum(axis=2)
+    _refuse(name, least < -_ROUNDING * size, "is not positive semidefinite")
+    rounded = least < -1e-13 * size
+    values, vectors = np.linalg.eigh(matrices[rounded])
+    matrices[rounded] = (vectors * values.clip(0)[:, None]) @ vectors.conj().mT
+    return matrices
+
+
+def checked_covariances(way: str, matrices: Any, sight: Any) -> tuple[dict[str, np.ndarray], Array | None]:
+    """One direction's arrays by name, and its gains. A missing or empty array is zero."""
+    names, found, matlab_order = (f"r_{way}", f"los_{way}"), {}, False
+    if matrices is not None and (array := complex_view(names[0], matrices)).size:
+        array, matlab_order = matrices_last(names[0], array)
+        if array.ndim > 4:
+            raise InputError(f"{names[0]} has shape {np.shape(matrices)}; give one network's, or a file to load_drops")
+        found[names[0]] = _checked_matrices(names[0], array)
+    if sight is not None and (array := complex_view(names[1], sight)).size:
+        array = vectors_last(names[1], array, found[names[0]].shape[:3] if found else None, matlab_order)
+        if array.ndim > 3:
+            raise InputError(f"{names[1]} has shape {np.shape(sight)}; give one network's, or a file to load_drops")
+        _refuse(names[1], ~np.isfinite(array).all(axis=2), "is not finite")
+        found[names[1]] = np.array(array, dtype=complex, order="C")
+    powers = [abs(a) ** 2 if a.ndim == 3 else a.diagonal(0, 2, 3).real for a in found.values()]
+    beta = np.sum(powers, axis=0).mean(axis=2) if found else None
+    return {name: frozen(array) for name, array in found.items()}, beta

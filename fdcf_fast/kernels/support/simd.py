@@ -25,12 +25,12 @@ _INT32 = ir.IntType(32)
 
 
 class Lanes(types.Type):
-    def __init__(self, dtype: Any) -> None:
-        self.dtype = dtype
-        self.count, element = (TILE, ir.DoubleType()) if dtype.bitwidth == 64 else (SINGLES, ir.FloatType())
+    def __init__(self, dtype: Any, count: int | None = None) -> None:
+        usual, element = (TILE, ir.DoubleType()) if dtype.bitwidth == 64 else (SINGLES, ir.FloatType())
+        self.dtype, self.count = dtype, count or usual
         self.suffix = f"v{self.count}f{dtype.bitwidth}"
         self.llvm = ir.VectorType(element, self.count)
-        super().__init__(f"Lanes({dtype})")
+        super().__init__(f"Lanes({dtype}, {self.count})")
 
 
 @register_model(Lanes)
@@ -59,9 +59,9 @@ def _part(builder: Any, first: Any, second: Any, start: int, count: int) -> Any:
     return builder.shuffle_vector(first, second, ir.VectorType(_INT32, count)(list(range(start, start + count))))
 
 
-def _accessors(whole_vectors: bool) -> tuple[Any, Any]:
+def accessors(whole_vectors: bool, count: int | None = None) -> tuple[Any, Any]:
     def address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
-        lanes, data = Lanes(kind.dtype), context.make_array(kind)(context, builder, array).data
+        lanes, data = Lanes(kind.dtype, count), context.make_array(kind)(context, builder, array).data
         offset = builder.mul(index, index.type(lanes.count)) if whole_vectors else index
         return builder.bitcast(builder.gep(data, [offset]), lanes.llvm.as_pointer())
 
@@ -70,12 +70,12 @@ def _accessors(whole_vectors: bool) -> tuple[Any, Any]:
         def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             return builder.load(address(context, builder, array, *values), align=4)
 
-        return Lanes(array.dtype)(array, types.intp), build
+        return Lanes(array.dtype, count)(array, types.intp), build
 
     @intrinsic
     def write(typing: Any, array: Any, index: Any, value: Any) -> Any:
         def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
-            lanes = _as_lanes(context, builder, values[2], value, Lanes(array.dtype))
+            lanes = _as_lanes(context, builder, values[2], value, Lanes(array.dtype, count))
             builder.store(lanes, address(context, builder, array, *values[:2]), align=4)
 
         return types.void(array, types.intp, value), build
@@ -83,8 +83,8 @@ def _accessors(whole_vectors: bool) -> tuple[Any, Any]:
     return read, write
 
 
-load, store = _accessors(whole_vectors=False)
-get, put = _accessors(whole_vectors=True)
+load, store = accessors(whole_vectors=False)
+get, put = accessors(whole_vectors=True)
 
 
 def _define(result: Callable[[Lanes], Any], build_lanes: Callable[..., Any], arity: int, symbol: Any = None) -> Any:

@@ -1,0 +1,244 @@
+"""Central beams over all antennas of a UE's APs, and their sums over draws.
+
+With ``W`` whitening each AP's block of ``Z``, and ``A = W [g_q]`` for the regarded UEs, Woodbury's identity gives
+
+    v_k = inv(Z + sum_q g_q g_q') g_k = W' A y,        (I + A' A) y = e_k,        v_k' g_q = (e_k - conj(y))_q
+
+A cohort is the UEs with the same APs, which share ``A`` and its factor.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import prange
+
+from ..support.batches import (
+    BATCH,
+    batches,
+    entry,
+    factorise,
+    inner,
+    nothing,
+    pack_outer,
+    plus_inner,
+    plus_product,
+    read,
+    set_entry,
+    solve,
+    write,
+)
+from ..support.jit import Array, ParallelKernel, inline, step
+from ..support.simd import total
+from .estimates import Estimator, clear, draw_estimates, mark_live, n_units, put_draws
+
+LINKS, REGARDED, MEMBERS, OUTERS = range(4)  # columns of `starts`
+_ANTENNAS_IN_CACHE = 32  # rows of A lie an odd number of entries apart, so that they do not share cache sets
+
+
+class Central(NamedTuple):
+    starts: Array  # [cohort, column]: where its entries begin, and a last row for the ends
+    ap: Array  # per link
+    whitening: Array  # W: [link, antenna, antenna, real or imaginary], or no links for maximum ratio
+    ues: Array  # [cohort, UE]: first those that are regarded, which end with its members, and then the rest
+    through: Array  # per AP: the factor on its part of v' g, or no APs if all are one
+    # For the SINR of each draw, if they are not empty: each UE's power over its estimate's scale, and the packed Z.
+    powers: Array
+    floor: Array
+
+
+class Sums(NamedTuple):
+    """Each shard of the batches has its own, so that they are added in one order on any number of threads."""
+
+    mean: Array  # v_k' g_k: [shard, k]
+    second: Array  # |v_k' g_q|^2: [shard, k, q]
+    outer: Array  # v v': [shard, member and link, packed entry], with those off the diagonal doubled
+    beams: Array  # v itself, as `put_draws` lays it out, if it has any draws
+    sinr: Array  # [shard and its turn, k, draw]
+
+
+@inline
+def _counts(central: Central, cohort: int) -> tuple[int, int, int]:
+    """Of its LINKS, REGARDED and MEMBERS."""
+    first, following = central.starts[cohort], central.starts[cohort + 1]
+    return following[LINKS] - first[LINKS], following[REGARDED] - first[REGARDED], following[MEMBERS] - first[MEMBERS]
+
+
+@step
+def _whiten(central: Central, cohort: int, known: Array, order: int, stride: int, out: Array) -> None:
+    first, last = central.starts[cohort, LINKS], central.starts[cohort + 1, LINKS]
+    n_ues, whitening = central.ues.shape[1], central.whitening
+    for link in range(first, last):
+        for u in range(central.starts[cohort + 1, REGARDED] - central.starts[cohort, REGARDED]):
+            at = (central.ap[link] * n_ues + central.ues[cohort, u]) * order
+            for i in range(order):
+                sums = (nothing(out), nothing(out))
+                for j in range(i + 1):
+                    sums = plus_product(
+                        sums, entry(known, at + j), (whitening[link, i, j, 0], whitening[link, i, j, 1])
+                    )
+                set_entry(out, u * stride + (link - first) * order + i, sums)
+
+
+@step
+def _gram(columns: Array, count: int, length: int, stride: int, out: Array) -> None:
+    """The lower triangle of ``I + A' A``, two rows at a time. ``out`` has room for one more."""
+    for i in range(count + 1):
+        for j in range(min(i + 1, count)):
+            set_entry(out, i * count + j, (nothing(out) + (1.0 if i == j else 0.0), nothing(out)))
+    for start in range(0, length, _ANTENNAS_IN_CACHE):
+        for i in range(0, count, 2):
+            below = min(i + 1, count - 1)
+            for j in range(below + 1):
+                upper, lower = entry(out, i * count + j), entry(out, (i + 1) * count + j)
+                for d in range(start, min(start + _ANTENNAS_IN_CACHE, length)):
+                    column = entry(columns, j * stride + d)
+                    upper = plus_inner(upper, column, entry(columns, i * stride + d))
+                    lower = plus_inner(lower, column, entry(columns, below * stride + d))
+                if j <= i:
+                    set_entry(out, i * count + j, upper)
+                set_entry(out, (i + 1) * count + j, lower)
+
+
+@step
+def _mix(columns: Array, count: int, length: int, stride: int, mixes: Array, n_members: int, out: Array) -> None:
+    """``A y`` for each member, two antennas at a time."""
+    for start in range(0, length, _ANTENNAS_IN_CACHE):
+        for member in range(n_members):
+            for d in range(start, min(start + _ANTENNAS_IN_CACHE, length), 2):
+                first = second = (nothing(out), nothing(out))
+                following = min(d + 1, length - 1)
+                for u in range(count):
+                    weight = entry(mixes, member * count + u)
+                    first = plus_product(first, entry(columns, u * stride + d), weight)
+                    second = plus_product(second, entry(columns, u * stride + following), weight)
+                set_entry(out, member * stride + d, first)
+                set_entry(out, member * stride + following, second)
+
+
+@step
+def _unwhiten(central: Central, cohort: int, order: int, beams: Array, at: int) -> None:
+    first, whitening = central.starts[cohort, LINKS], central.whitening
+    for link in range(first, central.starts[cohort + 1, LINKS]):
+        block = at + (link - first) * order
+        for j in range(order):
+            sums = (nothing(beams), nothing(beams))
+            for i in range(j, order):
+                sums = plus_inner(sums, entry(beams, block + i), (whitening[link, i, j, 0], whitening[link, i, j, 1]))
+            set_entry(beams, block + j, sums)
+
+
+@step
+def _form_beams(
+    central: Central, cohort: int, known: Array, order: int, live: Array, memory: tuple[Array, ...]
+) -> None:
+    (columns, gram, mixes, beams), counts = memory, _counts(central, cohort)
+    count, n_members, length = counts[REGARDED], counts[MEMBERS], counts[LINKS] * order
+    if not len(central.whitening):
+        for member in range(n_members):
+            for d in range(length):
+                ap, ue = (
+                    central.ap[central.starts[cohort, LINKS] + d // order],
+                    central.ues[cohort, count - n_members + member],
+                )
+                real, imaginary = entry(known, (ap * central.ues.shape[1] + ue) * order + d % order)
+                set_entry(beams, member * (length | 1) + d, (real * read(live, 0), imaginary * read(live, 0)))
+        return
+    _whiten(central, cohort, known, order, length | 1, columns)
+    _gram(columns, count, length, length | 1, gram)
+    factorise(gram, count)
+    clear(mixes[: 2 * n_members * count * BATCH])
+    for member in range(n_members):
+        write(mixes, 2 * (member * count + count - n_members + member), read(live, 0))
+        solve(gram, count, mixes, member * count, count - n_members + member)
+    _mix(columns, count, length, length | 1, mixes, n_members, beams)
+    for member in range(n_members):
+        _unwhiten(central, cohort, order, beams, member * (length | 1))
+
+
+@step
+def _add_member(
+    central: Central,
+    cohort: int,
+    member: int,
+    known: Array,
+    mixes: Array,
+    beams: Array,
+    packed: Array,
+    order: int,
+    sums: Sums,
+    place: tuple[int, int, int],
+) -> None:
+    (batch, shard, turn), n_ues, size = place, central.ues.shape[1], order * order
+    first, counts = central.starts[cohort, LINKS], _counts(central, cohort)
+    own, at = counts[REGARDED] - counts[MEMBERS] + member, member * (counts[LINKS] * order | 1)
+    k, solved = central.ues[cohort, own], counts[REGARDED] * (len(central.whitening) > 0 and len(central.through) == 0)
+    signal = noise = nothing(beams)
+    for link in range(counts[LINKS]):
+        m = central.ap[first + link]
+        pack_outer(beams, at + link * order, order, 2.0, packed, 0)
+        for i in range(size):
+            sums.outer[shard, central.starts[cohort, OUTERS] + member * counts[LINKS] + link, i] += total(
+                read(packed, i)
+            )
+            if len(central.powers):
+                noise += read(packed, i) * central.floor[m, i]
+        if len(sums.beams):
+            put_draws(beams, at + link * order, sums.beams, batch, k, m)
+    for u in range(n_ues):
+        q, gain = central.ues[cohort, u], (nothing(beams), nothing(beams))
+        if u < solved and u != own:
+            gain = entry(mixes, member * counts[REGARDED] + u)
+        else:
+            for link in range(counts[LINKS]):
+                m = central.ap[first + link]
+                part, factor = inner(known, (m * n_ues + q) * order, beams, at + link * order, order), 1.0
+                factor = central.through[m] if len(central.through) else factor
+                gain = (gain[0] + part[0] * factor, gain[1] + part[1] * factor)
+        power = nothing(beams) + gain[0] * gain[0] + gain[1] * gain[1]
+        sums.second[shard, k, q] += total(power)
+        if u == own:
+            sums.mean[shard, k], signal = sums.mean[shard, k] + total(gain[0]), power
+        elif len(central.powers):
+            noise += power * central.powers[q]
+    if len(central.powers):
+        write(sums.sinr, turn * n_ues + k, signal * central.powers[k] / (noise + 1e-36))
+
+
+@step
+def _sum_shard(
+    estimator: Estimator, central: Central, cohorts: tuple[int, int], first: int, last: int, shard: int, sums: Sums
+) -> None:
+    like, (n_aps, n_ues, order, _, _) = estimator.filter, estimator.filter.shape
+    needed, count, n_members, stride = np.zeros(n_aps, np.bool_), 0, 0, 0
+    for cohort in range(cohorts[0], cohorts[1]):
+        counts = _counts(central, cohort)
+        count, n_members = max(count, counts[REGARDED]), max(n_members, counts[MEMBERS])
+        stride = max(stride, counts[LINKS] * order | 1)
+    for link in range(central.starts[cohorts[0], LINKS], central.starts[cohorts[1], LINKS]):
+        needed[central.ap[link]] = True
+    raw, units = np.empty((2, n_units(estimator) * BATCH), np.float32), batches(2 * n_units(estimator), like)
+    known, packed, live = batches(2 * n_aps * n_ues * order, like), batches(order * order, like), batches(1, like)
+    columns, gram = batches(2 * count * stride, like), batches(2 * (count + 1) * count, like)
+    mixes, beams = batches(2 * n_members * count, like), batches(2 * n_members * stride, like)
+    clear(gram)
+    for batch in range(first + shard, last, len(sums.mean)):
+        mark_live(estimator, batch, live)
+        for m in range(n_aps):
+            if needed[m]:
+                draw_estimates(estimator, batch, m, raw, units, known, m * n_ues * order)
+        for cohort in range(cohorts[0], cohorts[1]):
+            _form_beams(central, cohort, known, order, live, (columns, gram, mixes, beams))
+            for member in range(central.starts[cohort + 1, MEMBERS] - central.starts[cohort, MEMBERS]):
+                _add_member(
+                    central, cohort, member, known, mixes, beams, packed, order, sums, (batch, shard, batch - first)
+                )
+
+
+@ParallelKernel
+def add_central_sums(
+    estimator: Estimator, central: Central, start: int, stop: int, first: int, last: int, sums: Sums, left: Array
+) -> None:
+    """Add the batches from ``first`` up to ``last`` for some cohorts. A shard that is done clears its ``left``."""
+    for shard in prange(len(left)):
+        _sum_shard(estimator, central, (start, stop), first, last, np.int64(shard), sums)
+        left[shard] = 0

@@ -14,9 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.checks import Array
+from ..support.checks import Array, reciprocal
 from .estimates import Direction
-from .pilots import pilot_mates, sum_over_pilot
+from .fading import Spatial, products
+from .pilots import pilot_mates, pilot_numbers, sum_over_pilot
 
 
 class ListenerMoments(NamedTuple):
@@ -60,18 +61,84 @@ class ListenerMoments(NamedTuple):
 
     def beamformed(self, powers: Array) -> Array:
         """``[AP, k]``: the sum over ``q`` of the means' squared sizes times their powers."""
-        return sum_over_pilot(self.mean**2 * powers, self.pilots)
+        return sum_over_pilot(self.mean**2 * powers, pilot_numbers(self.mates))
+
+
+class LinkMoments(NamedTuple):
+    """Moments in general, with the methods of ``ListenerMoments``. They may be zero for beams that are not formed."""
+
+    norm: Array  # [AP, k]
+    mean: np.ndarray  # [AP, k, slot], complex unless all are real
+    variance: Array  # [AP, k, q]
+    mates: np.ndarray
 
     @property
-    def pilots(self) -> np.ndarray:
-        """A number for each UE's pilot: the first UE on it."""
-        return np.where(self.mates >= 0, self.mates, len(self.mates)).min(axis=1)
+    def own_mean(self) -> Array:
+        return self.mean[:, :, 0].real
+
+    @property
+    def own_variance(self) -> Array:
+        return self.variance.diagonal(0, 1, 2)
+
+    def mean_table(self) -> tuple[Array, np.ndarray]:
+        columns = self.mean.view(float).reshape(len(self.mean), -1)
+        return columns, np.arange(columns.shape[1]).reshape(*self.mates.shape, -1)
+
+    def means_at(self, aps: np.ndarray, beams: np.ndarray) -> np.ndarray:
+        return self.mean[aps, beams]
+
+    def summed_means(self, weights: np.ndarray, *, squared: bool = False) -> np.ndarray:
+        return np.einsum("mk,mks->ks", weights, abs(self.mean) ** 2 if squared else self.mean)
+
+    def summed_variances(self, weights: Array) -> Array:
+        return np.einsum("mk,mkq->kq", weights, self.variance)
+
+    def spread_of(self, powers: Array) -> Array:
+        return self.variance @ powers
+
+    def beamformed(self, powers: Array) -> Array:
+        return (abs(self.mean) ** 2 * powers[self.mates]).sum(axis=2)
 
 
-Moments = ListenerMoments
+Moments = ListenerMoments | LinkMoments
 
 
 def uncorrelated_moments(way: Direction) -> ListenerMoments:
     """Each null costs an antenna, and removes the estimated part of the channels on its pilot."""
     norm = way.spare[:, None] * way.gamma
     return ListenerMoments(norm, np.sqrt(norm), way.leak, pilot_mates(way.pilot_of))
+
+
+def normalised(way: Direction, norm: Array, mean: np.ndarray, variance: Array) -> LinkMoments:
+    """From the moments of beams as they are formed. This takes over the arrays."""
+    norm = norm * (way.gamma > 0)
+    per_norm = reciprocal(norm)[..., None]
+    mates = pilot_mates(way.pilot_of)
+    mean *= np.sqrt(per_norm) * (mates >= 0)
+    mean[:, :, 0] = mean[:, :, 0].real
+    variance *= per_norm
+    is_real = (abs(mean.imag) <= 1e-9 * abs(mean.real)).all()
+    return LinkMoments(
+        norm, np.ascontiguousarray(mean.real if is_real else mean), variance.clip(0, out=variance), mates
+    )
+
+
+def traces(left: np.ndarray, right: np.ndarray) -> Array:
+    """``[AP, k, q]``: the trace of each product of two Hermitian matrices at one AP."""
+    flat = [np.ascontiguousarray(side).reshape(*side.shape[:2], -1).view(float) for side in (left, right)]
+    return flat[0] @ flat[1].mT
+
+
+def maximum_ratio_moments(way: Direction, spatial: Spatial) -> LinkMoments:
+    """With ``B = F F'`` and ``D = los los'``, the variance is ``tr((B_k + D_k)(R_q + D_q))``, less ``tr(D_k D_k)``."""
+    known, ues = products(spatial.filter, spatial.filter), np.arange(len(way.pilot_of))
+    filters = spatial.filter.reshape(*way.beta.shape, -1)
+    mean = np.stack([np.vecdot(filters, filters[:, mate]) for mate in pilot_mates(way.pilot_of).T], axis=2)
+    mean[:, :, 0] = norm = spatial.estimate_power
+    if spatial.sight is None:
+        return normalised(way, norm, mean, traces(known, spatial.covariance))
+    direct = spatial.sight[..., None] * spatial.sight[..., None, :].conj()
+    variance = traces(direct, direct)
+    variance[:, ues, ues] = 0.0
+    variance += traces(known, spatial.covariance + direct) + traces(direct, spatial.covariance)
+    return normalised(way, norm, mean, variance)

@@ -7,7 +7,7 @@ from ..support.checks import Array, counted, first_entry, real_array
 from ..support.errors import InputError
 
 # A link with a lower pilot SNR carries nothing, and its `eta` would overflow.
-_LEAST_PILOT_SNR = 1e-60
+LEAST_PILOT_SNR = 1e-60
 
 
 def sum_by_pilot(values: Array, pilot_of: np.ndarray, n_pilots: int) -> Array:
@@ -32,12 +32,12 @@ def sum_over_pilot(values: Array, pilot_of: np.ndarray) -> Array:
     return sum_by_pilot(values, group, len(used))[:, group]
 
 
-def estimate_variances(beta: Array, pilot_of: np.ndarray, pilot_gain: float) -> Array:
+def estimate_variances(beta: Array, pilot_of: np.ndarray, pilot_gain: Array) -> Array:
     """The MMSE estimates' ``gamma``. ``pilot_gain`` is the pilots' length times their power over the noise."""
     snr = pilot_gain * beta
     gamma = snr / (sum_over_pilot(snr, pilot_of) + 1)
     gamma *= beta
-    gamma[snr <= _LEAST_PILOT_SNR] = 0.0
+    gamma[snr <= LEAST_PILOT_SNR] = 0.0
     return gamma
 
 
@@ -49,13 +49,13 @@ def _master(beta: Array, n_pilots: int) -> np.ndarray:
     return pilot_of
 
 
-def _greedy(beta: Array, pilot_of: np.ndarray, n_pilots: int, pilot_gain: float, data_gain: float) -> np.ndarray:
+def _greedy(beta: Array, pilot_of: np.ndarray, n_pilots: int, pilot_gain: Array, data_gain: float) -> np.ndarray:
     """The rate that is compared is the half-duplex uplink's, at full power and with one antenna."""
     summed, at_antenna, sinr = beta.sum(axis=0), 1 + data_gain * beta.sum(axis=1), np.zeros(len(pilot_of))
 
     def rate_pilot(pilot: int) -> None:
         group = np.flatnonzero(pilot_of == pilot)
-        roots = np.sqrt(estimate_variances(beta[:, group], pilot_of[group], pilot_gain))
+        roots = np.sqrt(estimate_variances(beta[:, group], pilot_of[group], pilot_gain[group]))
         powers = data_gain * (roots.T @ roots) ** 2
         own = powers.diagonal()
         sinr[group] = own / np.maximum(powers.sum(axis=1) - own + at_antenna @ roots**2, 1e-300)
@@ -75,7 +75,7 @@ def _greedy(beta: Array, pilot_of: np.ndarray, n_pilots: int, pilot_gain: float,
 
 
 def assign_pilots(
-    rule: str, beta: Array, n_pilots: int, seed: list[int], pilot_gain: float, data_gain: float
+    rule: str, beta: Array, n_pilots: int, seed: list[int], pilot_gain: Array, data_gain: float
 ) -> np.ndarray:
     n_ues = beta.shape[1]
     if rule == "master" or not n_ues:
@@ -109,3 +109,15 @@ def pilot_mates(pilot_of: np.ndarray) -> np.ndarray:
     mates = np.full((len(ues), np.bincount(ue).max() + 1), -1)
     mates[:, 0], mates[ue, 1 + np.arange(len(ue)) - np.searchsorted(ue, ue)] = ues, other
     return mates
+
+
+def same_rows(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The first row of each kind, and each row's kind."""
+    kinds: dict[bytes, int] = {}
+    kind = np.array([kinds.setdefault(row.tobytes(), len(kinds)) for row in keys], dtype=np.int64)
+    return np.unique(kind, return_index=True)[1], kind
+
+
+def pilot_numbers(mates: np.ndarray) -> np.ndarray:
+    """A number for each UE's pilot: the first UE on it."""
+    return np.where(mates >= 0, mates, len(mates)).min(axis=1)

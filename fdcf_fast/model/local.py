@@ -1,0 +1,72 @@
+"""Sampling the beams that each AP forms from its own estimates."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..kernels.mmse.local import Local, Sums, add_local_sums
+from ..kernels.support.batches import BATCH
+from ..support.checks import Array, reciprocal
+from .beams import MOST_SNR_IN_SINGLES, NO_BEAMS, Recipe, diagonal_sums, packed, require_done
+from .moments import LinkMoments, normalised
+from .pilots import pilot_mates
+
+_OPERATIONS_PER_CALL = 5e9  # Python regains control between calls, for Ctrl-C
+_MOST_BATCHES_PER_CALL = 64  # sums in single precision stay accurate
+
+
+def _sample(
+    recipe: Recipe, draws: int, given: np.ndarray | None, beams: np.ndarray, advance: Callable[[float], object]
+) -> tuple[Sums, Array, Array]:
+    """The sums, and the factors on the estimates and on the beams that they are for."""
+    way, (n_aps, n_ues, order, _) = recipe.way, recipe.spatial.filter.shape
+    known = recipe.spatial.estimate_power / recipe.noise[:, None]
+    mates, n_batches = pilot_mates(way.pilot_of), -(-draws // BATCH)
+    scale = recipe.amplitudes(known) / np.sqrt(recipe.noise)[:, None]
+    regarded = np.ones_like(way.serves) if recipe.processing == "mmse" else way.serves.copy()
+    floor = packed(recipe.error_sums(regarded[:, None])[:, 0]) / recipe.noise[:, None]
+    plain = recipe.processing == "mr"
+    sums = Sums(
+        np.zeros((n_aps, *mates.shape, 2)),
+        np.zeros((n_aps, n_ues, n_ues)),
+        np.zeros((n_aps, n_ues, order**2)),
+        beams,
+    )
+    cost = BATCH * order**2 * (way.serves.sum(axis=1).max() * (n_ues + 10) + 8 * n_ues + order)
+    per_call = int(np.clip(_OPERATIONS_PER_CALL / 8 / cost, 1, _MOST_BATCHES_PER_CALL))
+    in_singles = known @ recipe.powers < MOST_SNR_IN_SINGLES
+    for dtype, aps in ((np.float32, np.flatnonzero(in_singles)), (np.float64, np.flatnonzero(~in_singles))):
+        if not len(aps):
+            continue
+        estimator = recipe.estimator(scale * np.isin(np.arange(n_aps), aps)[:, None], dtype, draws, given)
+        local = Local(floor[:, : 0 if plain else None].astype(dtype), regarded, way.serves.copy(), mates)
+        for part in np.array_split(aps, -(-len(aps) * per_call * cost // _OPERATIONS_PER_CALL)):
+            for first in range(0, n_batches, per_call):
+                last, left = min(first + per_call, n_batches), np.ones(len(part), np.int64)
+                add_local_sums(
+                    estimator, local, part, first, last, sums, left, operations=cost * len(part) * (last - first)
+                )
+                require_done(left)
+                advance(len(part) / n_aps * (min(last * BATCH, draws) - first * BATCH))
+    per_scale = reciprocal(scale)
+    return sums, per_scale, per_scale if plain else per_scale / recipe.noise[:, None]
+
+
+def sampled_moments(recipe: Recipe, draws: int, advance: Callable[[float], object]) -> LinkMoments:
+    """A beam does not depend on the estimation errors, so their part is ``tr(C E v v')``, with no channel drawn."""
+    sums, per_estimate, per_beam = _sample(recipe, draws, None, NO_BEAMS, advance)
+    mates = pilot_mates(recipe.way.pilot_of)
+    beam, slot = np.nonzero(mates >= 0)
+    mean = sums.mean.view(complex)[..., 0] * per_estimate[:, mates] / draws
+    variance = sums.second
+    variance *= per_estimate[:, None] ** 2 / draws
+    variance[:, beam, mates[beam, slot]] -= abs(mean[:, beam, slot]) ** 2
+    variance.clip(0, out=variance)
+    variance += sums.outer / draws @ packed(recipe.spatial.error).mT
+    moments = normalised(recipe.way, diagonal_sums(sums.outer) / draws, mean, variance)
+    return moments._replace(norm=moments.norm * per_beam**2)
+
+
+def form_local_beams(recipe: Recipe, units: np.ndarray, beams: np.ndarray) -> Array:
+    """Fill ``beams`` from ``Estimator.given``, and return the factors to the size that ``norm`` describes."""
+    return _sample(recipe, len(beams), units, beams, lambda count: None)[2]

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..kernels.form.tensors import three_way_tensor
 from ..model.allocation import AllocationLike, fitted
+from ..model.central_terms import CentralTerms
 from ..model.network import NetworkLike, as_network
 from ..support.checks import Array, real_number
 from ..support.errors import InputError, ModelWarning
@@ -53,8 +54,10 @@ def _require_room(entries: int, max_bytes: float) -> None:
 def uplink_weights(net: NetworkLike, allocation: AllocationLike | None = None) -> Array:
     """The central unit's weight on each AP's output for each uplink UE, scaled so that each UE's largest is one."""
     net, allocation = fitted(net, allocation, batch=False)
-    norm = net.terms.moments[1].norm
-    weights = net.normal_form.weights_for(net.terms.ap_loads(allocation.eta), allocation.theta)
+    if net.params.central:
+        raise InputError("with central=True one combiner spans all APs, so there are no weights on their outputs")
+    norm = net._local.terms.moments[1].norm
+    weights = net._local.weights_for(net.terms.ap_loads(allocation.eta), allocation.theta)
     weights = weights / np.sqrt(np.where(norm > 0, norm, 1.0))
     sizes = np.abs(weights).max(axis=0)
     return weights / np.where(sizes > 0, sizes, 1.0)
@@ -63,18 +66,33 @@ def uplink_weights(net: NetworkLike, allocation: AllocationLike | None = None) -
 def coherent_terms(net: NetworkLike, *, max_bytes: float = 2e9) -> CoherentTerms:
     """What adds coherently in the downlink. The uplink's pilot contamination is linear, and is in ``b_ul``."""
     net = as_network(net)
-    sums = net.terms.downlink.sums
+    if net.params.central:  # a stream has one power, so all that it causes is linear in that
+        return CoherentTerms(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros((0, 1)))
+    sums = net._local.terms.downlink.sums
     listener, stream, row = sums.listed()
     _require_room(len(stream) * net.n_aps, max_bytes)
     return CoherentTerms(listener, stream, sums.table.T[row] * np.sqrt(net.terms.load_per_eta).T[stream])
 
 
+def _of_streams(terms: CentralTerms, n_dl: int) -> Coefficients:
+    scale, f_ul = terms.load_per_eta, terms.thermal
+    heard = terms.coupling.T * np.append(np.ones(n_dl), f_ul)[:, None]
+    by_eta, by_theta = heard[:, None, :n_dl] * scale, heard[:, n_dl:]
+    a_dl, a_ul = terms.signal[:n_dl] * np.sqrt(scale), f_ul * terms.signal[n_dl:] ** 2
+    return Coefficients(
+        a_dl, by_eta[:n_dl], by_theta[:n_dl], a_ul, by_theta[n_dl:], by_eta[n_dl:], 0 * f_ul, f_ul.copy()
+    )
+
+
 def coefficients(net: NetworkLike, *, allocation: AllocationLike | None = None, max_bytes: float = 2e9) -> Coefficients:
     """Build all eight tensors, unless the two three-way ones would take more than ``max_bytes``.
 
-    Under LSFD the uplink's are those of ``uplink_weights(net, allocation)``.
+    Under LSFD the uplink's are those of ``uplink_weights(net, allocation)``. Under central processing
+    the axis of the APs has length one, like ``eta``'s.
     """
     net = as_network(net)
+    if isinstance(net.terms, CentralTerms):
+        return _of_streams(net.terms, net.n_dl)
     n_dl, terms, entries = net.n_dl, net.terms, net.n_ues * net.n_aps * net.n_dl
     _require_room(entries, max_bytes)
     if allocation is None and net.normal_form.has_lsfd:
@@ -92,6 +110,9 @@ def coefficients(net: NetworkLike, *, allocation: AllocationLike | None = None, 
         np.fill_diagonal(distorted, down.own_distortion)
         listener, stream = np.nonzero(distorted)
         three_way[listener, :, stream] += (terms.radio.distortion * down.reach.T**2)[listener] * scale.T[stream]
+    if terms.couples_links:
+        aps, streams = np.nonzero(scale)
+        three_way[:n_dl, aps, streams] = terms.by_link(aps, streams).T * scale[aps, streams]
 
     a_dl, d_dl, b_ul = down.signal * np.sqrt(scale), terms.radio.between_ues.copy(), f_ul[:, None] * up.from_ues.T
     return Coefficients(a_dl, three_way[:n_dl], d_dl, f_ul * up.signal**2, b_ul, three_way[n_dl:], e_ul, f_ul)

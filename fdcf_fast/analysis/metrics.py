@@ -10,7 +10,7 @@ from ..kernels.form.passes import pass_cost
 from ..kernels.support.jit import ParallelKernel
 from ..model.allocation import Allocation, AllocationLike, check_scale, fitted
 from ..model.network import Network, NetworkLike
-from ..support.checks import Array, counted
+from ..support.checks import Array, counted, frozen
 from ..support.errors import BudgetWarning, InputError
 from ..support.notices import warn
 
@@ -120,7 +120,7 @@ def _run(kernel: ParallelKernel, net: Network, weights: ArrayLike | None, *batch
     )
     if count == 1:
         arguments = (*fixed, *batches, 1)
-        return kernel.serial_for(model.combining is None, arguments)(*arguments)
+        return kernel.serial_for((model.combining is None, model.form.link_gain is None), arguments)(*arguments)
     cost = pass_cost(model.form)
     if model.combining is not None:
         cost += model.combining.into_antenna.size + model.combining.heard.size * len(model.combining.heard)
@@ -129,6 +129,15 @@ def _run(kernel: ParallelKernel, net: Network, weights: ArrayLike | None, *batch
     for first in range(0, count, per_call):
         parts = [batch[first : first + per_call] for batch in batches]
         kernel(*fixed, *parts, block, operations=(count > block) * count * cost)
+
+
+def _as_streams(net: Network, eta: Array, theta: Array) -> tuple[Array, Array]:
+    """Under central processing, the kernels take every stream for an uplink UE."""
+    return frozen(np.empty((len(eta), 0, 0))), frozen(np.hstack([(eta * net.terms.load_per_eta)[:, 0], theta]))
+
+
+def _peak_loads(net: Network, eta: Array, theta: Array) -> Array:
+    return np.hstack([net.terms.ap_loads(eta), theta]).max(axis=1)
 
 
 def evaluate(
@@ -144,7 +153,11 @@ def evaluate(
         check_scale(net, allocation)
     eta, theta = allocation.as_batch
     values = np.empty((len(eta), 4 * net.n_ues + 4))
-    _run(kernels.metrics, net, weights, eta, theta, values)
+    if net.params.central:
+        _run(kernels.metrics, net, weights, *_as_streams(net, eta, theta), values)
+        values[:, kernels.PEAK_LOAD] = _peak_loads(net, eta, theta)
+    else:
+        _run(kernels.metrics, net, weights, eta, theta, values)
     single = allocation.eta.ndim == 2
     if (values.item(kernels.PEAK_LOAD) if single else values[:, kernels.PEAK_LOAD].max(initial=0)) > BUDGET_TOLERANCE:
         report_over_budget(net, allocation)
@@ -162,9 +175,17 @@ def wsee_gradient(
     if allocation.peak_eta < _MOST_WATTS:
         check_scale(net, allocation)
     eta, theta = allocation.as_batch
-    dl = np.empty(eta.shape) if len(net.normal_form.senders.aps) == net.n_aps else np.zeros(eta.shape)
-    ul, totals = np.zeros(theta.shape), np.empty((len(eta), 2))
-    _run(kernels.gradients, net, weights, eta, theta, dl, ul, totals)
+    totals = np.empty((len(eta), 2))
+    if net.params.central:
+        none, streams = _as_streams(net, eta, theta)
+        slopes = np.zeros(streams.shape)
+        _run(kernels.gradients, net, weights, none, streams, np.empty(none.shape), slopes, totals)
+        dl, ul = slopes[:, None, : net.n_dl] * np.sqrt(net.terms.load_per_eta), slopes[:, net.n_dl :]
+        totals[:, 1] = _peak_loads(net, eta, theta)
+    else:
+        dl = np.empty(eta.shape) if len(net.normal_form.senders.aps) == net.n_aps else np.zeros(eta.shape)
+        ul = np.zeros(theta.shape)
+        _run(kernels.gradients, net, weights, eta, theta, dl, ul, totals)
     single = allocation.eta.ndim == 2
     if (totals.item(1) if single else totals[:, 1].max(initial=0)) > BUDGET_TOLERANCE:
         report_over_budget(net, allocation)

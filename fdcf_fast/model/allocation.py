@@ -14,6 +14,7 @@ from ..support.checks import (
     frozen,
     real_array,
     real_view,
+    reciprocal,
     require_known,
     require_nonnegative,
     require_type,
@@ -21,6 +22,7 @@ from ..support.checks import (
 )
 from ..support.errors import InputError, UnitsWarning
 from ..support.notices import warn
+from .central_terms import CentralTerms
 from .network import Network, NetworkLike, as_network
 
 
@@ -29,6 +31,7 @@ class Allocation:
     """The paper's ``eta`` (M, K_d) and ``theta`` (K_u,), held as read-only copies.
 
     A leading axis on both makes a batch. ``eta`` is ignored where the AP does not serve the UE.
+    Under central processing it is (1, K_d): each stream's radiated watts.
     """
 
     eta: Array
@@ -88,11 +91,11 @@ def fitted(net: Any, allocation: Any, *, batch: bool = True, name: str = "alloca
         own = allocation is None and hasattr(net, "solution")
         net, allocation = as_network(net), as_allocation(net if own else allocation, name)
     eta_shape, theta_shape = allocation.eta.shape, allocation.theta.shape
-    if eta_shape[-2] != net.n_aps or eta_shape[-1] != net.n_dl or theta_shape[-1] != net.n_ul:
+    if eta_shape[-2:] != net.terms.load_per_eta.shape or theta_shape[-1] != net.n_ul:
         hint = "; eta looks transposed" if eta_shape[-2:] == (net.n_dl, net.n_aps) and net.n_dl != net.n_aps else ""
         raise InputError(
             f"{name} has eta {eta_shape} and theta {theta_shape}, but this network needs "
-            f"{(net.n_aps, net.n_dl)} and {(net.n_ul,)}{hint}"
+            f"{net.terms.load_per_eta.shape} and {(net.n_ul,)}{hint}"
         )
     if not batch and len(eta_shape) > 2:
         raise InputError(f"{name} is a batch of {eta_shape[0]}; give a single allocation here")
@@ -102,34 +105,38 @@ def fitted(net: Any, allocation: Any, *, batch: bool = True, name: str = "alloca
 def from_watts(net: NetworkLike, dl_w: ArrayLike | None, ul_w: ArrayLike | None) -> Allocation:
     """The allocation that radiates these watts: ``(M, K_d)`` and ``(K_u,)``, or a batch of both.
 
-    An AP's row sums to ``p_dl_w`` at full load. None stands for a direction without UEs.
+    An AP's row sums to ``p_dl_w`` at full load. Under central processing ``dl_w`` is ``(K_d,)``.
+    None stands for a direction without UEs.
     """
     net = as_network(net)
     per_eta = _watts_per_eta(net)
-    dl = (
-        np.zeros((*np.shape(0 if ul_w is None else ul_w)[:-1], len(per_eta), 0))
-        if dl_w is None
-        else real_array("dl_w", dl_w)
-    )
-    ul = np.zeros((*dl.shape[:-2], 0)) if ul_w is None else real_array("ul_w", ul_w)
-    for name, watts, shape in (("dl_w", dl, per_eta.shape), ("ul_w", ul, (net.n_ul,))):
+    absent = (*np.shape(0 if ul_w is None else ul_w)[:-1], *per_eta.shape[net.params.central : 1], 0)
+    dl = np.zeros(absent) if dl_w is None else real_array("dl_w", dl_w)
+    ul = np.zeros((*dl.shape[: net.params.central - 2], 0)) if ul_w is None else real_array("ul_w", ul_w)
+    shape_dl = per_eta.shape[net.params.central :]
+    for name, watts, shape in (("dl_w", dl, shape_dl), ("ul_w", ul, (net.n_ul,))):
         require_nonnegative(name, watts)
         if watts.shape[-len(shape) :] != shape:
             raise InputError(f"{name} has shape {watts.shape}, but this network needs {shape}")
-    if (lost := (dl > 0) & ~net.serves_dl).any():
+    if net.params.central:
+        dl = dl[..., None, :]
+    elif (lost := (dl > 0) & ~net.serves_dl).any():
         warn(
             f"{first_entry('dl_w', dl, lost)}, but that AP does not serve that UE; such power is left out", UnitsWarning
         )
-    return Allocation(dl * _reciprocal(per_eta), ul / net.params.spread("p_ul_w", net.n_ul))
+    return Allocation(dl * reciprocal(per_eta), ul / net.params.spread("p_ul_w", net.n_ul))
 
 
 def to_watts(net: NetworkLike, allocation: AllocationLike | None = None) -> tuple[Array, Array]:
     """The radiated watts of each downlink link and each uplink UE, as ``from_watts`` takes them."""
     net, allocation = fitted(net, allocation)
-    return allocation.eta * _watts_per_eta(net), allocation.theta * net.params.spread("p_ul_w", net.n_ul)
+    dl = allocation.eta * _watts_per_eta(net)
+    return dl[..., 0, :] if net.params.central else dl, allocation.theta * net.params.spread("p_ul_w", net.n_ul)
 
 
 def _watts_per_eta(net: Network) -> Array:
+    if net.params.central:
+        return (net.terms.load_per_eta > 0).astype(float)
     return net.params.spread("p_dl_w", net.n_aps)[:, None] * net.terms.load_per_eta
 
 
@@ -145,18 +152,20 @@ def check_scale(net: Network, allocation: Allocation) -> None:
         )
 
 
-def _reciprocal(values: Array) -> Array:
-    return np.divide(1.0, values, out=np.zeros_like(values), where=values > 0)
-
-
 def equal_power(net: NetworkLike, kind: int = 1) -> Allocation:
-    """Every transmitter at full power: each AP uses one ``eta`` (EPA 1), or one power (EPA 2), for its UEs."""
+    """Every transmitter at full power: each AP uses one ``eta`` (EPA 1), or one power (EPA 2), for its UEs.
+
+    Under central processing all streams have one power, the most that the busiest AP allows.
+    """
     net = as_network(net)
     scale = net.terms.load_per_eta
-    if whole_number("kind", kind, 1, 2) == 1:
-        eta = _reciprocal(scale.sum(axis=1, keepdims=True)) * net.serves_dl
+    kind = whole_number("kind", kind, 1, 2)
+    if net.params.central:
+        eta = (scale > 0) / (net.terms.ap_loads(np.ones_like(scale)).max() or 1.0)
+    elif kind == 1:
+        eta = reciprocal(scale.sum(axis=1, keepdims=True)) * net.serves_dl
     else:
-        eta = _reciprocal(scale * net.serves_dl.sum(axis=1, keepdims=True))
+        eta = reciprocal(scale * net.serves_dl.sum(axis=1, keepdims=True))
     return Allocation(eta, np.ones(net.n_ul))
 
 
@@ -175,6 +184,16 @@ def _powers_of(name: str, gains: Array, exponent: Any) -> Array:
     return np.exp(logarithms - logarithms.max(axis=-1, keepdims=True, initial=-1e300))
 
 
+def _fractional_streams(net: Network, shares: Array, exponent: Any) -> Array:
+    """The rule of Demir, Björnson and Sanguinetti, in which each stream's busiest AP decides."""
+    largest = shares.max(axis=0)
+    wanted = _powers_of("dl_exponent", (net.gains.beta_dl * net.serves_dl).sum(axis=0), exponent) * reciprocal(
+        np.sqrt(largest)
+    )
+    demand = net.serves_dl @ (wanted * largest) / net.params.spread("p_dl_w", net.n_aps)
+    return (wanted * reciprocal((net.serves_dl * demand[:, None]).max(axis=0)))[None]
+
+
 def fractional_power(net: NetworkLike, *, dl_exponent: float = 0.5, ul_exponent: float = -0.5) -> Allocation:
     """Each AP splits its full power in proportion to ``beta**dl_exponent``.
 
@@ -183,10 +202,13 @@ def fractional_power(net: NetworkLike, *, dl_exponent: float = 0.5, ul_exponent:
     """
     net = as_network(net)
     scale = net.terms.load_per_eta
-    shares = _powers_of("dl_exponent", net.gains.beta_dl * (scale > 0), dl_exponent)
     theta = _powers_of("ul_exponent", (net.gains.beta_ul * net.serves_ul).sum(axis=0), ul_exponent)
     theta /= net.terms.radio.rho_ul
-    eta = shares * _reciprocal(shares.sum(axis=1, keepdims=True) * scale)
+    if isinstance(net.terms, CentralTerms):
+        eta = _fractional_streams(net, net.terms.moments[0].share, dl_exponent)
+    else:
+        shares = _powers_of("dl_exponent", net.gains.beta_dl * (scale > 0), dl_exponent)
+        eta = shares * reciprocal(shares.sum(axis=1, keepdims=True) * scale)
     return Allocation(eta, theta / (theta.max(initial=0) or 1.0))
 
 

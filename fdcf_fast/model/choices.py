@@ -12,13 +12,18 @@ _PILOT_RULE = ("pilots_dl", "pilots_ul", "pilot_assignment")
 _RULES = {
     "serves": ("clusters",),
     "pilot_of": _PILOT_RULE,
+    "tuning": ("processing", "central"),
     "nulls": (*_PILOT_RULE, "processing", "zf_share", "n_tx", "n_rx"),
 }
 
 
 def untouched(choices: Mapping[str, Any], changed: Collection[str]) -> dict[str, Any]:
     """A choice gives way to its rule when a parameter of that rule is among the ``changed``."""
-    return {name: choice for name, choice in choices.items() if not any(rule in changed for rule in _RULES[name[:-3]])}
+    return {
+        name: choice
+        for name, choice in choices.items()
+        if not any(rule in changed for rule in _RULES[name.rsplit("_", 1)[0]])
+    }
 
 
 def differences(before: Params, after: Params) -> list[str]:

@@ -21,6 +21,11 @@ class Fronthaul(NamedTuple):
     ue_rate_bps: Array
     capacity_bps: Array
 
+    @property
+    def distortion(self) -> Array:
+        """The distortion's power over the signal's."""
+        return np.maximum(self.b / (self.a * self.a) - 1, 0)
+
     def ue_limit(self, n_ues: int) -> np.ndarray:
         """How many UEs of one direction each AP serves: each direction has half the link (Lemma 1)."""
         if not self.ue_rate_bps.any():
@@ -64,4 +69,23 @@ def describe_fronthaul(params: Params, n_aps: int, data_samples: int) -> Frontha
     for width in set(bits.tolist()):
         chosen = bits == width
         _, a[chosen], b[chosen] = optimal_quantizer(int(width))
-    return Fronthaul(a, b, bits * (2 * params.duty * data_samples / params.coherence_time_s), capacity)
+    return Fronthaul(
+        a, b, (not params.central) * bits * (2 * params.duty * data_samples / params.coherence_time_s), capacity
+    )
+
+
+def antenna_rate_bps(params: Params, n_aps: int, pilots: tuple[int, int], serving: tuple[Array, Array]) -> Array:
+    """Under central processing, an AP's link carries every sample of the directions that it serves, pilots too."""
+    if params.bits is None:
+        return np.zeros(n_aps)
+    data, bits = params.duty * (params.coherence_samples - sum(pilots)), params.spread("bits", n_aps)
+    ways = zip(("n_tx", "n_rx"), pilots, serving, strict=True)
+    samples = np.sum([params.spread(name, n_aps) * (data + count) * (links > 0) for name, count, links in ways], axis=0)
+    rate, capacity = 2 * bits * samples / params.coherence_time_s, params.spread("fronthaul_bps", n_aps)
+    if (over := rate > capacity * _ROUNDING).any():
+        m, width = int(np.argmax(rate * over)), int((bits * capacity * _ROUNDING / np.maximum(rate, 1e-9)).min())
+        raise FronthaulError(
+            f"with central=True, AP {counted(m)} must carry its antennas' samples, but has {capacity[m]:.0f} bit/s; "
+            f"fronthaul_bps={np.ceil(rate[m]):.0f} would do" + f", or bits={width}" * (width > 0)
+        )
+    return rate

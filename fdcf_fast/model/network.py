@@ -6,23 +6,27 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..support.checks import Array, frozen, per_ue, require_type, whole_number
+from ..support.checks import Array, frozen, per_ue, real_array, require_nonnegative, require_type, whole_number
 from ..support.errors import InputError, ModelWarning, UnitsWarning
 from ..support.notices import each_once
+from .beams import Recipe, recipe_for
+from .central_terms import CentralTerms
 from .estimates import Direction, describe_direction
-from .fronthaul import Fronthaul, describe_fronthaul
+from .fading import is_correlated
+from .fronthaul import Fronthaul, antenna_rate_bps, describe_fronthaul
 from .gains import Gains
-from .moments import Moments, uncorrelated_moments
-from .params import Params
+from .params import SAMPLED, Params
 from .plausibility import check_theorem, check_units, require_computable
 from .power import fixed_power
 from .radio import describe_radio
+from .schemes import describe_moments, require_meaningful
 from .terms import Terms
-from .tiles import NormalForm
+from .tiles import NormalForm, StreamForm
 
 DEFAULT_PARAMS = Params()
 # What a caller may choose in place of the rules.
 CHOICES = ("serves_dl", "serves_ul", "pilot_of_dl", "pilot_of_ul", "nulls_dl", "nulls_ul")
+KEPT = (*CHOICES, "tuning")  # what a result keeps of its network
 MODES = ("asleep", "sending", "receiving", "full duplex")
 
 
@@ -51,7 +55,8 @@ class Network:
 
     Each of these replaces the rule in ``params`` when given: ``serves_dl`` and ``serves_ul`` (boolean, AP by UE),
     ``pilot_of_dl`` and ``pilot_of_ul`` (an index per UE), ``nulls_dl`` and ``nulls_ul`` (boolean, AP by pilot).
-    ``seed`` is for the random and greedy pilot assignments.
+    ``seed`` is for the random and greedy pilot assignments, and for sampled moments, whose ``progress`` can be shown.
+    ``tuning`` is what ``tuned_to`` sets: the load of each AP and then of each uplink UE.
 
     ``gamma_dl`` and ``gamma_ul`` are the MMSE estimates' variances, served or not. ``data_fraction`` is the
     paper's ``tau_f``, halved under time division. ``fronthaul_rate_bps`` is per AP, and zero for a perfect fronthaul.
@@ -69,6 +74,8 @@ class Network:
         nulls_dl: ArrayLike | None = None,
         nulls_ul: ArrayLike | None = None,
         seed: int = 0,
+        tuning: ArrayLike | None = None,
+        progress: bool = False,
     ) -> None:
         require_type("gains", gains, Gains)
         require_type("params", params, Params)
@@ -76,6 +83,10 @@ class Network:
         seed, n_aps, n_dl, n_ul = whole_number("seed", seed, 0), gains.n_aps, gains.n_dl, gains.n_ul
         given = dict(zip(CHOICES, (serves_dl, serves_ul, pilot_of_dl, pilot_of_ul, nulls_dl, nulls_ul), strict=True))
         pilots_dl, pilots_ul, fronthaul = frame(params, n_aps, n_dl, n_ul)
+        require_meaningful(
+            params, n_aps, max(n_dl, n_ul), any(is_correlated(gains, params, way) for way in ("dl", "ul"))
+        )
+        self.tuning = None if tuning is None else _checked_tuning(tuning, n_aps + n_ul)
         dl = describe_direction("dl", gains, params, pilots_dl, fronthaul, seed, given)
         ul = describe_direction("ul", gains, params, pilots_ul, fronthaul, seed, given)
         self.gains, self.seed, self._given = gains, seed, tuple(name for name in CHOICES if given[name] is not None)
@@ -84,38 +95,92 @@ class Network:
         self.data_fraction = params.duty * (1 - (pilots_dl + pilots_ul) / params.coherence_samples)
         self.se_per_nat = self.data_fraction / math.log(2)
         check_units(gains, params)
-        self._join(params, fronthaul, dl, ul, (uncorrelated_moments(dl), uncorrelated_moments(ul)))
+        self._join(params, fronthaul, dl, ul, (None, None), progress)
 
     def _join(
-        self, params: Params, fronthaul: Fronthaul, dl: Direction, ul: Direction, moments: tuple[Moments, Moments]
+        self,
+        params: Params,
+        fronthaul: Fronthaul,
+        dl: Direction,
+        ul: Direction,
+        known: tuple[Any, Any],
+        progress: bool = False,
     ) -> None:
-        """Everything that follows from the links and the widths."""
+        """Everything that follows from the links and the widths. ``known`` has each direction's moments, or None."""
         self.params, self.fronthaul, self.downlink, self.uplink = params, fronthaul, dl, ul
         self.serves_dl, self.pilot_of_dl, self.nulls_dl, self.gamma_dl = dl.serves, dl.pilot_of, dl.nulls, dl.gamma
         self.serves_ul, self.pilot_of_ul, self.nulls_ul, self.gamma_ul = ul.serves, ul.pilot_of, ul.nulls, ul.gamma
         links_dl, links_ul = dl.serves.sum(axis=1), ul.serves.sum(axis=1)
         chooser = "serves_dl and serves_ul" if {"serves_dl", "serves_ul"} & set(self._given) else 'clusters="all"'
-        self.fronthaul_rate_bps = frozen(fronthaul.rate_bps(links_dl + links_ul, chooser))
-        use = self.fronthaul_rate_bps / fronthaul.capacity_bps
+        if params.central:
+            rate = antenna_rate_bps(params, self.n_aps, (self.pilots_dl, self.pilots_ul), (links_dl, links_ul))
+        else:
+            rate = fronthaul.rate_bps(links_dl + links_ul, chooser)
+        self.fronthaul_rate_bps, use = frozen(rate), rate / fronthaul.capacity_bps
         self.fixed_power_w = frozen(fixed_power(params, links_dl, links_ul, use, self.n_dl, self.n_ul))
 
         radio = describe_radio(self.gains, params, fronthaul, bool(dl.nulls.any()))
         self.rho_dl = radio.rho_dl if isinstance(params.p_dl_w, tuple) else params.most("p_dl_w") / params.noise_power_w
         self.rho_ul = radio.rho_ul if isinstance(params.p_ul_w, tuple) else params.most("p_ul_w") / params.noise_power_w
-        self.terms = Terms(radio, dl, ul, moments)
-        self.normal_form = NormalForm(self.terms, params.uplink_weights == "lsfd")
+        moments: Any = tuple(
+            describe_moments(way, way is ul, params, radio, self.tuning, self.seed, progress)
+            if given is None
+            else given
+            for way, given in zip((dl, ul), known, strict=True)
+        )
+        self.terms: Terms | CentralTerms
+        self.normal_form: NormalForm | StreamForm
+        if params.central:
+            self.terms = CentralTerms(radio, dl, ul, moments, params.noise_power_w)
+            self.normal_form = StreamForm(self.terms)
+        else:
+            self.terms = Terms(radio, dl, ul, moments)
+            self.normal_form = NormalForm(self.terms, params.uplink_weights == "lsfd")
         if self.n_dl and radio.as_printed:
             check_theorem(dl.antennas * radio.distortion)
         self._built = True
 
-    def _relinked(self, params: Params, serves_dl: np.ndarray, serves_ul: np.ndarray) -> "Network":
-        """This network with other widths and valid links, sharing its estimates and moments."""
+    def _copy(self, **changes: Any) -> "Network":
+        """One that is yet to be joined."""
         other = object.__new__(Network)
-        vars(other).update(vars(self), _given=tuple(dict.fromkeys((*self._given, "serves_dl", "serves_ul"))))
+        vars(other).update(vars(self), **changes)
         del vars(other)["_built"]
-        dl, ul = self.downlink._replace(serves=frozen(serves_dl)), self.uplink._replace(serves=frozen(serves_ul))
-        other._join(params, frame(params, self.n_aps, self.n_dl, self.n_ul)[2], dl, ul, self.terms.moments)
         return other
+
+    def _relinked(self, params: Params, serves_dl: np.ndarray, serves_ul: np.ndarray) -> "Network":
+        """This local network, which has every link, with other widths and fewer links. It shares what it can."""
+        other = self._copy(_given=tuple(dict.fromkeys((*self._given, "serves_dl", "serves_ul"))))
+        dl, ul = self.downlink._replace(serves=frozen(serves_dl)), self.uplink._replace(serves=frozen(serves_ul))
+        regards_links = params.processing in ("pmmse", "przf")
+        moments = (None, None) if regards_links else self.terms.moments
+        other._join(params, frame(params, self.n_aps, self.n_dl, self.n_ul)[2], dl, ul, moments)
+        return other
+
+    def tuned_to(self, allocation: Any) -> "Network":
+        """The network with any MMSE combiners designed for these powers, and not for full power."""
+        from .allocation import fitted  # which imports this module
+
+        allocation = fitted(self, allocation, batch=False)[1]
+        if self.params.processing not in SAMPLED or not self.n_ul:
+            return self
+        loads = np.append(self.terms.ap_loads(allocation.eta), allocation.theta)
+        other = self._copy(tuning=_checked_tuning(loads, len(loads)))
+        other._join(self.params, self.fronthaul, self.downlink, self.uplink, (self.terms.moments[0], None))
+        return other
+
+    def _resampled(self, draws: int, seed: int) -> "Network":
+        other = self._copy(seed=seed)
+        other._join(self.params.replace(moment_draws=draws), self.fronthaul, self.downlink, self.uplink, (None, None))
+        return other
+
+    def _recipe(self, way: Direction) -> Recipe:
+        return recipe_for(way, way is self.uplink, self.params, self.terms.radio, self.tuning, self.seed)
+
+    @property
+    def _local(self) -> NormalForm:
+        """For what only local processing has. Its ``terms`` are local too."""
+        assert isinstance(self.normal_form, NormalForm)
+        return self.normal_form
 
     def __setattr__(self, name: str, value: Any) -> None:
         if "_built" in self.__dict__:
@@ -123,7 +188,11 @@ class Network:
         self.__dict__[name] = value
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _rebuild, (self.gains, self.params, *self.choices().values(), self.seed), {"_given": self._given}
+        return (
+            _rebuild,
+            (self.gains, self.params, *(getattr(self, name) for name in CHOICES), self.seed, self.tuning),
+            {"_given": self._given},
+        )
 
     def __repr__(self) -> str:
         return f"Network({self.n_aps} APs, {self.n_dl} downlink and {self.n_ul} uplink UEs)"
@@ -134,11 +203,20 @@ class Network:
         return np.asarray(self.serves_dl.any(axis=1) + 2 * self.serves_ul.any(axis=1))
 
     def choices(self) -> dict[str, np.ndarray]:
-        """The serving sets, pilots and nulls, as the arguments that give them to another ``Network``."""
-        return {name: getattr(self, name) for name in CHOICES}
+        """The serving sets, pilots, nulls and any tuning, as the arguments that give them to another ``Network``."""
+        return {name: getattr(self, name) for name in CHOICES} | (
+            {} if self.tuning is None else {"tuning": self.tuning}
+        )
 
     def checked_weights(self, weights: ArrayLike | None) -> Array:
         return self._equal_weights if weights is None else per_ue("weights", weights, self.n_dl, self.n_ul)
+
+
+def _checked_tuning(value: ArrayLike, count: int) -> Array:
+    loads = real_array("tuning", value).ravel()
+    if len(loads) != count or require_nonnegative("tuning", loads) > 1e9:
+        raise InputError(f"tuning must hold {count} loads, those of the APs and then of the uplink UEs; use tuned_to")
+    return frozen(loads)
 
 
 def as_network(value: Any, name: str = "net") -> Network:
@@ -152,7 +230,7 @@ def as_network(value: Any, name: str = "net") -> Network:
 def _rebuild(gains: Gains, params: Params, *rest: Any) -> Network:
     """Pickles name this function. Those of the first release hold only the serving sets."""
     with each_once(UnitsWarning, ModelWarning):  # said when it was first built
-        return Network(gains, params, **dict(zip((*CHOICES, "seed"), rest, strict=False)))
+        return Network(gains, params, **dict(zip((*CHOICES, "seed", "tuning"), rest, strict=False)))
 
 
 NetworkLike = Network | HoldsNetwork

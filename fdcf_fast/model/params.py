@@ -14,6 +14,9 @@ from ..support.errors import InputError
 
 MAX_BITS = 64
 MAX_ANTENNAS = 1024
+LEAST_DRAWS = 16
+# Ways of processing, beside maximum ratio. The moments of the second kind have no closed form.
+NULLING, SAMPLED = ("pzf", "zf"), ("mmse", "pmmse", "przf")
 PerDevice = float | Sequence[float] | np.ndarray
 
 
@@ -36,7 +39,7 @@ class Params:
     noise_power_w: float = 10**-12.14
     p_dl_w: PerDevice = 1.0
     p_ul_w: PerDevice = 1.0
-    p_pilot_w: float = 0.2
+    p_pilot_w: PerDevice = 0.2
     gamma_ri: float = 0.01
     bits: int | Sequence[int] | np.ndarray | None = 2
     fronthaul_bps: PerDevice = 100e6
@@ -55,6 +58,11 @@ class Params:
     uplink_weights: str = "equal"
     idle_power_share: float = 1.0
     time_division: bool = False
+    angular_spread_deg: float | None = None
+    antenna_spacing: float = 0.5
+    rician_factor: float | str = 0.0
+    moment_draws: int = 1000
+    central: bool = False
 
     def __post_init__(self) -> None:
         for name, check in _CHECKS.items():
@@ -96,6 +104,7 @@ PER_DEVICE = {
     **dict.fromkeys(["bits", "fronthaul_bps", "p_fronthaul_fixed_w", "p_chain_ap_w", "pa_efficiency_ap"], "APs"),
     **dict.fromkeys(["n_tx", "n_rx", "p_dl_w"], "APs"),
     "p_chain_dl_w": "downlink UEs",
+    "p_pilot_w": "UEs",
     **dict.fromkeys(["p_ul_w", "p_chain_ul_w", "pa_efficiency_ul"], "uplink UEs"),
 }
 _Check = Callable[[str, Any], Any]
@@ -137,6 +146,13 @@ def _clusters(name: str, value: Any) -> str | int:
     return whole_number(name, value, 1, 1e9)
 
 
+def _rician_factor(name: str, value: Any) -> str | float:
+    if isinstance(value, str):
+        return _one_of("distance")(f"law (or number) for {name}", value)
+    pure = isinstance(value, float) and value == np.inf  # files hold no infinity
+    return real_number(name, 1e30 if pure else value, positive=False, most=1e30)
+
+
 _antennas = _one_or_many(functools.partial(whole_number, least=0, most=MAX_ANTENNAS))
 _pilots = _optional(functools.partial(whole_number, least=0))
 _positive = functools.partial(real_number, most=1e60)
@@ -153,7 +169,7 @@ _CHECKS: dict[str, _Check] = {
     "noise_power_w": _positive,
     "p_dl_w": _one_or_many(_positive),
     "p_ul_w": _one_or_many(_positive),
-    "p_pilot_w": _positive,
+    "p_pilot_w": _one_or_many(_positive),
     "gamma_ri": _from_zero,
     "bits": _optional(_one_or_many(functools.partial(whole_number, least=1, most=MAX_BITS))),
     "fronthaul_bps": _one_or_many(_positive),
@@ -167,11 +183,16 @@ _CHECKS: dict[str, _Check] = {
     "downlink_distortion": _one_of("paper", "exact", "coherent"),
     "pilot_assignment": _one_of("master", "greedy", "cyclic", "random"),
     "clusters": _clusters,
-    "processing": _one_of("mr", "pzf", "zf"),
+    "processing": _one_of("mr", *NULLING, *SAMPLED),
     "zf_share": functools.partial(real_number, positive=False, most=1.0),
     "uplink_weights": _one_of("equal", "lsfd"),
     "idle_power_share": functools.partial(real_number, positive=False, most=1.0),
     "time_division": truth_value,
+    "angular_spread_deg": _optional(functools.partial(real_number, positive=False, most=180)),
+    "antenna_spacing": functools.partial(real_number, most=100),
+    "rician_factor": _rician_factor,
+    "moment_draws": functools.partial(whole_number, least=LEAST_DRAWS, most=1e9),
+    "central": truth_value,
 }
 ALIASES = {
     **{f"{name[:-2]}_dbm": (name,) for name in _CHECKS if name.endswith("_w")},

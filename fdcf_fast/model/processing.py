@@ -4,14 +4,14 @@ import numpy as np
 
 from ..support.checks import Array, counted
 from ..support.errors import InputError
-from .params import Params
+from .params import NULLING, Params
 from .pilots import sum_by_pilot
 
 
 def choose_nulls(params: Params, beta: Array, pilot_of: np.ndarray, n_pilots: int, antennas: Array) -> np.ndarray:
     """AP by pilot."""
     shape = (len(beta), n_pilots)
-    if params.processing == "mr" or not len(pilot_of):
+    if params.processing not in NULLING or not len(pilot_of):
         return np.zeros(shape, dtype=bool)
     if params.processing == "zf":
         return np.ones(shape, dtype=bool)

@@ -51,7 +51,7 @@ class Radio(NamedTuple):
 def describe_radio(gains: Gains, params: Params, fronthaul: Fronthaul, any_nulls: bool) -> Radio:
     p_dl, p_ul = params.spread("p_dl_w", gains.n_aps), params.spread("p_ul_w", gains.n_ul)
     rho_dl, rho_ul, a, b = p_dl / params.noise_power_w, p_ul / params.noise_power_w, fronthaul.a, fronthaul.b
-    at_once, distortion = not params.time_division, np.maximum(b / (a * a) - 1, 0)
+    at_once, distortion = not params.time_division, fronthaul.distortion
     coherent = params.downlink_distortion == "coherent" and params.bits is not None
     return Radio(
         rho_dl,
@@ -66,6 +66,8 @@ def describe_radio(gains: Gains, params: Params, fronthaul: Fronthaul, any_nulls
         gains.beta_ue * (rho_ul * at_once),
         quantizes=bool(distortion.any()),
         # Theorem 1 is for maximum ratio; under other processing, what it leaves out would be most of the noise.
-        as_printed=params.downlink_distortion == "paper" and params.processing == "mr" and not any_nulls,
+        as_printed=params.downlink_distortion == "paper"
+        and params.processing == "mr"
+        and not (any_nulls or params.central),
         shared_widths=params.spread("bits", gains.n_aps).astype(int) if coherent else None,
     )

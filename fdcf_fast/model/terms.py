@@ -25,9 +25,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..support.blas_threads import blas_threads_for
-from ..support.checks import Array
+from ..support.checks import Array, reciprocal
 from .estimates import Direction
-from .moments import Moments
+from .moments import LinkMoments, Moments
 from .radio import Radio
 
 
@@ -45,7 +45,7 @@ class SquaredSums(NamedTuple):
 
 
 class Downlink(NamedTuple):
-    """The beamformed distortion is ``distortion[m] reach[m, k]^2 x_mq^2``, from the streams that the flags name."""
+    """The flags name the streams whose distortion is ``distortion[m] reach[m, k]^2 x_mq^2``."""
 
     signal: Array  # [AP, UE]: c_kk's coefficients
     by_load: Array  # [AP, UE]: what the UE hears of the AP's load
@@ -80,33 +80,56 @@ def _squared_sums(moments: Moments, factors: Array, first_own: int) -> SquaredSu
     return SquaredSums(slots(listeners), slots(rows), table)
 
 
-class Terms:
+class Budgets:
+    """What the terms of local and of central processing share: the way from ``eta`` to the APs' loads."""
+
+    load_per_eta: Array  # the share of its transmitter's budget that a unit of `eta` takes; zero if it is not served
+
+    @functools.cached_property
+    def peak_load_per_eta(self) -> float:
+        return float(self.load_per_eta.max(initial=0.0))
+
+    def beam_shares(self, eta: Array) -> Array:
+        """``[AP, UE]``: the power, as a share of the AP's budget, on a beam whose mean squared norm is one."""
+        return eta * self.load_per_eta
+
+    def ap_loads(self, eta: Array) -> Array:
+        return (eta * self.load_per_eta).sum(axis=-1)
+
+
+class Terms(Budgets):
     def __init__(self, radio: Radio, dl: Direction, ul: Direction, moments: tuple[Moments, Moments]) -> None:
         self.radio, self.dl, self.ul, self.moments = radio, dl, ul, moments
         self.downlink = self._downlink(moments[0])
+        self.load_per_eta = (radio.b * dl.spare)[:, None] * dl.gamma * dl.serves
 
     def _downlink(self, moments: Moments) -> Downlink:
         radio, others, root = self.radio, moments.mates[:, 1:], np.sqrt(self.radio.rho_dl / self.radio.b)[:, None]
         reach = root * radio.a[:, None] * moments.own_mean
-        signal, by_load = reach * self.dl.serves, radio.rho_dl[:, None] * moments.variance
-        if radio.shared_widths is not None:
+        signal, general = reach * self.dl.serves, isinstance(moments, LinkMoments)
+        by_load = np.zeros_like(signal) if general else radio.rho_dl[:, None] * moments.variance
+        if general or radio.shared_widths is not None:
             errors = radio.shared_errors(signal.any(axis=1))
             sums = _squared_sums(moments, root * np.column_stack([radio.a, errors]), first_own=1)
             return Downlink(signal, by_load, sums, reach, own_distortion=False, pilot_distortion=False)
         own, of_mates = radio.quantizes and not radio.as_printed, radio.quantizes and others.size > 0
         return Downlink(signal, by_load, SquaredSums(others, others, reach), reach, own, of_mates)
 
-    @functools.cached_property
-    def load_per_eta(self) -> Array:
-        """The share of an AP's budget that a unit of ``eta`` takes; zero on links that are not served."""
-        return (self.radio.b * self.dl.spare)[:, None] * self.dl.gamma * self.dl.serves
+    @property
+    def couples_links(self) -> bool:
+        """Whether what a downlink UE hears of an AP depends on the stream, and not only on the load."""
+        return isinstance(self.moments[0], LinkMoments)
 
-    @functools.cached_property
-    def peak_load_per_eta(self) -> float:
-        return float(self.load_per_eta.max(initial=0.0))
-
-    def ap_loads(self, eta: Array) -> Array:
-        return (eta * self.load_per_eta).sum(axis=-1)
+    def by_link(self, aps: np.ndarray, streams: np.ndarray) -> Array:
+        """``[link, k]``: if it does, the variance and the independent distortion that UE ``k`` hears of ``x^2``."""
+        radio, moments = self.radio, self.moments[0]
+        heard, mates = moments.variance[aps, streams], moments.mates[streams]
+        if radio.quantizes and radio.shared_widths is None:
+            distortion = (1 - radio.a**2 / radio.b).clip(0)[aps, None] * abs(moments.means_at(aps, streams)) ** 2
+            link, slot = np.nonzero((mates >= 0) & (np.arange(mates.shape[1]) >= radio.as_printed))
+            heard[link, mates[link, slot]] += distortion[link, slot]
+        heard *= radio.rho_dl[aps, None]
+        return heard
 
     def equal_weights(self) -> Array:
         """The weights ``w`` at which the central unit adds the APs' outputs as they are."""
@@ -116,7 +139,7 @@ class Terms:
         radio, moments, a, b = self.radio, self.moments[1], self.radio.a[:, None], self.radio.b[:, None]
         exposure = b * (weights * weights.conj()).real
         thermal = exposure.sum(axis=0)
-        per_thermal = np.divide(1.0, thermal, out=np.zeros_like(thermal), where=thermal > 0)
+        per_thermal = reciprocal(thermal)
         exposure *= per_thermal
         with blas_threads_for(len(weights)):
             gains = moments.summed_means(a * weights.conj()) * np.sqrt(per_thermal)[:, None]  # z

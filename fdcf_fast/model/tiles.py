@@ -9,7 +9,10 @@ from ..kernels.form.metrics import Senders
 from ..kernels.form.passes import Form
 from ..kernels.support.simd import TILE, aligned_empty, aligned_zeros
 from ..support.checks import Array
+from .central_terms import CentralTerms
 from .cohorts import pack_combining, unpack_weights
+from .moments import ListenerMoments
+from .pilots import pilot_numbers
 from .terms import Terms, Uplink
 
 
@@ -32,6 +35,27 @@ def _tiled(matrix: Array) -> Array:
     return tiles.reshape(-1, TILE)
 
 
+def _link_coupling(terms: Terms, aps: np.ndarray) -> tuple[Array, np.ndarray]:
+    """As ``kernels.form.coupled`` takes it."""
+    served, n_tiles = terms.downlink.signal[aps] > 0, -(-len(aps) // TILE)
+    n_dl, slots = served.shape[1], int(served.sum(axis=1).max())
+    streams = np.tile(np.arange(n_dl), (n_tiles * TILE, 1))
+    if slots < 0.7 * n_dl:  # with more, gathering the links would cost more than it saves
+        streams[: len(aps)] = np.argsort(~served, axis=1, kind="stable")
+        streams = streams[:, :slots]
+    gain = aligned_zeros((n_tiles, n_dl, streams.shape[1], TILE))
+    lane, slot = np.nonzero(np.take_along_axis(served, streams[: len(aps)], axis=1))
+    gain[lane // TILE, :, slot, lane % TILE] = terms.by_link(aps[lane], streams[lane, slot])
+    return gain, streams.reshape(n_tiles, TILE, -1).transpose(0, 2, 1).copy()
+
+
+def copy_of(form: Form) -> Form:
+    """One whose signals and ``G`` can be changed."""
+    signal, coupling = aligned_empty(form.signal.shape), aligned_empty(form.coupling.shape)
+    signal[:], coupling[:] = form.signal, form.coupling
+    return form._replace(signal=signal, coupling=coupling)
+
+
 class NormalForm:
     """``form`` has equal uplink weights. Only the APs that send anything, ``senders.aps``, have a lane in it."""
 
@@ -46,7 +70,9 @@ class NormalForm:
         per_ap = np.array([radio.b / (radio.a * np.sqrt(radio.rho_dl)), radio.distortion, radio.watts_dl])
         per_lane.reshape(3, -1)[:, : len(aps)] = per_ap[:, rows]
         slope.ravel()[self.lanes[len(aps) :]] = radio.watts_ul
-        self.senders = Senders(aps, aps.take(np.arange(ap_tiles * TILE), mode="clip").reshape(-1, TILE), root)
+        couples = terms.couples_links and len(aps) > 0
+        scale = _tiled(np.sqrt(terms.load_per_eta[rows])) if couples else None
+        self.senders = Senders(aps, aps.take(np.arange(ap_tiles * TILE), mode="clip").reshape(-1, TILE), root, scale)
 
         signal, coupling = aligned_empty((ap_tiles * n_dl + n_ul, TILE)), aligned_empty((n_tiles, n_dl + n_ul, TILE))
         into_tiles(down.signal[rows], signal[: ap_tiles * n_dl].reshape(ap_tiles, n_dl, TILE))
@@ -55,9 +81,12 @@ class NormalForm:
         slots = np.empty((*down.sums.listener.shape, 2), np.int64)
         slots[..., 0], slots[..., 1] = down.sums.listener, down.sums.row
         table = _tiled(down.sums.table[rows]) if slots.size else signal[:0]
-        pilot = terms.moments[0].pilots if down.pilot_distortion else np.arange(n_dl)
+        pilot = pilot_numbers(terms.moments[0].mates) if down.pilot_distortion else np.arange(n_dl)
+        coupled = _link_coupling(terms, aps) if couples else (None, None)
         flags = (down.own_distortion, down.pilot_distortion)
-        self.form = Form(signal, table, coupling, distortion, slope, pilot, slots, ap_tiles, *flags)
+        self.form = Form(
+            signal, table, coupling, distortion, slope, pilot, slots, ap_tiles, *flags, n_dl + n_ul, n_dl, *coupled
+        )
         self._put_uplink(terms.uplink(terms.equal_weights()))
 
     def _put_uplink(self, uplink: Uplink) -> None:
@@ -77,7 +106,10 @@ class NormalForm:
         radio, ap_tiles = self.terms.radio, self.form.ap_tiles
         into_antenna = aligned_empty((len(self.form.coupling), self._sizes[0], TILE))
         into_tiles((radio.beta_ap[:, self._rows] * radio.radiated[self._rows]).T, into_antenna[:ap_tiles])
-        into_tiles((self.terms.moments[1].variance * radio.rho_ul).T, into_antenna[ap_tiles:])
+        moments = self.terms.moments[1]
+        into_antenna[ap_tiles:] = 0.0
+        if isinstance(moments, ListenerMoments):  # otherwise what the UEs add depends on the combiner
+            into_tiles((moments.variance * radio.rho_ul).T, into_antenna[ap_tiles:])
         return pack_combining(self.terms, into_antenna)
 
     def weights_for(self, ap_loads: Array, theta: Array) -> np.ndarray:
@@ -86,13 +118,8 @@ class NormalForm:
             return self.terms.equal_weights()
         loads = np.zeros(self.form.slope.size)
         loads.put(self.lanes, np.concatenate([ap_loads[self._rows], theta]))
-        return unpack_weights(self.combining, best_weights(self.combining, loads, self.form.ap_tiles))
-
-    def copy_of_form(self) -> Form:
-        """One whose uplink can be changed."""
-        signal, coupling = aligned_empty(self.form.signal.shape), aligned_empty(self.form.coupling.shape)
-        signal[:], coupling[:] = self.form.signal, self.form.coupling
-        return self.form._replace(signal=signal, coupling=coupling)
+        weights = best_weights(self.combining, loads, self.form.ap_tiles)
+        return unpack_weights(self.combining, weights, np.iscomplexobj(self.terms.moments[1].mean))
 
     def by_ap(self, tiles: Array) -> Array:
         """From [tile, column, lane] to a row for every AP, with zeros for those that do not send."""
@@ -113,4 +140,36 @@ class NormalForm:
         links = aligned_zeros(self.form.signal.shape)
         into_tiles(dl[self._rows], links[: n_tiles * n_dl].reshape(n_tiles, n_dl, TILE))
         links[n_tiles * n_dl + ues, ues % TILE] = ul
+        return links
+
+
+class StreamForm:
+    """For central processing: each stream has a lane, and each AP that could be overloaded is a limit."""
+
+    has_lsfd, combining = False, None
+
+    def __init__(self, terms: CentralTerms) -> None:
+        self.terms, n_streams, n_dl = terms, len(terms.signal), terms.loads.shape[1]
+        self.lanes, n_tiles, limits = (
+            np.arange(n_streams),
+            -(-n_streams // TILE),
+            terms.loads[terms.loads.sum(axis=1) > 1],
+        )
+        coupling = aligned_empty((n_tiles, n_streams + len(limits), TILE))
+        into_tiles(np.hstack([terms.coupling, np.pad(limits.T, ((0, n_streams - n_dl), (0, 0)))]), coupling)
+        root, distortion, slope = aligned_zeros((3, n_tiles, TILE))
+        slope.put(self.lanes, terms.watts)
+        signal, nobody = self.join(terms.signal[None, :n_dl], terms.signal[n_dl:]), np.zeros(0, np.int64)
+        self.senders, no_sums = Senders(nobody, nobody.reshape(0, TILE), root), nobody.reshape(0, 0, 2)
+        self.form = Form(
+            signal, signal[:0], coupling, distortion, slope, nobody, no_sums, 0, False, False, n_streams, n_dl
+        )
+
+    def split(self, links: Array) -> tuple[Array, Array]:
+        values, n_dl = links[self.lanes, self.lanes % TILE], self.terms.loads.shape[1]
+        return values[None, :n_dl], values[n_dl:]
+
+    def join(self, dl: Array, ul: Array) -> Array:
+        links = aligned_zeros((len(self.lanes), TILE))
+        links[self.lanes, self.lanes % TILE] = np.append(dl, ul)
         return links

@@ -53,7 +53,7 @@ def _over_the_ceiling(problem: Problem) -> np.ndarray:
 def _holds_for_any_weights(problem: Problem) -> bool:
     """Whether a relaxation proves infeasibility under LSFD: an uplink UE alone, or the downlink's floors alone."""
     net, target = problem.net, problem.task.target
-    alone = net.terms.uplink_ceilings()
+    alone = net._local.terms.uplink_ceilings()
     if (alone * (1 + 1e-9) < target[net.n_dl :]).any():
         return True
     downlink = problem.with_task(target=target * (np.arange(net.n_ues) < net.n_dl))

@@ -36,7 +36,9 @@ def _run(problem: Problem, x: Array, goal: int, barrier: float, tols: tuple[floa
     point, trial, system, work = new_memory(form, x)
     lanes = problem.net.normal_form.lanes
     work.share[:n_streams] = problem.active
-    work.share[point.state.shape[1] + lanes] = _BUDGET_WEIGHT * min(1.0, n_streams / len(lanes))
+    limits = slice(n_streams, form.coupling.shape[1])
+    per_budget = _BUDGET_WEIGHT * min(1.0, n_streams / (len(lanes) + limits.stop - limits.start))
+    work.share[point.state.shape[1] + lanes] = work.share[limits] = per_budget
     # Far from an optimum the Hessian is indefinite, and its first steps would be wild.
     system.scalars[BARRIER], system.scalars[DAMPING] = barrier, float(barrier > WARM_BARRIER)
     history, best = np.empty(max_iter + 1), np.array(x)

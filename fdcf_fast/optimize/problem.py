@@ -12,10 +12,11 @@ from ..kernels.barrier.proof import check_certificate
 from ..kernels.barrier.starts import equal_power_start, repair
 from ..kernels.form.lsfd import renew_weights
 from ..kernels.form.objectives import OBJECTIVES, Units
-from ..kernels.form.passes import SINR
+from ..kernels.form.passes import LIMIT_FLOOR, SINR
 from ..kernels.support.simd import TILE, aligned_empty
 from ..model.allocation import Allocation
 from ..model.network import NetworkLike, as_network
+from ..model.tiles import copy_of
 from ..support.checks import Array, per_ue
 
 # Points keep this far inside the floors and budgets, so that they are feasible in anyone's arithmetic.
@@ -43,13 +44,14 @@ class Problem:
         self.net, self.name, self.objective = net, objective, OBJECTIVES.get(objective, OBJECTIVES["sum_se"])
         self.weights, self.min_se = net.checked_weights(weights), per_ue("min_se", min_se, net.n_dl, net.n_ul)
         self.form, self.has_lsfd = net.normal_form.form, net.normal_form.has_lsfd
-        self.n_dl_rows = self.form.ap_tiles * net.n_dl
-        self.row_stream = np.concatenate([np.arange(self.n_dl_rows) % max(net.n_dl, 1), np.arange(net.n_dl, net.n_ues)])
+        n_dl = len(self.form.pilot)  # the streams that APs carry; the others are their own transmitters
+        self.n_dl_rows = self.form.ap_tiles * n_dl
+        self.row_stream = np.concatenate([np.arange(self.n_dl_rows) % max(n_dl, 1), np.arange(n_dl, net.n_ues)])
         self.heard = self.per_stream(self.form.signal) > 0
         # The streams that have variables.
         self.active = self.heard & (self.min_se > 0) if self.objective.only_floors_need_power else self.heard
         if self.has_lsfd or self.active is not self.heard:
-            self.form = net.normal_form.copy_of_form()
+            self.form = copy_of(self.form)
             self.form.signal[~self.active[self.row_stream]] = 0.0
 
         own_weights = np.ones(net.n_ues) if weights is None and objective != "wsee" else self.weights
@@ -89,7 +91,7 @@ class Problem:
     @functools.cached_property
     def links(self) -> Links:
         row, lane = np.nonzero(self.form.signal)
-        stream, n_dl = self.row_stream[row], self.net.n_dl
+        stream, n_dl = self.row_stream[row], len(self.form.pilot)
         tile = np.where(stream < n_dl, row // max(n_dl, 1), self.form.ap_tiles + (stream - n_dl) // TILE)
         order = np.argsort(tile * TILE + lane, kind="stable")
         return Links((row * TILE + lane)[order], (tile * TILE + lane)[order], stream[order])
@@ -134,10 +136,15 @@ class Problem:
         """Bring ``x`` within the budgets, in place, and try to lift it over the floors; say if it is there."""
         return bool(repair(self.form, self.task, self._scratch._replace(x=x), self._groups, most_load, margin, rounds))
 
+    def targets_and_limits(self) -> Array:
+        return np.append(self.task.target, np.full(self.form.coupling.shape[1] - self.net.n_ues, LIMIT_FLOOR))
+
     def disproves(self, x: Array, weights: Array) -> bool:
-        """Whether these weights on the streams' floors, with tangents at ``x``, prove that they cannot all be met."""
+        """Whether these weights on the floors and limits, with tangents at ``x``, prove that they cannot all be met."""
         point, scratch = self.observe(x), np.empty((3, self.net.n_ues, TILE))
-        return bool(check_certificate(self.form, self.task.target, point, weights, np.empty_like(point.state), scratch))
+        return bool(
+            check_certificate(self.form, self.targets_and_limits(), point, weights, np.empty_like(point.state), scratch)
+        )
 
     def equal_power_start(self) -> Array:
         """EPA 1 with each direction turned down to the level that scores best."""

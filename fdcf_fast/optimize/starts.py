@@ -25,10 +25,10 @@ def quiet_uplink_start(problem: Problem, optimum: Array) -> Array | None:
 
 def _harm(problem: Problem, x: Array) -> Array:
     """``[q, k]``: the interference from stream ``q`` at UE ``k``, through the loads."""
-    form, n_dl, n_ues = problem.form, problem.net.n_dl, problem.net.n_ues
+    form, n_dl, n_ues = problem.form, len(problem.form.pilot), problem.net.n_ues
     shares = (x[: problem.n_dl_rows] ** 2).reshape(form.ap_tiles, n_dl, x.shape[1])
-    from_aps = np.tensordot(shares, form.coupling[: form.ap_tiles], ([0, 2], [0, 2]))
-    from_ues = form.coupling[form.ap_tiles :].transpose(0, 2, 1).reshape(-1, n_ues)[: n_ues - n_dl]
+    from_aps = np.tensordot(shares, form.coupling[: form.ap_tiles, :n_ues], ([0, 2], [0, 2]))
+    from_ues = form.coupling[form.ap_tiles :, :n_ues].transpose(0, 2, 1).reshape(-1, n_ues)[: n_ues - n_dl]
     harm = np.vstack([from_aps, from_ues * (x[problem.n_dl_rows :] ** 2).sum(axis=1, keepdims=True)])
     np.fill_diagonal(harm, 0.0)
     return harm

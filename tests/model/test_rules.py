@@ -94,7 +94,7 @@ def test_a_sweep_takes_the_model_and_a_law_of_ones_own(tmp_path):
     ("call", "message"),
     [
         (lambda: build(processing="zf", n_tx=5), "n_rx=4 would do"),
-        (lambda: build(processing="mmse"), "valid: mr, pzf, zf"),
+        (lambda: build(processing="lmmse"), "valid: mr, pzf, zf, mmse"),
         (lambda: build(pilot_assignment="gredy"), "did you mean 'greedy'"),
         (lambda: build(clusters=0), "clusters"),
         (lambda: build(clusters="best"), "dcc"),

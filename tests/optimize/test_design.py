@@ -140,7 +140,7 @@ def test_full_duplex_is_never_below_half(seed):
 
 
 @pytest.mark.parametrize("weights", ["equal", "lsfd"])
-@pytest.mark.parametrize("min_se", [0, 0.1])
+@pytest.mark.parametrize("min_se", [0, 0.05])
 def test_an_ap_with_no_gains_draws_no_warning(weights, min_se):
     drawn, live = fd.drop(8, 3, 3, seed=0, side_km=0.4), np.arange(8)[:, None] > 0
     gains = fd.Gains(drawn.beta_dl * live, drawn.beta_ul * live, drawn.beta_ap, drawn.beta_ue)

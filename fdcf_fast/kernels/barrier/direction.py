@@ -34,6 +34,7 @@ from .memory import (
     Work,
     combine,
     dot,
+    target_of,
 )
 from .system import respond, sinr_price
 
@@ -72,7 +73,7 @@ def _precondition(
     for i in range(count):
         k = system.stiff[i]
         norm += system.per_floor[MOVES, i] * system.per_floor[MOVES, i] * point.slacks[k] / work.duals[k]
-        on_level += system.per_floor[MOVES, i] * task.target[k]
+        on_level += system.per_floor[MOVES, i] * target_of(task, k)
     return norm + (on_level * on_level / system.scalars[LEVEL_CURVATURE] if system.scalars[LEVEL_CURVATURE] else 0.0)
 
 
@@ -126,7 +127,7 @@ def newton_direction(
     The iteration stops when a step adds less than ``accuracy`` of the gain so far, or less than ``enough``.
     On meeting negative curvature, raise the damping and return -1.
     """
-    vectors, scalars, n_streams = work.vectors, system.scalars, len(task.target)
+    vectors, scalars, n_columns = work.vectors, system.scalars, len(system.rank)
     y, z, curved = vectors[RESIDUAL_PRICES], vectors[RESIDUAL_CHANGES], vectors[CURVED]
     search_y, search = vectors[SEARCH_PRICES], vectors[SEARCH_CHANGES]
     step_y, step = vectors[STEP_PRICES], vectors[STEP_CHANGES]
@@ -136,14 +137,14 @@ def newton_direction(
 
     # First centre the stiff floors. Conjugate gradients then keeps them so.
     gain = 0.0
-    for k in range(n_streams):
+    for k in range(n_columns):
         off_centre = scalars[BARRIER] * work.share[k] / point.slacks[k] - work.duals[k]
         work.dual_step[k] = off_centre
         if system.rank[k] < 0:
             y[SINR, k] = off_centre
         else:
             wanted = off_centre * point.slacks[k] / work.duals[k]
-            system.per_floor[MOVES, system.rank[k]] = wanted + task.target[k] * level_slope * per_level
+            system.per_floor[MOVES, system.rank[k]] = wanted + target_of(task, k) * level_slope * per_level
             gain += wanted * off_centre
     if scalars[N_STIFF]:
         meet_floors(form, point, system, step, system.scratch[DISCARDED], work.share[:0])
@@ -153,7 +154,7 @@ def newton_direction(
     a, search_a, step_a, energy, norm = 1.0, 0.0, 0.0, 0.0, math.inf
     for _ in range(_MOST_PRODUCTS):
         previous, norm = norm, _precondition(form, task, point, system, work, a, y, z)
-        for k in range(n_streams):  # the least-squares estimate, which needs no further step
+        for k in range(n_columns):  # the least-squares estimate, which needs no further step
             work.slack_step[k] = step[MULTIPLIER, k] + z[MULTIPLIER, k]
         if not norm > 0:
             break
@@ -177,15 +178,15 @@ def newton_direction(
         combine(y, 1.0, -length, curved)
 
     level_change = level_slope
-    for k in range(n_streams):
+    for k in range(n_columns):
         step_y[SINR, k] += step[MULTIPLIER, k]
-        level_change -= task.target[k] * step[MULTIPLIER, k]
+        level_change -= target_of(task, k) * step[MULTIPLIER, k]
     level_change *= per_level
     floors = point.state.shape[1]
     respond(form, point, system, step_y, -step_a, z, work.step, work.slack_step[floors:])
     decrement = step_a * scalars[GRADIENT_NORM] - dot(step_y, system.gradient_image) + level_slope * level_change
-    for k in range(n_streams):
-        slack_change = z[SINR, k] - level_change * task.target[k] if work.share[k] > 0 else 0.0
+    for k in range(n_columns):
+        slack_change = z[SINR, k] - level_change * target_of(task, k) if work.share[k] > 0 else 0.0
         decrement += work.dual_step[k] * slack_change
         by_slack = work.dual_step[k] - work.duals[k] / point.slacks[k] * slack_change
         work.dual_step[k] = by_slack if system.rank[k] < 0 else work.slack_step[k]
@@ -195,7 +196,7 @@ def newton_direction(
         work.dual_step[i] = (scalars[BARRIER] * work.share[i] - work.duals[i] * work.slack_step[i]) / point.slacks[
             i
         ] - work.duals[i]
-    if not decrement > -1e-13 * n_streams:
+    if not decrement > -1e-13 * n_columns:
         scalars[DAMPING] = max(8.0 * scalars[DAMPING], 1e-3)
         return -1.0
     return max(decrement, 0.0)

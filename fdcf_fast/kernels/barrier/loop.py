@@ -3,7 +3,7 @@
 import math
 
 from ..form.objectives import BY_POWER, BY_RATE
-from ..form.passes import NOISE, POWER, RATE, SIGNAL, SINR, Form, clear
+from ..form.passes import LIMIT_FLOOR, NOISE, POWER, RATE, SIGNAL, SINR, Form, clear
 from ..support.jit import Array, borrowing_step, kernel, spliced
 from .direction import newton_direction
 from .memory import (
@@ -57,8 +57,8 @@ def _proof(form: Form, task: Task, point: Point, level: float, system: System, w
     state, dropped = point.state, True
     for least in (1e-6, 0.0):
         clear(system.forces)
-        for k in range(len(task.target)):
-            system.per_floor[TO_DISPROVE, k] = level * task.target[k]
+        for k in range(len(system.rank)):
+            system.per_floor[TO_DISPROVE, k] = level * task.target[k] if k < form.n_streams else LIMIT_FLOOR
             if work.duals[k] * state[SINR, k] > least:
                 system.forces[SIGNAL, k] = work.duals[k] * state[SIGNAL, k] / state[NOISE, k]
             dropped = (k > 0 and dropped) or system.forces[SIGNAL, k] == 0

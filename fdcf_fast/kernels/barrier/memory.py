@@ -1,6 +1,6 @@
 """The optimiser's problem and working memory.
 
-Arrays over constraints have the streams' floors, padded to whole tiles, and then a budget for every lane.
+Arrays over constraints have the floors and any limits, padded to whole tiles, and then a budget for every lane.
 """
 
 from typing import NamedTuple
@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..form.passes import RATE, Form, state_shape
-from ..support.jit import Array, borrowing_step
+from ..support.jit import Array, borrowing_step, inline
 from ..support.simd import TILE, aligned_empty, aligned_zeros, get, put, splat, total
 
 LEVEL, SCORE, LOG_SLACKS = range(3)  # a point's scalars
@@ -34,6 +34,12 @@ class Task(NamedTuple):
     weights: Array
     fixed_power: Array
     target: Array
+
+
+@inline
+def target_of(task: Task, k: int) -> float:
+    """What the level multiplies, which for a limit is nothing."""
+    return task.target[k] if k < len(task.target) else 0.0
 
 
 class Point(NamedTuple):
@@ -62,6 +68,7 @@ class System(NamedTuple):
     gram: Array
     per_floor: Array
     scalars: Array
+    coupled_rows: Array | None  # with a link coupling: [rank, downlink stream, lane], each stiff floor's gradient
 
 
 class Work(NamedTuple):
@@ -102,6 +109,7 @@ def new_memory(form: Form, x: Array) -> tuple[Point, Point, System, Work]:
             np.empty((n_streams, n_streams + 1)),
             np.empty((3, n_streams)),
             np.zeros(11),
+            None if form.link_gain is None else aligned_empty((len(form.pilot), len(form.pilot), TILE)),
         ]
     )
     work = Work._make([*aligned_zeros((5, width + n_tiles * TILE)), step, bend, vectors[4:]])

@@ -17,12 +17,12 @@ def proves_unreachable(form: Form, target: Array, point: Point, prices: Array, s
     maximise alone. If that bound is negative, some stream always falls short. Any point and any ``y``, which is
     the signal's row of ``prices``, give a valid test. The other rows must be zero.
     """
-    thermal = 0.0
+    thermal = size = 0.0
     for k in range(len(target)):
         prices[SIGNAL, k] *= target[k] > 0
         weight = prices[SIGNAL, k] * math.sqrt(target[k] / point.state[NOISE, k])
-        prices[NOISE, k] = -0.5 * weight
-        thermal += weight
+        prices[NOISE, k], size = -0.5 * weight, size + weight
+        thermal += weight - (prices[SIGNAL, k] if k >= form.n_streams else 0.0)  # a limit's signal is constant
     spread_prices(form, point.state, prices)
     bound = splat(0.0)
     for tile in range(len(form.coupling)):
@@ -34,7 +34,7 @@ def proves_unreachable(form: Form, target: Array, point: Point, prices: Array, s
             squares += gain * gain
         cost = -2.0 * load_prices(form, tile, prices) * sqrt(get(point.loads, tile))
         bound += maximum(sqrt(squares) * (1 + 1e-12) - cost, 0.0)  # rounding may only count against the proof
-    return total(bound) < thermal * (1 - 1e-12)
+    return total(bound) < thermal - 1e-12 * size
 
 
 @kernel

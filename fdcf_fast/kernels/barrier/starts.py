@@ -30,6 +30,24 @@ def _lift_and_cap(form: Form, target: Array, point: Point, level: float, most_lo
                 put(x, at + k, get(x, at + k) * shrink)
 
 
+@spliced
+def _cap_at_limits(form: Form, point: Point, most_load: float) -> bool:
+    """Scale each stream by the worst overload among the limits that it is in. Say if there was any."""
+    n_columns, noise, worst = form.coupling.shape[1], point.state[NOISE], 0.0
+    for limit in range(form.n_streams, n_columns):
+        worst = max(worst, noise[limit] - 1.0)
+    if worst <= most_load:
+        return False
+    for tile in range(len(form.coupling)):
+        at, first, last = span(form, tile)
+        load = splat(most_load)
+        for limit in range(form.n_streams, n_columns):
+            load = maximum(load, where_positive(get(form.coupling, tile * n_columns + limit), noise[limit] - 1.0, 0.0))
+        for k in range(first, last):
+            put(point.x, at + k, get(point.x, at + k) * sqrt(most_load / load))
+    return True
+
+
 @kernel
 def repair(form: Form, task: Task, point: Point, groups: Array, most_load: float, margin: float, rounds: int) -> bool:
     """Scale weak streams up toward ``1 + margin`` times their targets; succeed when all are halfway there.
@@ -42,6 +60,8 @@ def repair(form: Form, task: Task, point: Point, groups: Array, most_load: float
         if most_load < math.inf:
             _lift_and_cap(form, task.target, point, 1 + margin if attempt else 0.0, most_load)
         measure(form, x, point.loads, state, groups)
+        if _cap_at_limits(form, point, most_load):
+            measure(form, x, point.loads, state, groups)
         done = True
         for k in range(len(task.target)):
             done &= state[SINR, k] >= task.target[k] * (1 + margin / 2)
@@ -52,18 +72,18 @@ def repair(form: Form, task: Task, point: Point, groups: Array, most_load: float
 
 
 @spliced
-def _best_levels(task: Task, dl: Array, ul: Array, state: Array, slopes: Array) -> tuple[float, float]:
+def _best_levels(task: Task, fits: float, dl: Array, ul: Array, state: Array, slopes: Array) -> tuple[float, float]:
     """The shares of full power, for each direction, that score best. ``dl`` and ``ul`` are the states of each alone.
 
-    The state is linear in the two, so each candidate costs O(K).
+    The state is linear in the two, so each candidate costs O(K). The downlink ``fits`` its limits up to that share.
     """
     strongest = 1.0
     for k in range(len(task.target)):
         strongest = max(strongest, dl[NOISE, k] + ul[NOISE, k])
     ratio = min(0.4, strongest ** (-1 / (_LEVELS - 1)))
-    best, best_dl, best_ul = -math.inf, 0.8, 0.8
+    best, best_dl, best_ul = -math.inf, 0.8 * fits, 0.8
     for candidate in range(_LEVELS * _LEVELS):
-        p_dl, p_ul = 0.8 * ratio ** float(candidate // _LEVELS), 0.8 * ratio ** float(candidate % _LEVELS)
+        p_dl, p_ul = 0.8 * fits * ratio ** float(candidate // _LEVELS), 0.8 * ratio ** float(candidate % _LEVELS)
         root_dl, root_ul = math.sqrt(p_dl), math.sqrt(p_ul)
         for k in range(state.shape[1]):
             state[SIGNAL, k] = root_dl * dl[SIGNAL, k] + root_ul * ul[SIGNAL, k]
@@ -88,18 +108,20 @@ def _to_full_load(form: Form, tile: int) -> Any:
 @kernel
 def equal_power_start(form: Form, task: Task, point: Point, groups: Array, alone: Array) -> None:
     """Set ``point.x`` to EPA 1, with each direction turned down to the level that scores best."""
-    x, n_dl, sent = point.x, len(form.pilot), point.slacks
+    x, n_dl, sent, fits = point.x, len(form.pilot), point.slacks, 1.0
     for k in range(len(task.target)):
         sent[k] = 0.0
     for uplink in range(2):
         for tile in range(len(form.coupling)):
             at, first, last = span(form, tile)
-            factor = _to_full_load(form, tile) * (1.0 if (tile >= form.ap_tiles) == uplink else 0.0)
+            factor = _to_full_load(form, tile)
             for k in range(first, last):
-                put(x, at + k, get(form.signal, at + k) * factor)
+                put(x, at + k, get(form.signal, at + k) * factor * (1.0 if (k >= form.first_uplink) == uplink else 0.0))
                 sent[k] += total(get(x, at + k) * get(x, at + k))
         measure(form, x, point.loads, alone[uplink], groups)
-    p_dl, p_ul = _best_levels(task, alone[0], alone[1], point.state, point.slopes)
+    for limit in range(form.n_streams, form.coupling.shape[1]):
+        fits = min(fits, 1.0 / (alone[0, NOISE, limit] - 1.0))
+    p_dl, p_ul = _best_levels(task, fits, alone[0], alone[1], point.state, point.slopes)
     # EPA 1 gives a UE that hears almost nothing almost no power, where a barrier is too steep.
     least = 0.0
     for k in range(n_dl):
@@ -108,5 +130,5 @@ def equal_power_start(form: Form, task: Task, point: Point, groups: Array, alone
         at, first, last = span(form, tile)
         factor = _to_full_load(form, tile)
         for k in range(first, last):
-            power = p_ul if k >= n_dl else p_dl * max(least / max(sent[k], 1e-300), 1.0)
+            power = p_ul if k >= form.first_uplink else p_dl * max(least / max(sent[k], 1e-300), 1.0)
             put(x, at + k, get(form.signal, at + k) * factor * math.sqrt(power))

@@ -1,6 +1,6 @@
 """Taking a step of the barrier method: the line search and the multipliers.
 
-The constraints are each stream's ``SINR_k - level z_k >= 0`` and each transmitter's ``1 - u_n >= 0``.
+The constraints are each stream's ``SINR_k - level z_k >= 0`` and each transmitter's ``1 - u_n >= 0``, and any limits.
 To maximise the objective the level is one. To raise the level instead (max-min, or feasibility), it is one
 more variable, which every trial point sets to its best value; the objective's scale is zero,
 and ``K ln(level)`` is maximised.
@@ -9,7 +9,7 @@ and ``K ln(level)`` is maximised.
 import math
 
 from ..form.objectives import score
-from ..form.passes import SINR, Form, has_sums, measure, span
+from ..form.passes import LIMIT_FLOOR, SINR, Form, has_sums, measure, span
 from ..support.jit import Array, borrowing_step, spliced
 from ..support.simd import TILE, get, largest, maximum, put, splat, sqrt
 from .direction import meet_floors
@@ -74,6 +74,8 @@ def assess(form: Form, task: Task, share: Array, point: Point, groups: Array, le
     point.scalars[SCORE] = score(task.kind, task.weights, task.fixed_power, point.state, point.slopes)
     for k in range(len(task.target)):
         point.slacks[k] = point.state[SINR, k] - point.scalars[LEVEL] * task.target[k] if share[k] > 0 else 1.0
+    for limit in range(form.n_streams, form.coupling.shape[1]):
+        point.slacks[limit] = point.state[SINR, limit] - LIMIT_FLOOR
     for tile in range(len(point.loads)):
         put(point.slacks, point.state.shape[1] // TILE + tile, 1.0 - get(point.loads, tile))
     log_slacks = 0.0
@@ -139,9 +141,9 @@ def line_search(
         gain += system.scalars[BARRIER] * (trial.scalars[LOG_SLACKS] - point.scalars[LOG_SLACKS])
         gain += n_streams * math.log1p((trial.scalars[LEVEL] - level) / level)
         accepted &= gain >= _SUFFICIENT_GAIN * length * decrement - 1e-13 * n_streams
-        for k in range(n_streams):
+        for k in range(len(system.rank)):
             predicted = point.slacks[k] + length * work.slack_step[k]
-            accepted &= level_barrier > 0 or trial.slacks[k] >= _FLOOR_SLACK_KEPT * predicted
+            accepted &= (level_barrier > 0 and k < n_streams) or trial.slacks[k] >= _FLOOR_SLACK_KEPT * predicted
             if system.rank[k] >= 0:
                 system.per_floor[MOVES, system.rank[k]] = predicted - trial.slacks[k]
         if accepted:

@@ -9,6 +9,8 @@ The Lagrangian depends on ``x`` only through the state and the loads. With ``J``
 preconditioner, ``P = H - J' C J``. Woodbury's identity leaves a matrix with a row for each of them.
 """
 
+from typing import Any
+
 import numpy as np
 
 from ..form.objectives import BY_POWER, BY_RATE
@@ -53,6 +55,8 @@ from .memory import (
     Task,
     Work,
     combine,
+    dot,
+    target_of,
 )
 
 # A floor is stiff if it adds this many times the curvature that `B` has along its gradient.
@@ -159,7 +163,7 @@ def _by_noise(state: Array, k: int) -> float:
     return -2.0 * state[SINR, k] / state[NOISE, k]
 
 
-@spliced
+@inline
 def _own_rows(form: Form, tile: int, q: int, point: Point, system: System) -> int:
     """Fill ``OWN_ROWS`` with the stiff floors' gradients on stream ``q``, apart from the loads; return how many."""
     state, rows, ranks, count = point.state, system.scratch[OWN_ROWS], system.per_floor[OWN_RANKS], 0
@@ -199,31 +203,77 @@ def _add_own_links(form: Form, tile: int, point: Point, system: System) -> None:
                 system.gram[max(rank, int(ranks[i])), min(rank, int(ranks[i]))] += total(row * get(rows, i))
 
 
+@inline
+def _add_coupled_links(
+    gain: Any, stream_at: Any, rows: Any, form: Form, tile: int, point: Point, system: System
+) -> bool:
+    """``_add_own_links`` where a link coupling puts every downlink floor's ``h`` on every link. Say if it does."""
+    if gain is None:
+        return False
+    at, n_dl, count = span(form, tile)[0], len(form.pilot), 0
+    own_rows, mixed, weighted = system.scratch[OWN_ROWS], system.scratch[MIXED], system.scratch[WHOLE]
+    while count < system.scalars[N_STIFF] and system.stiff[count] < n_dl:
+        k = system.stiff[count]
+        clear(rows[count])
+        for slot in range(gain.shape[2]):
+            for lane in range(TILE):
+                q = stream_at[tile, slot, lane]
+                slope = _by_noise(point.state, k) * gain[tile, k, slot, lane]
+                rows[count, np.uint64(q), lane] = slope * point.x[np.uint64(at + q), lane]
+        count += 1
+    for q in range(n_dl):
+        for j in range(_own_rows(form, tile, q, point, system)):
+            row = int(system.per_floor[OWN_RANKS, j]) * n_dl + q
+            put(rows, row, get(rows, row) + get(own_rows, j))
+    for i in range(count):
+        for q in range(n_dl):
+            put(weighted, q, get(rows, i * n_dl + q) * get(system.inverse, at + q))
+            put(mixed, i, get(mixed, i) + get(weighted, q) * get(point.x, at + q))
+        for j in range(i + 1):
+            system.gram[i, j] += dot(rows[j], weighted)
+    return True
+
+
+@spliced
+def _is_stiff(form: Form, point: Point, system: System, work: Work, k: int) -> bool:
+    """A free level couples all the floors, so then they all are."""
+    firmness = work.duals[k] / point.slacks[k]
+    if k < form.n_streams:
+        price = sinr_price(point, system.scalars[SCALE], work.duals, k)
+        return system.scalars[LEVEL_CURVATURE] > 0 or 2.0 * point.state[SINR, k] * firmness > _STIFF * price
+    softness = splat(0.0)
+    for tile in range(len(form.coupling)):
+        by_load = get(form.coupling, tile * form.coupling.shape[1] + k)
+        softness += by_load * by_load * get(system.softness, tile)
+    return firmness * _by_noise(point.state, k) ** 2 * total(softness) > _STIFF
+
+
 @borrowing_step
 def factorise_floors(form: Form, task: Task, point: Point, system: System, work: Work) -> None:
-    """Choose the stiff floors and factorise ``Omega^-1 + V' J B^-1 J' V``. A free level couples all the floors."""
+    """Choose the stiff floors and factorise ``Omega^-1 + V' J B^-1 J' V``."""
     state, gram, level_curvature, count = point.state, system.gram, system.scalars[LEVEL_CURVATURE], 0
-    for k in range(len(task.target)):
-        added = 2.0 * state[SINR, k] * work.duals[k] / point.slacks[k]
-        stiff = level_curvature > 0 or added > _STIFF * sinr_price(point, system.scalars[SCALE], work.duals, k)
+    per_level = 1.0 / level_curvature if level_curvature else 0.0
+    for k in range(len(system.rank)):
         system.rank[k] = -1
-        if stiff and work.share[k] > 0:
+        if work.share[k] > 0 and _is_stiff(form, point, system, work, k):
             system.stiff[count], system.rank[k] = k, count
             for j in range(count + 1):
-                gram[count, j] = (
-                    task.target[k] * task.target[system.stiff[j]] / level_curvature if level_curvature else 0.0
-                )
+                gram[count, j] = target_of(task, k) * target_of(task, system.stiff[j]) * per_level
             gram[count, count] += point.slacks[k] / work.duals[k]
             count += 1
     system.scalars[N_STIFF] = count
-    mixed, whole, n_streams = system.scratch[MIXED], system.scratch[WHOLE], len(task.target)
+    mixed, whole, n_columns = system.scratch[MIXED], system.scratch[WHOLE], len(system.rank)
     floors = state.shape[1] // TILE
     if not count:
         return
     for tile in range(len(form.coupling)):
         for i in range(count):
             put(mixed, i, 0.0)
-        _add_own_links(form, tile, point, system)
+        coupled = tile < form.ap_tiles and _add_coupled_links(
+            form.link_gain, form.link_at, system.coupled_rows, form, tile, point, system
+        )
+        if not coupled:
+            _add_own_links(form, tile, point, system)
         # With t = x' D^-1 h, and n the gradient's coefficient of x, a block adds kept (softness n + t)^2 - t^2,
         # over its softness.
         softness = get(system.softness, tile)
@@ -232,7 +282,7 @@ def factorise_floors(form: Form, task: Task, point: Point, system: System, work:
         kept = size * sqrt(slack / (slack + 4.0 * dual * softness))
         for i in range(count):
             k = system.stiff[i]
-            through_load = get(form.coupling, tile * n_streams + k) * _by_noise(state, k)
+            through_load = get(form.coupling, tile * n_columns + k) * _by_noise(state, k)
             added_row, removed_row = kept * (softness * through_load + get(mixed, i)), size * get(mixed, i)
             put(whole, i, added_row)
             put(mixed, i, removed_row)

@@ -18,7 +18,8 @@ from ..support.jit import Array, allocating_kernel, borrowing_step, inline
 from ..support.simd import TILE, get, put, splat, total
 from .passes import NOISE, SIGNAL, Form, span
 
-THERMAL, DISTORTION = range(2)  # rows of `per_link`: b, and b / a^2 - 1
+# Rows of `per_link`: b; b / a^2 - 1; and what each UE adds to d, if that is not part of the power at an antenna.
+THERMAL, DISTORTION, SPREAD = range(3)
 
 
 class Combining(NamedTuple):
@@ -94,6 +95,8 @@ def _factorise_cohort(combining: Combining, theta: Array, cohort: int, decoder: 
         row, share = combining.heard[i, first:last], theta[group[i]]
         for m in range(len(floor)):
             floor[m] += share * distortion[m] * row[m] * row[m]
+    for q in range(len(combining.per_link) - SPREAD):
+        _add(floor, theta[q], combining.per_link[SPREAD + q, first:last])
     for m in range(len(floor)):
         floor[m] = 1.0 / floor[m]
     for i in range(len(group)):
@@ -176,6 +179,8 @@ def _add_noise_slopes(
         for m in range(len(squares)):
             slope += squares[m] * distortion[m] * row[m] * row[m]
         by_theta[group[i]] += slope
+    for q in range(len(combining.per_link) - SPREAD):
+        by_theta[q] += _dot(squares, combining.per_link[SPREAD + q, first:last])
 
 
 @borrowing_step

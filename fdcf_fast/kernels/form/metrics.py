@@ -38,11 +38,19 @@ Settings = tuple[Array, Array, float, float]  # fixed powers, weights, SE per na
 
 
 class Senders(NamedTuple):
-    """The way from ``eta`` to the form: ``x = root A sqrt(eta)``."""
+    """The way from ``eta`` to the form: ``x = root A sqrt(eta)``, or else ``scale sqrt(eta)``."""
 
     aps: Array  # the AP in each lane
     lanes: Array  # the same as [tile, lane], with the last AP repeated in the lanes left over
     root: Array  # [tile, lane]
+    scale: Array | None = None  # [link row, lane]
+
+
+@inline
+def _per_root_eta(scale: Any, form: Form, senders: Senders, tile: int, row: int) -> Any:
+    if scale is None:
+        return get(senders.root, tile) * get(form.signal, row)
+    return get(scale, row)
 
 
 class Scratch(NamedTuple):
@@ -77,7 +85,7 @@ def _sums(form: Form, senders: Senders, eta: Array, theta: Array, scratch: Scrat
     ``x`` receives the variables if it has a row for every link; otherwise it is scratch for one tile.
     """
     n_dl, peak, x, state = len(form.pilot), splat(0.0), scratch.x, scratch.state
-    begin_state(state)
+    begin_state(form, state)
     for tile in range(len(form.coupling)):
         links, first, last = span(form, tile)
         at = links if len(x) == len(form.signal) else 0
@@ -93,7 +101,7 @@ def _sums(form: Form, senders: Senders, eta: Array, theta: Array, scratch: Scrat
             for k in range(n_dl):
                 for ahead in range(0, TILE, 8):  # a large batch comes from main memory
                     prefetch(eta, ((tile + 2) * n_dl + k) * TILE + ahead)
-                put(rows, k, get(senders.root, tile) * get(form.signal, links + k) * sqrt(get(rows, k)))
+                put(rows, k, _per_root_eta(senders.scale, form, senders, tile, links + k) * sqrt(get(rows, k)))
         else:
             for k in range(first, last):
                 put(x, at + k, in_lane(k - first, math.sqrt(theta[k - n_dl])))
@@ -165,7 +173,7 @@ def _fill_gradient(form: Form, senders: Senders, memory: Scratch, dl: Array, ul:
         backward(form, tile, memory.x, prices, price, scratch, scratch[n_streams:], memory.groups)
         if tile < form.ap_tiles:
             for k in range(n_dl):
-                put(scratch, k, get(senders.root, tile) * get(form.signal, at + k) * get(scratch, k))
+                put(scratch, k, _per_root_eta(senders.scale, form, senders, tile, at + k) * get(scratch, k))
             aps = senders.lanes[tile]
             for lane in range(TILE - 8, -1, -8):
                 for k in range(0, n_dl if n_dl >= 8 else 0, 8):

@@ -5,7 +5,7 @@ With ``x_nk^2`` the share of transmitter ``n``'s budget that stream ``k`` takes:
     load    u_n = sum_k x_nk^2 <= 1
     signal  s_k = sum_n A_nk x_nk
     sum     c_j = sum_n R_nj x_nq                      for one stream q, and heard by one listener
-    noise   I_k = 1 + sum_n G_nk u_n + sum_{j that k hears} c_j^2 + the beamformed distortion
+    noise   I_k = 1 + sum_n G_nk u_n + sum_nq B_knq x_nq^2 + sum_{j that k hears} c_j^2 + the beamformed distortion
     power   P_k = sum_n p_n x_nk^2                     SINR_k = s_k^2 / I_k
 
 The distortion is ``sum_n e_n A_nk^2 x_nk^2`` of the stream itself, and ``sum_n e_n R_nk^2 x_nq^2`` of each other stream
@@ -13,6 +13,9 @@ on its pilot, where row ``k`` of ``R`` is then ``A`` on all links.
 
 Transmitters lie along SIMD lanes, a ``TILE`` at a time: first the APs that send, then the uplink UEs. An array over
 links has a row for each tile and each stream that it can carry.
+
+Under central processing every stream is a transmitter of its own, and an AP's budget is a *limit*: a further column of
+``G``. With a constant signal of one, a limit holds where its "SINR", ``1 / (1 + load)``, is at least ``LIMIT_FLOOR``.
 """
 
 import math
@@ -22,24 +25,30 @@ import numpy as np
 
 from ..support.jit import Array, borrowing_step, inline
 from ..support.simd import TILE, add_totals, get, put, splat, split_exponent, total, totals
+from .coupled import add_coupled, price_links
 
 # Rows of a `state`, and of changes in it or prices on it. It has a column for each stream, padded to whole tiles.
 # `SUMS + slot` in column q is the sum in `slots[q, slot]`. RATE is ln(1 + SINR).
 SIGNAL, NOISE, POWER, SINR, RATE, SUMS = range(6)
 LISTENER, ROW = range(2)  # of a slot
+LIMIT_FLOOR = 0.5
 
 
 class Form(NamedTuple):
     signal: Array  # A: [link row, lane]
     table: Array  # R: [AP tile and row, lane]
-    coupling: Array  # G: [tile, stream, lane]
+    coupling: Array  # G: [tile, stream or limit, lane]
     distortion: Array  # e: [tile, lane]
     slope: Array  # p: [tile, lane]
     pilot: Array  # per downlink stream, a number that co-pilot streams share
     slots: Array  # [downlink stream, slot, LISTENER or ROW]: its sums, one listener's together, and then -1
     ap_tiles: int
     own_distortion: bool
-    pilot_distortion: bool = False
+    pilot_distortion: bool = False  # the defaults let earlier pickles load
+    n_streams: int = 0
+    first_uplink: int = 0
+    link_gain: Array | None = None  # B, in the layout of `coupled`
+    link_at: Array | None = None
 
 
 @inline
@@ -49,7 +58,7 @@ def span(form: Form, tile: int) -> tuple[int, int, int]:
     if tile < form.ap_tiles:
         return tile * n_dl, 0, n_dl
     first = n_dl + (tile - form.ap_tiles) * TILE
-    return (form.ap_tiles - 1) * n_dl, first, min(first + TILE, form.coupling.shape[1])
+    return (form.ap_tiles - 1) * n_dl, first, min(first + TILE, form.n_streams)
 
 
 @inline
@@ -76,7 +85,7 @@ def forward(form: Form, tile: int, x: Array, x_at: int, change: Array, at: int, 
     Stream ``k`` is in row ``x_at + k`` of ``x``, and in row ``at + k`` of ``change``. ``groups`` is scratch.
     """
     links, first, last = span(form, tile)
-    n_streams = form.coupling.shape[1]
+    n_columns = form.coupling.shape[1]
     distortion, slope, load = get(form.distortion, tile), get(form.slope, tile), splat(0.0)
     if tile < form.ap_tiles:
         for k in range(first, last):
@@ -96,8 +105,8 @@ def forward(form: Form, tile: int, x: Array, x_at: int, change: Array, at: int, 
             load += get(x, x_at + k) * get(change, at + k)
             sums[SIGNAL, k] += form.signal[np.uint64(links + k), lane] * amplitude_ul
             sums[POWER, k] += form.slope[tile, lane] * share_ul
-    for k in range(0, n_streams - 3, 4):
-        row, coupling = tile * n_streams + k, form.coupling
+    for k in range(0, n_columns - 3, 4):
+        row, coupling = tile * n_columns + k, form.coupling
         heard = (
             get(coupling, row) * load,
             get(coupling, row + 1) * load,
@@ -105,8 +114,8 @@ def forward(form: Form, tile: int, x: Array, x_at: int, change: Array, at: int, 
             get(coupling, row + 3) * load,
         )
         add_totals(sums, NOISE * sums.shape[1] + k, heard)
-    for k in range(n_streams & -4, n_streams):
-        sums[NOISE, k] += total(get(form.coupling, tile * n_streams + k) * load)
+    for k in range(n_columns & -4, n_columns):
+        sums[NOISE, k] += total(get(form.coupling, tile * n_columns + k) * load)
     if form.pilot_distortion and tile < form.ap_tiles:
         for q in range(last):
             put(groups, form.pilot[q], 0.0)
@@ -118,6 +127,8 @@ def forward(form: Form, tile: int, x: Array, x_at: int, change: Array, at: int, 
                 get(groups, form.pilot[q]) - get(x, x_at + q) * get(change, at + q),
             )
             sums[NOISE, q] += total(distortion * reach * reach * others)
+    if tile < form.ap_tiles:
+        add_coupled(form.link_gain, form.link_at, tile, x[x_at:], change[at:], sums[NOISE], groups)
     if has_sums(form, tile):
         rows = table_at(form, tile)
         for q in range(last):
@@ -132,9 +143,9 @@ def forward(form: Form, tile: int, x: Array, x_at: int, change: Array, at: int, 
 @inline
 def load_prices(form: Form, tile: int, prices: Array) -> Any:
     """What the interference from each transmitter of a tile costs, per unit of load."""
-    n_streams, price = form.coupling.shape[1], splat(0.0)
-    for k in range(n_streams):
-        price += get(form.coupling, tile * n_streams + k) * prices[NOISE, k]
+    n_columns, price = form.coupling.shape[1], splat(0.0)
+    for k in range(n_columns):
+        price += get(form.coupling, tile * n_columns + k) * prices[NOISE, k]
     return price
 
 
@@ -153,6 +164,7 @@ def backward(
         form.pilot_distortion and tile < form.ap_tiles,
     )
     rows, slots = table_at(form, tile), form.slots.shape[1] * has_sums(form, tile)
+    coupled = tile < form.ap_tiles and price_links(form.link_gain, form.link_at, tile, prices[NOISE], groups, diagonal)
     if shared:
         for k in range(last):
             put(groups, form.pilot[k], 0.0)
@@ -164,6 +176,8 @@ def backward(
         by_amplitude, by_share = signal * prices[SIGNAL, k], load_price + slope * prices[POWER, k]
         if form.own_distortion:
             by_share += distortion * signal * signal * prices[NOISE, k]
+        if coupled:
+            by_share += get(diagonal, k)
         if shared:
             reach = get(form.table, at + k)
             by_share += distortion * (get(groups, form.pilot[k]) - reach * reach * prices[NOISE, k])
@@ -202,16 +216,18 @@ def fill_rates(state: Array) -> None:
 
 
 @inline
-def begin_state(state: Array) -> None:
+def begin_state(form: Form, state: Array) -> None:
     clear(state)
     row = state.shape[1] // TILE
     for i in range(row):
         put(state, NOISE * row + i, 1.0)
+    for limit in range(form.n_streams, form.coupling.shape[1]):
+        state[SIGNAL, limit] = 1.0
 
 
 @borrowing_step
 def measure(form: Form, x: Array, loads: Array, state: Array, groups: Array) -> None:
-    begin_state(state)
+    begin_state(form, state)
     for tile in range(len(form.coupling)):
         at = span(form, tile)[0]
         put(loads, tile, forward(form, tile, x, at, x, at, state, groups))
@@ -249,4 +265,8 @@ def state_shape(form: Form) -> tuple[int, int]:
 
 def pass_cost(form: Form) -> int:
     """About how many multiply-adds a pass takes."""
-    return form.coupling.size + form.signal.size * form.slots.shape[1]
+    return (
+        form.coupling.size
+        + form.signal.size * form.slots.shape[1]
+        + (0 if form.link_gain is None else form.link_gain.size)
+    )

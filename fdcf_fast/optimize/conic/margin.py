@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.form.passes import NOISE
+from ...kernels.form.passes import LIMIT_FLOOR, NOISE
 from ...support.checks import Array
 from ..problem import Problem
 from ..solution import Run
@@ -62,12 +62,19 @@ class MarginProgram:
         listener = np.searchsorted(self._floored, squares.listener)
         term = (x[squares.link], squares.coefficient, size[sender[squares.link]], per_root_noise[listener])
         build.add(rows[listener] + 2 + n + squares.row, *term)
+        # A limit is a floor with a constant signal, and no margin.
+        limits = np.arange(problem.net.n_ues, problem.form.coupling.shape[1])
+        self._limit_heads = rows = build.second_order_cones(np.full(len(limits), 2 + n))
+        build.add(rows, one, LIMIT_FLOOR**-0.5)
+        build.add(rows + 1, one)
+        loads = np.sqrt(coupling(problem, self._senders, limits))
+        build.add(rows + 2 + np.arange(n)[:, None], norm[:, None], loads, size[:, None])
         self._pattern = build.finish()
         self._pattern.program.c[margin] = -1.0
 
-    def _is_certificate(self, x: Array, weights: Array) -> bool:
+    def _is_certificate(self, x: Array, weights: Array, on_limits: Array) -> bool:
         """Try the cones' multipliers, also without the small ones that an interior point leaves on idle floors."""
-        full = np.zeros(self.problem.net.n_ues)
+        full = np.append(np.zeros(self.problem.net.n_ues), on_limits * LIMIT_FLOOR**-0.5)
         for least in (0.0, 1e-8, 1e-6, 1e-4, 1e-2):
             full[self._floored] = weights[0] * weights[1] * (weights[0] > least * weights[0].max())
             if self.problem.disproves(x, full):
@@ -88,8 +95,8 @@ class MarginProgram:
             if (reached := problem.level(found)) > best.level:
                 best = Margin(found, reached)
             best = best._replace(margin=float(result.z[-1]))
-            weights = np.array([solvers.duals[self._heads], per_needed])
-            if best.margin < 0 and any(self._is_certificate(tangent, weights) for tangent in (found, x)):
+            weights = np.array([solvers.duals[self._heads], per_needed]), solvers.duals[self._limit_heads]
+            if best.margin < 0 and any(self._is_certificate(tangent, *weights) for tangent in (found, x)):
                 return best._replace(unreachable=True)
             if result.optimal:
                 break

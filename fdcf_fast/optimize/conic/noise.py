@@ -42,6 +42,11 @@ def noise_squares(problem: Problem, listening: np.ndarray) -> Squares:
     sums, in_sum = np.unique((listener * n_ues + links.stream[link]) * slots.shape[1] + slot, return_inverse=True)
     own = root * form.signal.take(links.position) * listening[links.stream] * form.own_distortion
     powers = [(links.stream, np.arange(len(own)), own), (listener, link, root[link] * reach * form.pilot_distortion)]
+    if form.link_gain is not None:
+        listeners = np.flatnonzero(listening[: len(form.pilot)])
+        aps = problem.net.normal_form.senders.aps[links.transmitter[downlink]]
+        roots = np.sqrt(problem.net._local.terms.by_link(aps, links.stream[downlink])[:, listeners])
+        powers.append((np.tile(listeners, len(downlink)), downlink.repeat(len(listeners)), roots.ravel()))
     hearers, sources, sizes = (np.concatenate(parts) for parts in zip(*powers, strict=True))
     kept = np.flatnonzero(sizes)
     row_listener = np.concatenate([sums // max(n_ues * slots.shape[1], 1), hearers[kept]])

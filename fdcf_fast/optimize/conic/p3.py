@@ -49,6 +49,10 @@ class Subproblem:
         rows = build.linear_rows(n)  # budgets
         build.add(rows, one)
         build.add(rows, load, -1.0, squared_size)
+        limits = np.arange(problem.net.n_ues, problem.form.coupling.shape[1])
+        rows = build.linear_rows(len(limits))
+        build.add(rows, one)
+        build.add(rows, load[:, None], -coupling(problem, self._senders, limits), squared_size[:, None])
         rows = build.linear_rows(k)  # floors
         build.add(rows, zeta)
         build.add(rows, one, -1.0, floor)

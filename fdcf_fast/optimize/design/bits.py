@@ -17,6 +17,8 @@ from ...support.notices import says_each_once
 from ..maximize import checked_options, maximize_wsee
 from ..solution import Solution
 
+_WIDEST_CENTRAL = 12  # its distortion is 62 dB down
+
 
 class BitTrial(NamedTuple):
     """One width's outcome. ``status`` is the ``Solution``'s, ``"infeasible"`` or ``"no_fronthaul"``."""
@@ -56,7 +58,7 @@ def wsee_ceilings(ideal: Network, params: Params, widths: list[int], weights: Ar
 
     Each UE is alone, by Cauchy-Schwarz its APs' SINRs add at best, and it is charged only the fixed power.
     """
-    terms, dl, ul = ideal.terms, ideal.downlink, ideal.uplink
+    terms, dl, ul = ideal._local.terms, ideal.downlink, ideal.uplink
     own_spread = terms.radio.rho_dl[:, None] * terms.moments[0].own_variance
     downlink = (terms.downlink.signal**2 / (own_spread + 1 / ideal.n_aps)).sum(axis=0)
     se = ideal.se_per_nat * np.log1p(np.append(downlink, terms.uplink_ceilings()))
@@ -75,6 +77,9 @@ def wsee_ceilings(ideal: Network, params: Params, widths: list[int], weights: Ar
 
 def _widths_with_room(gains: Gains, params: Params) -> Iterable[int]:
     yield 1
+    if params.central:  # the links that each AP has decide, so a width without room is found by trying it
+        yield from range(2, _WIDEST_CENTRAL + 1)
+        return
     one_bit = frame(params.replace(bits=1), gains.n_aps, gains.n_dl, gains.n_ul)[2]
     for bits in range(2, MAX_BITS + 1):
         fronthaul = one_bit._replace(ue_rate_bps=bits * one_bit.ue_rate_bps)
@@ -95,6 +100,8 @@ def choose_bits(
     **options: Any,
 ) -> BitChoice:
     """Maximise the WSEE at each uniform width in ``bits``; by default, at all that the fronthaul allows.
+
+    Under central processing the default ends at 12 bits.
 
     The other arguments are those of ``maximize_wsee``. If no width meets the floors, the ``InfeasibleError``
     carries the highest floor that any width can give.

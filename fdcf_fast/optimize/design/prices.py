@@ -45,8 +45,8 @@ def _uplink(
 ) -> tuple[Array, Array, Array]:
     """Each link's terms at each width, and the price of each AP's load at the uplink's receivers."""
     net, at, ue = trial.problem.net, (links.ap, links.ue), links.ue
-    radio, moments, n_dl, (a, b) = net.terms.radio, space.ideal.terms.moments[1], net.n_dl, space.quantizers
-    weights = net.normal_form.weights_for(loads, theta)
+    radio, moments, n_dl, (a, b) = net.terms.radio, space.ideal._local.terms.moments[1], net.n_dl, space.quantizers
+    weights = net._local.weights_for(loads, theta)
     thermal = radio.b @ abs(weights) ** 2
     known = thermal > 0  # else nobody hears the UE, and any link that does is a gain
     size = known / np.sqrt(np.where(known, thermal, 1.0))  # so that the sums are those of the state
@@ -76,7 +76,7 @@ def _uplink(
 
 def _shared_error_prices(space: Space, trial: Trial, links: _Links, sent: Array, priced_means: np.ndarray) -> Array:
     """``[width, link]``: what a link's error costs by adding to those of the other APs, per amplitude over sqrt(b)."""
-    radio, moments, widths = trial.problem.net.terms.radio, space.ideal.terms.moments[0], space.widths.tolist()
+    radio, moments, widths = trial.problem.net.terms.radio, space.ideal._local.terms.moments[0], space.widths.tolist()
     covariance = np.array([[error_covariance(first, second) for second in widths] for first in widths])
     amplitudes, at = np.sqrt(radio.rho_dl / radio.b)[:, None] * sent, (links.ap, links.ue)
     own, prices = amplitudes[at][:, None] * moments.means_at(*at), np.zeros((len(widths), len(links.ap)))
@@ -92,7 +92,7 @@ def _downlink(
 ) -> tuple[Array, Array]:
     """Each link's share of its stream's SINR at each width, and its amplitude."""
     net, at, state = trial.problem.net, (links.ap, links.ue), prices.state
-    radio, moments, n_dl, (a, b) = net.terms.radio, space.ideal.terms.moments[0], net.n_dl, space.quantizers
+    radio, moments, n_dl, (a, b) = net.terms.radio, space.ideal._local.terms.moments[0], net.n_dl, space.quantizers
     root = np.sqrt(radio.rho_dl)
     means, noise_price = root[links.ap, None] * moments.means_at(*at), prices.noise[moments.mates[links.ue]]
     sums = moments.summed_means((root * radio.a / np.sqrt(radio.b))[:, None] * sent)[links.ue]  # c

@@ -260,6 +260,10 @@ def design_network(
     given = {name: options.pop(name) for name in _GIVEN if name in options}
     checked_options(options)
     widths = checked_widths(gains, params, bits)
+    if params.central:
+        raise InputError(
+            "with central=True the fronthaul carries antennas, not links, so use choose_bits for its width"
+        )
     searched = widths if bits is not None else list(range(1, _WIDEST_BY_DEFAULT + 1))
     both_ways = bool(gains.n_dl and gains.n_ul)
     space = Space(gains, params, searched, duplex == "half" and both_ways, objective, min_se, weights, given)

@@ -3,6 +3,7 @@
 from .analysis.coefficients import Coefficients, CoherentTerms, coefficients, coherent_terms, uplink_weights
 from .analysis.ergodic import ErgodicRates, ergodic_rates
 from .analysis.metrics import Gradient, Metrics, evaluate, wsee_gradient
+from .analysis.sampling import SamplingError, sampling_error
 from .analysis.symbols import SymbolRates, simulate_symbols
 from .files.drops import load_drops, load_networks
 from .files.gains import load_gains
@@ -14,6 +15,7 @@ from .model.network import Network
 from .model.params import Params
 from .model.quantizer import optimal_quantizer
 from .model.site.geometry import drop
+from .model.site.scattering import local_scattering
 from .optimize.conic.p3 import P3, build_p3
 from .optimize.conic.solvers import available_solvers
 from .optimize.design.bits import BitChoice, BitTrial, choose_bits
@@ -73,6 +75,7 @@ __all__ = [
     "P3",
     "Params",
     "Positions",
+    "SamplingError",
     "SavedResult",
     "Solution",
     "SolverError",
@@ -96,6 +99,7 @@ __all__ = [
     "load_networks",
     "load_result",
     "load_sweep",
+    "local_scattering",
     "max_min_se",
     "maximize_gee",
     "maximize_proportional_fairness",
@@ -110,6 +114,7 @@ __all__ = [
     "plot_sweep",
     "random_power",
     "read_study",
+    "sampling_error",
     "save_gains",
     "save_result",
     "simulate_symbols",

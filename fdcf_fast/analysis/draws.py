@@ -7,7 +7,6 @@ import numpy as np
 from ..kernels.fading.channels import Pilots, draw_blocks
 from ..kernels.support.simd import SINGLES, aligned_zeros
 from ..model.estimates import Direction
-from ..model.network import Network
 from ..model.pilots import sum_by_pilot
 from ..support.checks import Array, whole_number
 
@@ -35,11 +34,11 @@ def by_ap(matrix: np.ndarray, rows: int | None = None) -> np.ndarray:
     return out
 
 
-def lane_pilots(net: Network, way: Direction) -> tuple[Pilots, Array]:
+def lane_pilots(way: Direction) -> tuple[Pilots, Array]:
     """The pilots that are used or nulled, and each channel's part in its pilot's observation."""
     needed = np.union1d(way.pilot_of, np.flatnonzero(way.nulls.any(axis=0)))
     pilot_of, nulls = np.searchsorted(needed, way.pilot_of), way.nulls[:, needed]
-    snr = way.nulls.shape[1] * net.params.p_pilot_w / net.params.noise_power_w * way.beta
+    snr = way.pilot_gain * way.beta
     observed = 1 + sum_by_pilot(snr, pilot_of, len(needed))
     nulled = np.argsort(~nulls, axis=1, kind="stable")[:, : nulls.sum(axis=1).max()]
     pilots = Pilots(
@@ -53,12 +52,12 @@ def lane_pilots(net: Network, way: Direction) -> tuple[Pilots, Array]:
 
 
 class Draws:
-    """One direction's channels, and its beams with a mean squared norm of one."""
+    """One direction's channels over their deviations, and its beams with a mean squared norm of one."""
 
-    def __init__(self, net: Network, way: Direction, key: Any) -> None:
-        (self._pilots, observed), self._key, n_ues = lane_pilots(net, way), key, len(way.pilot_of)
+    def __init__(self, way: Direction, key: Any) -> None:
+        (self._pilots, observed), self._key, n_ues = lane_pilots(way), key, len(way.pilot_of)
         beams = np.broadcast_to(way.spare[:, None] ** -0.5, way.beta.shape)
-        self._deviations = by_ap(np.array([np.sqrt(way.beta), observed, beams]), n_ues + n_ues % 2)
+        self._deviations = by_ap(np.array([np.ones_like(way.beta), observed, beams]), n_ues + n_ues % 2)
         self.shape = (2, n_ues + n_ues % 2, *self._pilots.antennas.shape)
 
     def take(self, first: int, count: int) -> tuple[np.ndarray, np.ndarray]:

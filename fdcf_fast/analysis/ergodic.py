@@ -1,19 +1,25 @@
-"""Monte Carlo ergodic rates, for a receiver that knows the channels of each draw."""
+"""Monte Carlo ergodic rates."""
 
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.fading.channels import Pilots
-from ..kernels.fading.monte_carlo import Fading, rate_moments
+from ..kernels.fading.monte_carlo import rate_moments
 from ..model.allocation import Allocation, AllocationLike, fitted
-from ..model.estimates import Direction
+from ..model.beams import uplink_noise
+from ..model.central import Sampler
 from ..model.network import Network, NetworkLike
-from ..model.pilots import is_shared
-from ..support.checks import Array, whole_number
+from ..support.checks import Array, require_known, whole_number
+from ..support.errors import InputError
 from ..support.progress import progress_bar
-from .draws import by_ap, lane_pilots, padded, require_all_ran, stream_keys
+from .deviations import apply_factors, describe_draws
+from .draws import require_all_ran, stream_keys
 from .metrics import evaluate
+from .spatial_draws import both_draws, draws_per_round
+
+KNOWS = ("channel", "estimates")
+NO_CENTRAL_UPLINK = 'knows="estimates" is for an uplink with central=True; knows="channel" would do'
 
 # Blocks of draws are the unit of parallel work; Python regains control, for Ctrl-C, between rounds of them.
 _OPERATIONS_PER_BLOCK = 2e7
@@ -35,83 +41,85 @@ class ErgodicRates(NamedTuple):
     draws: int
 
 
-def _is_plain(way: Direction) -> bool:
-    return not (is_shared(way.pilot_of) or way.nulls.any() or way.antennas.min() < way.antennas.max())
+# Some consecutive draws: their counts by block, and [block, mean of ln(1 + SINR) or its squared deviations, UE].
+_Round = tuple[np.ndarray, Array]
 
 
-def _fading(net: Network, allocation: Allocation) -> tuple[Fading, list[Pilots]]:
-    terms, radio, dl, ul, theta = net.terms, net.terms.radio, net.downlink, net.uplink, allocation.theta
-    a, b = radio.a[:, None], radio.b[:, None]
-    shares = terms.load_per_eta * allocation.eta
-    ap_loads, sent = shares.sum(axis=1), radio.rho_ul * theta
-    noise_dl = 1 + (radio.rho_dl * ap_loads) @ dl.leak + radio.between_ues @ theta
-    beams = np.sqrt(a * a / (b * dl.spare[:, None]) * shares)
-
-    # The uplink distortion, (b - a^2) E|v^H y|^2, is set by the mean power at each combiner's output.
-    weights, (spread, beamformed) = net.normal_form.weights_for(ap_loads, theta), terms.output_powers(ap_loads, theta)
-    noise_ul = (b * spread * weights**2).sum(axis=0)
-    weights = weights / np.sqrt(np.where(noise_ul > 0, noise_ul, 1.0))
-    constant = np.append(1 / noise_dl, (np.maximum(b - a * a, 0) * (spread + beamformed) * weights**2).sum(axis=0))
-    combiners = a * weights / np.sqrt(ul.spare[:, None])
-
-    plain, deviations, pilots = _is_plain(dl) and _is_plain(ul), [], []
-    for way, power, factor in ((dl, radio.rho_dl[:, None] / noise_dl, beams), (ul, sent, combiners)):
-        if plain:
-            parts = [np.sqrt(power * way.gamma), np.sqrt(power * (way.beta - way.gamma)), factor]
-        else:
-            own_pilots, observed = lane_pilots(net, way)
-            pilots.append(own_pilots)
-            parts = [np.sqrt(power * way.beta), observed, factor]
-        deviations.append(by_ap(np.array(parts), len(way.pilot_of) + len(way.pilot_of) % 2))
-
-    distortion = by_ap(radio.distortion[:, None])[0]
-    residual = padded((len(distortion) if net.n_dl and net.n_ul else 0, net.n_aps))
-    if residual.size:
-        np.multiply(radio.beta_ap, radio.radiated, out=residual[: net.n_aps, : net.n_aps], casting="same_kind")
-    ue_to_ue, antennas = radio.between_ues * theta / noise_dl[:, None], (int(dl.antennas.max()), int(ul.antennas.max()))
-    shared = by_ap(radio.shared_errors(ap_loads > 0) / a)
-    return Fading(deviations[0], deviations[1], distortion, shared, residual, ue_to_ue, constant, *antennas), pilots
-
-
-def ergodic_rates(
-    net: NetworkLike, allocation: AllocationLike | None = None, *, draws: int, seed: int, progress: bool = False
-) -> ErgodicRates:
-    """Average each UE's instantaneous rate over ``draws`` draws of the small-scale fading.
-
-    Memory does not grow with the draws, and a seed gives the same bits on any number of threads.
-    """
-    net, allocation = fitted(net, allocation, batch=False)
-    draws = whole_number("draws", draws, 2, 1e15)
-    key = stream_keys(seed, 1)[0]
-    evaluate(net, allocation)  # reports an allocation over budget
-    fading, pilots = _fading(net, allocation)
-
+def _knowing_channels(net: Network, allocation: Allocation, draws: int, seed: int) -> Iterator[_Round]:
+    (fading, *pilots), keys = describe_draws(net, allocation), stream_keys(seed, 3)
     antennas = net.n_aps * max(fading.n_tx, fading.n_rx)
     cost = antennas * net.n_ues * (net.n_ues + 20 + min(fading.n_tx, net.n_ues)) + fading.residual.size * net.n_ul // 4
-    cost += sum(4 * antennas * len(way.noise) * len(way.nulled) for way in pilots)
+    cost += sum(4 * antennas * len(way.noise) * len(way.nulled) for way in pilots if way is not None)
     # These depend on the network alone, so that the rounding is the same on any number of threads.
     block = int(np.clip(_OPERATIONS_PER_BLOCK // cost, 1, _MOST_DRAWS_PER_BLOCK))
     per_round = block * int(np.clip(_OPERATIONS_PER_ROUND // (cost * block), 2, _MOST_BLOCKS_PER_ROUND))
-    mean, squares = np.zeros(net.n_ues), np.zeros(net.n_ues)
-    with progress_bar(progress, draws, "draws") as advance:
-        for first in range(0, draws, per_round):
-            last = min(draws, first + per_round)
-            edges = np.append(np.arange(first, last, block), last)
-            moments = np.full((len(edges) - 1, 2, net.n_ues), -1.0)
-            rate_moments(
-                fading,
-                *(pilots or (None, None)),
-                key,
-                edges,
-                moments,
-                operations=(len(moments) > 1) * cost * (last - first),
-            )
-            require_all_ran(moments[:, 0])
-            # Pool the blocks with all earlier draws, in a fixed order.
-            counts = np.append(first, np.diff(edges))[:, None]
-            means = np.vstack([mean, moments[:, 0]])
-            mean = (counts * means).sum(axis=0) / last
-            squares += moments[:, 1].sum(axis=0) + (counts * (means - mean) ** 2).sum(axis=0)
-            advance(last - first)
-    se, stderr = net.se_per_nat * mean, net.se_per_nat * np.sqrt(squares / (draws - 1) / draws)
+    ways, given = [], None
+    if net.downlink.spatial is not None or net.uplink.spatial is not None:
+        ways = both_draws(net, keys[1:], real_pilots=False)
+        block, per_round = min(block, 8), draws_per_round(ways, per_round)
+    for first in range(0, draws, per_round):
+        last = min(draws, first + per_round)
+        edges = np.append(np.arange(first, last, block), last)
+        moments = np.full((len(edges) - 1, 2, net.n_ues), -1.0)
+        if ways:
+            dl, ul = (way.take(first, last - first) for way in ways)
+            given = (*apply_factors(fading.dl, *dl), *apply_factors(fading.ul, *ul))
+        work = (len(moments) > 1) * cost * (last - first)
+        rate_moments(fading, *pilots, given, keys[0], edges, moments, operations=work)
+        require_all_ran(moments[:, 0])
+        yield np.diff(edges), moments
+
+
+def _knowing_estimates(net: Network, allocation: Allocation, draws: int, seed: int) -> Iterator[_Round]:
+    """The central uplink, with the estimation errors, the APs' interference and the distortion as Gaussian noise."""
+    radio, loads = net.terms.radio, np.append(net.terms.ap_loads(allocation.eta), allocation.theta)
+    sampler = Sampler(net._recipe(net.uplink)._replace(key=stream_keys(seed, 4)[3]))
+    for sinr in sampler.sinrs(radio.rho_ul * allocation.theta, uplink_noise(radio, net.uplink, loads, True), draws):
+        rates = np.log1p(sinr)
+        yield np.array([len(rates)]), np.array([[rates.mean(axis=0), len(rates) * rates.var(axis=0)]])
+
+
+def _pooled(rounds: Iterator[_Round], n_ues: int, advance: Callable[[float], object]) -> Array:
+    """The mean over all the draws and its standard error, added up in a fixed order."""
+    done, mean, squares = 0, np.zeros(n_ues), np.zeros(n_ues)
+    for by_block, moments in rounds:
+        counts, means = np.append(done, by_block)[:, None], np.vstack([mean, moments[:, 0]])
+        done += int(by_block.sum())
+        mean = (counts * means).sum(axis=0) / done
+        squares += moments[:, 1].sum(axis=0) + (counts * (means - mean) ** 2).sum(axis=0)
+        advance(int(by_block.sum()))
+    return np.array([mean, np.sqrt(squares / (done - 1) / done)])
+
+
+def can_know_estimates(net: Network) -> bool:
+    return net.params.central and net.n_ul > 0
+
+
+def ergodic_rates(
+    net: NetworkLike,
+    allocation: AllocationLike | None = None,
+    *,
+    draws: int,
+    seed: int,
+    knows: str = "channel",
+    progress: bool = False,
+) -> ErgodicRates:
+    """Average each UE's instantaneous rate over ``draws`` draws of the small-scale fading.
+
+    A receiver ``knows`` the ``"channel"`` of each draw. With ``"estimates"``, a central uplink knows only those.
+    Memory does not grow with the draws, and a seed gives the same bits on any number of threads.
+    """
+    net, allocation = fitted(net, allocation, batch=False)
+    draws, seed = whole_number("draws", draws, 2, 1e15), whole_number("seed", seed, 0)
+    require_known("knows", knows, KNOWS)
+    if knows == "estimates" and not can_know_estimates(net):
+        raise InputError(NO_CENTRAL_UPLINK)
+    evaluate(net, allocation)  # reports an allocation over budget
+    runs = [_knowing_channels] * (knows == "channel" or net.n_dl > 0) + [_knowing_estimates] * (knows == "estimates")
+    nats = np.empty((2, net.n_ues))
+    with progress_bar(progress, draws * len(runs), "draws") as advance:
+        for run in runs:
+            count = net.n_ues if run is _knowing_channels else net.n_ul
+            nats[:, -count:] = _pooled(run(net, allocation, draws, seed), count, advance)
+    se, stderr = net.se_per_nat * nats
     return ErgodicRates(se[: net.n_dl], se[net.n_dl :], stderr[: net.n_dl], stderr[net.n_dl :], draws)

@@ -11,8 +11,9 @@ from ..model.network import Network, NetworkLike
 from ..model.quantizer import optimal_quantizer
 from ..support.checks import Array, truth_value, whole_number
 from ..support.progress import progress_bar
-from .draws import Draws, by_ap, require_all_ran, stream_keys
+from .draws import by_ap, require_all_ran, stream_keys
 from .metrics import evaluate
+from .spatial_draws import both_draws, draws_per_round
 
 # Python regains control between rounds of blocks, for Ctrl-C. Their size depends on the network alone.
 _OPERATIONS_PER_ROUND, _MOST_BLOCKS_PER_ROUND = 2e9, 64
@@ -39,22 +40,24 @@ def _levels(net: Network) -> np.ndarray:
 
 
 def _sending(net: Network, allocation: Allocation, scramble: bool) -> Sending:
-    terms, radio, theta = net.terms, net.terms.radio, allocation.theta
-    shares = terms.load_per_eta * allocation.eta
-    dl = np.broadcast_arrays(np.sqrt(radio.rho_dl)[:, None], np.sqrt(shares / radio.b[:, None]))
-    loads = terms.ap_loads(allocation.eta)
-    size = np.sqrt(sum(terms.output_powers(loads, theta)))
-    ul = np.broadcast_arrays(np.sqrt(radio.rho_ul * theta), net.serves_ul / size)
-    weights = net.normal_form.weights_for(loads, theta) * size
-    weights = weights / np.maximum(abs(weights).max(axis=0, initial=0.0), 1e-300)
+    radio, theta, central = net.terms.radio, allocation.theta, net.params.central
+    shares = net.terms.beam_shares(allocation.eta)
+    if central:
+        combiners, weights = net.serves_ul / radio.a[:, None], np.ones(net.serves_ul.shape)
+    else:
+        loads = shares.sum(axis=1)
+        size = np.sqrt(sum(net._local.terms.output_powers(loads, theta)))
+        combiners, weights = net.serves_ul / size, net._local.weights_for(loads, theta) * size
+        weights = weights / np.maximum(abs(weights).max(axis=0, initial=0.0), 1e-300)
     return Sending(
-        by_ap(np.array(dl)),
-        by_ap(np.array(ul)),
+        by_ap(np.sqrt([radio.rho_dl[:, None] * net.downlink.beta, shares / radio.b[:, None]])),
+        by_ap(np.array([np.sqrt(radio.rho_ul * theta * net.uplink.beta), combiners])),
         by_ap(np.array([weights.real, weights.imag]))[:, :, None].copy(),
         by_ap(np.sqrt(radio.beta_ap * radio.radiated)),
         np.sqrt(radio.between_ues * theta).astype(np.float32),
         _levels(net),
         scramble and net.params.bits is not None,
+        central,
     )
 
 
@@ -87,14 +90,14 @@ def simulate_symbols(
     blocks, keys = whole_number("blocks", blocks, 2, 1e15), stream_keys(seed, 3)
     evaluate(net, allocation)  # reports an allocation over budget
     sending = _sending(net, allocation, truth_value("scramble", scramble))
-    dl, ul = Draws(net, net.downlink, keys[0]), Draws(net, net.uplink, keys[1])
+    dl, ul = ways = both_draws(net, keys, real_pilots=True)
     antennas_dl, antennas_ul = (way.shape[2] * way.shape[3] for way in (dl, ul))
     cost = (
         4
         * SAMPLES
         * (antennas_ul * (antennas_dl * bool(net.n_dl * net.n_ul) + 4 * net.n_ul) + 4 * antennas_dl * net.n_dl)
     )
-    per_round = int(np.clip(_OPERATIONS_PER_ROUND // cost, 2, _MOST_BLOCKS_PER_ROUND))
+    per_round = draws_per_round(ways, int(np.clip(_OPERATIONS_PER_ROUND // cost, 2, _MOST_BLOCKS_PER_ROUND)))
     mean, squares = np.zeros((net.n_ues, 4)), np.zeros((net.n_ues, 4, 4))
     with progress_bar(progress, blocks, "blocks") as advance:
         for first in range(0, blocks, per_round):

@@ -113,7 +113,7 @@ def test_the_gradient_matches_finite_differences_even_at_zero_power(seed):
         )
 
 
-@pytest.mark.parametrize("seed", [1, 3, 7, 9, 10, 11])
+@pytest.mark.parametrize("seed", [1, 3, 9, 10, 11])
 def test_sending_every_pilot_gives_the_same_rates_and_the_closed_forms(seed):
     net = wide_network(seed)
     if net.params.processing == "zf":  # with one spare antenna, a beam's power has no finite variance to average

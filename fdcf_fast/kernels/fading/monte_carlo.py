@@ -1,7 +1,8 @@
 """Instantaneous rates over small-scale fading, without drawing the AP-AP channels.
 
 The arrays are those of ``channels``, with an even number of UEs so that products run two by two. ``dl`` and ``ul`` are
-the directions' ``Pilots``, or both None in the paper's case, and Numba then compiles nothing for them.
+the directions' ``Pilots``, or both None in the paper's case. ``given`` is None too, or else has each direction's
+channels and beams for every draw, with their factors on them. Numba compiles nothing for what is None.
 """
 
 import math
@@ -36,6 +37,7 @@ class Fading(NamedTuple):
     ul: Array  # [estimate, error or combiner, UE, AP]
     distortion: Array  # [AP]: distortion power per unit of beam power
     shared_errors: Array  # [part, AP]: each independent part of the errors that APs share, per unit of beam
+    white: Array  # [AP]: distortion power at each antenna under central processing, or else no APs
     residual: Array  # [receiving AP, transmitting AP]: variance of the residual interference channel
     ue_to_ue: Array  # [downlink UE, uplink UE]: mean power heard
     constant: Array  # [UE]: what does not fade, namely downlink noise and uplink distortion
@@ -168,7 +170,12 @@ def _downlink_heard(listeners: Array, beams: Array, fading: Fading, powers: Arra
     for k in range(listeners.shape[1]):
         store(lanes, k * SINGLES, zeros())
     n_listeners, n_streams, n_tx = listeners.shape[1], beams.shape[1], beams.shape[2]
-    if len(fading.shared_errors):
+    if len(fading.white):
+        for row in range(listeners.shape[1] * n_tx):
+            for m in range(0, len(fading.white), SINGLES):
+                real, imaginary = entry_at(listeners, row * len(fading.white) + m)
+                _add_lanes(lanes, row // n_tx, load(fading.white, m) * (zeros() + real * real + imaginary * imaginary))
+    elif len(fading.shared_errors):
         _add_shared_distortion(beams, fading.shared_errors, listeners, powers, lanes)
     elif (n_tx + 1) * (n_listeners + n_streams) <= 2 * n_listeners * n_streams:
         _add_distortion(beams, fading.distortion, listeners, lanes)
@@ -195,7 +202,9 @@ def _record(moments: Array, ue: int, count: int, sinr: float) -> None:
 
 
 @step
-def _run_block(fading: Fading, dl: Any, ul: Any, key: Any, first_draw: int, n_draws: int, moments: Array) -> None:
+def _run_block(
+    fading: Fading, dl: Any, ul: Any, given: Any, key: Any, first_draw: int, place: int, n_draws: int, moments: Array
+) -> None:
     n_dl, n_ul = fading.ue_to_ue.shape
     _, even_dl, n_aps = fading.dl.shape
     even_ul, most = fading.ul.shape[1], max(even_dl, fading.ul.shape[1])
@@ -212,7 +221,10 @@ def _run_block(fading: Fading, dl: Any, ul: Any, key: Any, first_draw: int, n_dr
     moments[:] = 0.0
     for draw in range(n_draws):
         stream = counter_hash(key, first_draw + draw)
-        if dl is None:
+        if given is not None:
+            at = place + draw
+            channels_dl, beams, channels_ul, combiners = given[0][at], given[1][at], given[2][at], given[3][at]
+        elif dl is None:
             draw_links(counter_hash(stream, 0), fading.dl, channels_dl, beams)
             draw_links(counter_hash(stream, 2), fading.ul, channels_ul, combiners)
         else:
@@ -245,10 +257,11 @@ def _run_block(fading: Fading, dl: Any, ul: Any, key: Any, first_draw: int, n_dr
 
 
 @ParallelKernel
-def rate_moments(fading: Fading, dl: Any, ul: Any, key: Any, edges: Array, moments: Array) -> None:
+def rate_moments(fading: Fading, dl: Any, ul: Any, given: Any, key: Any, edges: Array, moments: Array) -> None:
     """For the draws between each two ``edges``: the mean of ln(1 + SINR) and its squared deviations.
 
     A block that could not get its memory leaves its ``moments`` as they were.
     """
     for block in prange(len(moments)):
-        _run_block(fading, dl, ul, key, edges[block], edges[block + 1] - edges[block], moments[block])
+        first = edges[block]
+        _run_block(fading, dl, ul, given, key, first, first - edges[0], edges[block + 1] - first, moments[block])

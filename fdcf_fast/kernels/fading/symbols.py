@@ -29,6 +29,7 @@ class Sending(NamedTuple):
     ue_to_ue: Array  # [downlink UE, uplink UE]: likewise
     levels: Array  # of the quantizers, as `carry` takes them
     scramble: bool
+    central: bool  # whether the fronthaul carries the antennas' samples, and not the UEs'
 
 
 @step
@@ -127,10 +128,13 @@ def _downlink(sending: Sending, stream: Any, symbols: Array, channel: Array, bea
             k, t = row // SAMPLES, row % SAMPLES
             put_entry(streams, row * SINGLES, splat(symbols[0, k, t, 0]), splat(symbols[1, k, t, 0]))
         _phases(sending.scramble, counter_hash(stream, m), phases)
-        carry(sending.levels, sending.scramble, m, phases, streams, False)
+        if not sending.central:
+            carry(sending.levels, sending.scramble, m, phases, streams, False)
         _clear(sent)
         _select(beam, sending.dl[BEAM], m, -1.0, coefficients, np.int64(1), n_dl)
         _add_weighted(coefficients, streams, sent)
+        if sending.central:
+            carry(sending.levels, sending.scramble, m, phases, sent, True)
         _select(channel, sending.dl[CHANNEL], m, 1.0, coefficients, n_tx, np.int64(1))
         _add_weighted(coefficients, sent, heard)
         for t in range(SAMPLES):
@@ -156,11 +160,14 @@ def _uplink(sending: Sending, stream: Any, channel: Array, beam: Array, sources:
                 store(paths, at, load(paths, at) * deviation)
         _select(channel, sending.ul[CHANNEL], m, 1.0, paths, np.int64(1), n_terms)
         _add_received(paths, sources, received)
+        _phases(sending.scramble, counter_hash(stream, m + 2), phases)
+        if sending.central:
+            carry(sending.levels, sending.scramble, m, phases, received, True)
         _clear(outputs)
         _select(beam, sending.ul[BEAM], m, 1.0, coefficients, n_rx, np.int64(1))
         _add_weighted(coefficients, received, outputs)
-        _phases(sending.scramble, counter_hash(stream, m + 2), phases)
-        carry(sending.levels, sending.scramble, m, phases, outputs, True)
+        if not sending.central:
+            carry(sending.levels, sending.scramble, m, phases, outputs, True)
         for l in range(n_ul):
             weight = entry_at(sending.weights, l * width + m)
             for at in range(l * SAMPLES * SINGLES, (l + 1) * SAMPLES * SINGLES, SINGLES):
@@ -191,8 +198,8 @@ def _run_block(sending: Sending, stream: Any, dl: tuple[Array, Array], ul: tuple
         for l in range(n_ul):
             real, imaginary = sending.ue_to_ue[k, l] * between[0, k, l, 0], sending.ue_to_ue[k, l] * between[1, k, l, 0]
             for t in range(SAMPLES):
-                extra[0, t] += real * symbols[0, n_dl + l, t, 0] - imaginary * symbols[1, n_dl + l, t, 0]
-                extra[1, t] += real * symbols[1, n_dl + l, t, 0] + imaginary * symbols[0, n_dl + l, t, 0]
+                sent = (symbols[0, n_dl + l, t, 0], symbols[1, n_dl + l, t, 0])
+                extra[0, t], extra[1, t] = add_product((extra[0, t], extra[1, t]), sent, (real, -imaginary))
         _average(heard, k, symbols, k, extra, means[k])
     sums, extra[:] = _uplink(sending, counter_hash(stream, 4), ul[0], ul[1], sources), 0.0
     for l in range(n_ul):

@@ -1,0 +1,101 @@
+"""An allocation as the factors that ``kernels.fading.monte_carlo`` puts on its draws."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..kernels.fading.channels import Pilots
+from ..kernels.fading.monte_carlo import Fading
+from ..model.allocation import Allocation
+from ..model.beams import uplink_noise
+from ..model.estimates import Direction
+from ..model.network import Network
+from ..model.pilots import is_shared
+from ..support.checks import Array
+from .draws import by_ap, lane_pilots, padded
+
+
+class Factors(NamedTuple):
+    """Of one direction, AP by UE. They keep each UE's mean noise near one, so that single precision will do."""
+
+    power: Array  # on the channel's square
+    beam: np.ndarray  # on a beam whose mean squared norm is one
+
+
+def _uplink(net: Network, loads: Array, theta: Array) -> tuple[Factors, Array, Array]:
+    """With each UE's distortion that does not fade, and each AP's white noise, which the kernel takes as one."""
+    radio = net.terms.radio
+    sent, a, b = radio.rho_ul * theta, radio.a[:, None], radio.b[:, None]
+    if net.params.central:
+        white = 1 + uplink_noise(radio, net.uplink, np.append(loads, theta), True) - radio.at_antenna(loads)
+        return Factors(sent / white[:, None], np.sqrt(white)[:, None] * net.serves_ul), np.zeros(net.n_ul), white
+    # The distortion, (b - a^2) E|v^H y|^2, is set by the mean power at each combiner's output.
+    weights, (spread, beamformed) = net._local.weights_for(loads, theta), net._local.terms.output_powers(loads, theta)
+    noise = (b * spread * abs(weights) ** 2).sum(axis=0)
+    weights = weights / np.sqrt(np.where(noise > 0, noise, 1.0))
+    distortion = (np.maximum(b - a * a, 0) * (spread + beamformed) * abs(weights) ** 2).sum(axis=0)
+    return Factors(sent, a * weights), distortion, np.ones(net.n_aps)
+
+
+def _is_plain(way: Direction) -> bool:
+    return not (is_shared(way.pilot_of) or way.nulls.any() or way.antennas.min() < way.antennas.max())
+
+
+def _uncorrelated(way: Direction, factors: Factors, plain: bool) -> tuple[np.ndarray, Pilots | None]:
+    power, beam, pilots = factors.power, factors.beam.real / np.sqrt(way.spare[:, None]), None
+    if plain:
+        parts = [np.sqrt(power * way.gamma), np.sqrt(power * (way.beta - way.gamma)), beam]
+    else:
+        pilots, observed = lane_pilots(way)
+        parts = [np.sqrt(power * way.beta), observed, beam]
+    return by_ap(np.array(parts), len(way.pilot_of) + len(way.pilot_of) % 2), pilots
+
+
+def _spatial(way: Direction, factors: Factors) -> tuple[np.ndarray, None]:
+    """The factors on the channels, and the real and imaginary parts of those on the beams."""
+    parts = [np.sqrt(factors.power * way.beta), factors.beam.real, factors.beam.imag]
+    return by_ap(np.array(parts), len(way.pilot_of) + len(way.pilot_of) % 2), None
+
+
+def describe_draws(net: Network, allocation: Allocation) -> tuple[Fading, Pilots | None, Pilots | None]:
+    radio, dl, ul, theta = net.terms.radio, net.downlink, net.uplink, allocation.theta
+    loads, kept = net.terms.ap_loads(allocation.eta), radio.a**2 / radio.b
+    noise_dl = 1 + (radio.rho_dl * loads) @ dl.leak + radio.between_ues @ theta
+    down = Factors(radio.rho_dl[:, None] / noise_dl, np.sqrt(kept[:, None] * net.terms.beam_shares(allocation.eta)))
+    up, distortion_ul, white_ul = _uplink(net, loads, theta)
+    plain, spatial = _is_plain(dl) and _is_plain(ul), dl.spatial is not None or ul.spatial is not None
+    (factors_dl, pilots_dl), (factors_ul, pilots_ul) = (
+        _spatial(way, factors) if spatial else _uncorrelated(way, factors, plain)
+        for way, factors in ((dl, down), (ul, up))
+    )
+    distortion, white = by_ap(np.column_stack([radio.distortion, (1 - kept).clip(0) * loads / dl.antennas]))
+    residual = padded((len(distortion) if net.n_dl and net.n_ul else 0, net.n_aps))
+    if residual.size:
+        np.multiply(radio.beta_ap, radio.radiated, out=residual[: net.n_aps, : net.n_aps], casting="same_kind")
+        if net.params.central:
+            residual[: net.n_aps] /= white_ul[:, None]
+    fading = Fading(
+        factors_dl,
+        factors_ul,
+        distortion,
+        by_ap(radio.shared_errors(loads > 0) / radio.a[:, None]),
+        white if net.params.central else white[:0],
+        residual,
+        radio.between_ues * theta / noise_dl[:, None],
+        np.append(1 / noise_dl, distortion_ul),
+        int(dl.antennas.max()),
+        int(ul.antennas.max()),
+    )
+    return fading, pilots_dl, pilots_ul
+
+
+def apply_factors(factors: np.ndarray, channels: np.ndarray, beams: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """To drawn arrays, in place."""
+    on_channel, real, imaginary = factors[:, :, None]
+    channels *= on_channel
+    turned = imaginary * beams[:, ::-1] if imaginary.any() else None
+    beams *= real
+    if turned is not None:
+        beams[:, 0] -= turned[:, 0]
+        beams[:, 1] += turned[:, 1]
+    return channels, beams

@@ -1,0 +1,43 @@
+"""How far SEs that rest on sampled moments may be from those of the true moments."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..model.allocation import AllocationLike, fitted
+from ..model.network import NetworkLike
+from ..model.params import SAMPLED
+from ..support.checks import Array
+from ..support.errors import BudgetWarning, ModelWarning
+from ..support.notices import each_once
+from .draws import stream_keys
+from .metrics import evaluate
+
+_REPLICAS, _FEWER_DRAWS, _LEAST_DRAWS = 12, 4, 128
+
+
+class SamplingError(NamedTuple):
+    """Standard errors in bit/s/Hz, per UE and of the sum SE, and in bit/J of the WSEE with equal weights."""
+
+    stderr_dl: Array
+    stderr_ul: Array
+    stderr_sum_se: float
+    stderr_wsee: float
+
+
+def sampling_error(net: NetworkLike, allocation: AllocationLike | None = None) -> SamplingError:
+    """The error in ``evaluate`` that comes from ``moment_draws``, which is zero where the moments have a closed form.
+
+    It is the spread over twelve networks with other draws, so it is itself good to about a fifth. They have a quarter
+    of the draws, and take about three times as long as the network did.
+    """
+    net, allocation = fitted(net, allocation, batch=False)
+    draws, errors = net.params.moment_draws, np.zeros(net.n_ues + 2)
+    if net.params.processing in SAMPLED:
+        fewer, found = max(draws // _FEWER_DRAWS, min(draws, _LEAST_DRAWS)), []
+        with each_once(BudgetWarning, ModelWarning):  # a central AP's load is sampled too
+            for seed in stream_keys(net.seed, _REPLICAS).tolist():
+                metrics = evaluate(net._resampled(fewer, seed), allocation)
+                found.append([*metrics.se, metrics.sum_se, metrics.wsee])
+        errors = np.std(found, axis=0, ddof=1) * np.sqrt(fewer / draws)
+    return SamplingError(errors[: net.n_dl], errors[net.n_dl : -2], errors.item(-2), errors.item(-1))

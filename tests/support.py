@@ -89,6 +89,32 @@ def wide_network(seed):
     return fd.Network(net.gains, params, seed=seed)
 
 
+def spatial_network(seed, **settings):
+    """Every option of the fading and the processing drawn, on a small network. Odd seeds are central."""
+    rng, central = np.random.default_rng([seed, 2]), bool(seed % 2)
+    n_aps, n_dl, n_ul = rng.integers(5, 9), *rng.integers(3, 6, 2)
+    params = fd.Params(
+        n_tx=rng.integers(2, 5, n_aps),
+        n_rx=rng.integers(2, 5, n_aps),
+        pilots_dl=2,
+        pilots_ul=2 + seed % 3,
+        bits=rng.integers(3, 6, n_aps),
+        p_dl_w=rng.uniform(0.2, 1, n_aps),
+        p_ul_w=rng.uniform(0.05, 0.3, n_ul),
+        p_pilot_w=rng.uniform(0.05, 0.3, n_dl + n_ul),
+        clusters=["paper", "dcc", 3][seed % 3],
+        angular_spread_deg=[20, 8, None][seed // 2 % 3],
+        rician_factor=[0, "distance", 0.5, 0, 2][seed % 5],
+        antenna_spacing=0.4,
+        processing=["mr", "mmse", "pmmse", "przf"][seed // 2 % 4],
+        central=central,
+        uplink_weights="equal" if central or seed % 8 == 4 else "lsfd",
+        downlink_distortion="exact" if central else ["paper", "coherent", "exact"][seed // 2 % 3],
+    )
+    gains = fd.drop(n_aps, n_dl, n_ul, seed=seed, side_km=0.3, ap_height_m=10)
+    return fd.Network(gains, params.replace(**settings), seed=seed)
+
+
 def assert_feasible(net, allocation, min_se=0.1):
     """Judge an allocation by independent equations, whose quantizer agrees with ours to 1e-8."""
     model = Wide(net)

@@ -40,7 +40,24 @@ def _model_options(rng: np.random.Generator, sizes: list[int], settings: dict[st
     return options
 
 
-def widened(index: int, *, beyond_the_paper: bool = False) -> tuple[fd.Network, float]:
+def _fading_options(rng: np.random.Generator, n_ues: int, settings: dict[str, Any], central: bool) -> dict[str, Any]:
+    options = {
+        "angular_spread_deg": [None, 2.0, 15.0, 40.0][rng.integers(4)],
+        "rician_factor": [0, 0, "distance", 10 ** rng.uniform(-1, 2)][rng.integers(4)],
+        "processing": rng.choice(["mr", "mmse", "pmmse", "przf"]),
+        "p_pilot_w": 0.2 * 10 ** rng.uniform(-1, 1, n_ues if rng.random() < 0.3 else None),
+        "moment_draws": 128,
+        "n_tx": np.minimum(settings["n_tx"], 8),
+        "n_rx": np.minimum(settings["n_rx"], 8),
+    }
+    if central:
+        options |= {"central": True, "uplink_weights": "equal", "downlink_distortion": "exact", "fronthaul_bps": 1e8}
+    return options
+
+
+def widened(
+    index: int, *, beyond_the_paper: bool = False, fading: bool = False, central: bool = False
+) -> tuple[fd.Network, float]:
     """A network in which everything is drawn, and its floor."""
     rng = np.random.default_rng([index, 9])
     sizes = [int(rng.integers(8, 65)), *rng.integers(1, 13, 2).tolist()]
@@ -56,6 +73,8 @@ def widened(index: int, *, beyond_the_paper: bool = False) -> tuple[fd.Network, 
         "downlink_distortion": rng.choice(["paper", "exact"]),
     }
     floor = float(rng.choice([0, 0.1, rng.uniform(0, 0.3)]))
-    if beyond_the_paper:
+    if beyond_the_paper or fading or central:
         settings |= _model_options(rng, sizes, settings)
+    if fading or central:
+        settings |= _fading_options(rng, sizes[1] + sizes[2], settings, central)
     return fd.Network(fd.drop(*sizes, seed=index, **geometry), fd.Params().replace(**settings)), floor

@@ -13,6 +13,7 @@ import fdcf_fast as fd
 from fdcf_fast.optimize.by_name import optimize
 
 from .drops import widened
+from .peers.correlated import rebuilt_sinr
 from .peers.wide import Wide
 
 FAULTS = ("undecided", "unconverged", "outside a constraint", "infeasible, but a cone program disputes it")
@@ -27,17 +28,28 @@ def _best_of_random_starts(net: fd.Network, floor: float, seed: int) -> float:
     return max(fd.maximize_wsee(net, min_se=floor, start=start).metrics.wsee for start in starts)
 
 
+def _judged(net: fd.Network, allocation: fd.Allocation, sampled: bool) -> tuple[float, np.ndarray]:
+    """The peak load and the SEs. Floors hold for sampled moments, so those are read from the public tensors."""
+    if not sampled:
+        model = Wide(net)
+        return model.loads(allocation.eta, allocation.theta).max(), model.evaluate(allocation.eta, allocation.theta).se
+    dl_w = fd.to_watts(net, allocation)[0]
+    ap_watts = net.terms.moments[0].share @ dl_w if net.params.central else dl_w.sum(1)
+    se = net.data_fraction * np.log2(1 + rebuilt_sinr(net, allocation))
+    return np.append(ap_watts / net.params.p_dl_w, allocation.theta).max(), se
+
+
 def outcomes(index: int, args: argparse.Namespace) -> dict[str, bool]:
-    net, floor = widened(index, beyond_the_paper=args.model_options)
+    net, floor = widened(index, beyond_the_paper=args.model_options, fading=args.fading, central=args.central)
     try:
-        solution = optimize(net, args.objective, {"min_se": floor})
+        solution = optimize(net, args.objective, {} if args.objective == "min_se" else {"min_se": floor})
     except fd.InfeasibleError as error:
         disputed = args.sca and fd.max_min_se(net, method="socp").metrics.min_se >= floor
         return {"proved infeasible" if error.proved else "infeasible without proof": True, FAULTS[3]: disputed}
     except fd.SolverError:
         return {FAULTS[0]: True}
-    model, allocation = Wide(net), solution.allocation.as_dict().values()
-    inside = model.loads(*allocation).max() <= 1 + 1e-7 and model.evaluate(*allocation).se.min() >= floor - 1e-7
+    load, se = _judged(net, solution.allocation, args.fading or args.central)
+    inside = load <= 1 + 1e-7 and se.min() >= (solution.history[-1] if args.objective == "min_se" else floor) - 1e-7
     found = {"feasible": True, FAULTS[1]: solution.status != "converged", FAULTS[2]: not inside}
     found["fell back to SCA"] = solution.fell_back
     if args.sca:
@@ -57,6 +69,8 @@ def main() -> int:
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--objective", default="wsee")
     parser.add_argument("--model-options", action="store_true", help="also draw pilots, clusters, nulls and LSFD")
+    parser.add_argument("--fading", action="store_true", help="those, and correlated fading and local MMSE")
+    parser.add_argument("--central", action="store_true", help="those, under central processing")
     parser.add_argument("--sca", action="store_true", help="compare the WSEE and the verdicts with conic solvers")
     parser.add_argument("--rivals", action="store_true", help="compare the WSEE with that of random starts")
     args = parser.parse_args()

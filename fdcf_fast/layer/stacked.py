@@ -3,10 +3,12 @@
 Each array's first axis is the network. ``M`` counts APs, and ``Kd``, ``Ku`` and ``K`` count UEs.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
+from ..model.central_terms import CentralTerms
+from ..model.moments import LinkMoments
 from ..model.network import Network, NetworkLike, as_network
 from ..model.pilots import is_shared
 from ..support.errors import InputError
@@ -22,6 +24,8 @@ def checked_networks(nets: Iterable[NetworkLike]) -> list[Network]:
     for index, net in enumerate(listed):
         if (net.n_aps, net.n_dl, net.n_ul) != (listed[0].n_aps, listed[0].n_dl, listed[0].n_ul):
             raise InputError(f"nets[{index}] is {net}, but nets[0] is {listed[0]}; all must be of one size")
+        if net.params.central != listed[0].params.central:
+            raise InputError(f"nets[{index}] and nets[0] differ in central, and so in the shape of eta; use two layers")
     return listed
 
 
@@ -45,8 +49,21 @@ def _blocks(pilots: list[np.ndarray]) -> list[tuple[np.ndarray, np.ndarray, np.n
     return found
 
 
-def _common(net: Network, fixed_weights: bool) -> Arrays:
-    terms, radio = net.terms, net.terms.radio
+def _common(net: Network) -> Arrays:
+    return {
+        "load_per_eta": net.terms.load_per_eta,  # [M, Kd]
+        "fixed_power_w": net.fixed_power_w,
+        "se_per_nat": np.array([net.se_per_nat]),
+        "bandwidth_hz": np.array([net.params.bandwidth_hz]),
+    }
+
+
+def _streams(terms: CentralTerms) -> Arrays:
+    return {"gain": terms.signal**2, "coupling": terms.coupling, "watts": terms.watts, "ap_loads": terms.loads}
+
+
+def _local(net: Network, fixed_weights: bool) -> Arrays:
+    terms, radio = net._local.terms, net.terms.radio
     from_aps, from_ues, arrays = [terms.downlink.by_load], [radio.between_ues.T], {}
     if fixed_weights:
         uplink = terms.uplink(terms.equal_weights())
@@ -55,26 +72,29 @@ def _common(net: Network, fixed_weights: bool) -> Arrays:
         arrays["uplink_gain"] = uplink.signal**2
     root = np.sqrt(radio.rho_dl) * radio.a / radio.b
     return arrays | {
-        "load_per_eta": terms.load_per_eta,  # [M, Kd]
-        "signal_per_ap": root,  # A x is this times load_per_eta sqrt(eta)
+        "signal_per_ap": root * (not terms.couples_links),  # A x is this times load_per_eta sqrt(eta)
         "distortion_per_ap": radio.distortion * root**2 * terms.downlink.own_distortion,
         "watts_dl": radio.watts_dl,
         "watts_ul": radio.watts_ul,
         "from_aps": np.hstack(from_aps),  # G: [M, K], or [M, Kd] without fixed weights
         "from_ues": np.hstack(from_ues),
-        "fixed_power_w": net.fixed_power_w,
-        "se_per_nat": np.array([net.se_per_nat]),
-        "bandwidth_hz": np.array([net.params.bandwidth_hz]),
     }
+
+
+def _coupled_links(net: Network) -> Arrays:
+    terms, by_link = net._local.terms, np.zeros((net.n_aps, net.n_dl, net.n_dl))
+    if terms.couples_links:
+        by_link[net.serves_dl] = terms.by_link(*np.nonzero(net.serves_dl))
+    return {"link_signal": terms.downlink.signal * terms.couples_links, "by_link": by_link.reshape(-1, net.n_dl)}
 
 
 def _has_plain_pairs(net: Network) -> bool:
     """Whether its only squared sums are those of co-pilot streams, which all have their listener's coefficients."""
-    return net.terms.downlink.sums.table is net.terms.downlink.reach
+    return net._local.terms.downlink.sums.table is net._local.terms.downlink.reach
 
 
 def _squared_sums(net: Network, slots: int) -> Arrays:
-    sums, listener = net.terms.downlink.sums, np.zeros((net.n_dl, slots), dtype=np.int64)
+    sums, listener = net._local.terms.downlink.sums, np.zeros((net.n_dl, slots), dtype=np.int64)
     coefficients = np.zeros((net.n_dl, slots, net.n_aps))
     if not _has_plain_pairs(net):
         used = sums.listener >= 0
@@ -84,7 +104,7 @@ def _squared_sums(net: Network, slots: int) -> Arrays:
 
 
 def _shared_pilots(net: Network, members: np.ndarray, pairs: np.ndarray, place: np.ndarray) -> Arrays:
-    reach = net.terms.downlink.reach.T[members]  # R: [block, place, M]
+    reach = net._local.terms.downlink.reach.T[members]  # R: [block, place, M]
     return {
         "members_dl": members,
         "pairs_dl": pairs & _has_plain_pairs(net),
@@ -96,37 +116,72 @@ def _shared_pilots(net: Network, members: np.ndarray, pairs: np.ndarray, place: 
 
 def _combining(net: Network, members: np.ndarray, pairs: np.ndarray, place: np.ndarray) -> Arrays:
     """The terms of ``kernels.form.lsfd``."""
-    radio, moments = net.terms.radio, net.terms.moments[1]
+    radio, moments = net.terms.radio, net._local.terms.moments[1]
     return {
         "members_ul": members,
         "pairs_ul": pairs,
         "place_ul": place,
         "heard": (radio.a[:, None] * moments.mean * np.sqrt(radio.rho_ul)).T[members],
-        "equal_weights": net.terms.equal_weights().T[members],
-        "has_lsfd": np.array(net.normal_form.has_lsfd),
+        "equal_weights": net._local.terms.equal_weights().T[members],
         "leak": (moments.variance * radio.rho_ul).T,
+    }
+
+
+def _combining_by_link(net: Network, slots: int) -> Arrays:
+    """The same for moments in general. Slots left over name the UE itself, and have no mean."""
+    terms, rho_ul = net._local.terms, net.terms.radio.rho_ul
+    moments, (ues, aps) = terms.moments[1], np.indices((net.n_ul, net.n_aps)).reshape(2, -1)
+    mates = np.pad(moments.mates, ((0, 0), (0, slots - moments.mates.shape[1])), constant_values=-1)
+    heard = np.zeros((net.n_ul, slots, net.n_aps), complex)
+    heard[:, : moments.mates.shape[1]] = moments.means_at(aps, ues).reshape(net.n_ul, net.n_aps, -1).mT
+    heard *= terms.radio.a * np.sqrt(rho_ul)[mates, None]
+    variance = np.broadcast_to(moments.variance.reshape(net.n_aps, -1, net.n_ul), (net.n_aps, net.n_ul, net.n_ul))
+    return {
+        "mates": np.where(mates >= 0, mates, mates[:, :1]),
+        "link_heard": heard[..., None].view(float),  # [UE, slot, M, real or imaginary]
+        "link_leak": (variance * rho_ul).T.reshape(net.n_ul, -1),  # [interfering UE, UE and M]
+        "equal_weights": terms.equal_weights().T,
+    }
+
+
+def _receivers(net: Network) -> Arrays:
+    radio = net.terms.radio
+    return {
+        "has_lsfd": np.array(net.normal_form.has_lsfd),
         "residual": (radio.beta_ap * radio.radiated).T,
         "thermal": radio.b,
         "distortion": radio.distortion,
     }
 
 
-def stack_forms(nets: Sequence[Network]) -> Arrays:
-    """The arrays for own distortion, shared pilots and LSFD are there only if some network needs them."""
-    any_lsfd = any(net.normal_form.has_lsfd for net in nets)
+def _local_forms(nets: Sequence[Network]) -> Iterator[Arrays]:
+    """The arrays for shared pilots, coupled links and LSFD are there only if some network needs them."""
+    terms, any_lsfd = [net._local.terms for net in nets], any(net.normal_form.has_lsfd for net in nets)
     shared = _blocks([net.pilot_of_dl for net in nets]) if any(is_shared(net.pilot_of_dl) for net in nets) else []
-    combined = _blocks([net.pilot_of_ul for net in nets]) if any_lsfd else []
-    slots = max((net.terms.downlink.sums.row.shape[1] for net in nets if not _has_plain_pairs(net)), default=0)
-    stacked: Arrays = {}
+    slots = max((net._local.terms.downlink.sums.row.shape[1] for net in nets if not _has_plain_pairs(net)), default=0)
+    coupled = any(own.couples_links for own in terms)
+    by_link = any_lsfd and any(isinstance(own.moments[1], LinkMoments) for own in terms)
+    combined = _blocks([net.pilot_of_ul for net in nets]) if any_lsfd and not by_link else []
+    most_mates = max(own.moments[1].mates.shape[1] for own in terms)
     for index, net in enumerate(nets):
-        arrays = _common(net, not any_lsfd)
+        arrays = _local(net, not any_lsfd)
         arrays |= _shared_pilots(net, *shared[index]) if shared else {}
         arrays |= _squared_sums(net, slots) if slots else {}
+        arrays |= _coupled_links(net) if coupled else {}
+        arrays |= _receivers(net) if any_lsfd else {}
         arrays |= _combining(net, *combined[index]) if combined else {}
-        for name, array in arrays.items():
+        arrays |= _combining_by_link(net, most_mates) if by_link else {}
+        yield arrays
+
+
+def stack_forms(nets: Sequence[Network]) -> Arrays:
+    central = [_streams(net.terms) for net in nets if isinstance(net.terms, CentralTerms)]
+    stacked: Arrays = {}
+    for index, (net, arrays) in enumerate(zip(nets, central or _local_forms(nets), strict=True)):
+        for name, array in (_common(net) | arrays).items():
             if index == 0:
                 stacked[name] = np.empty((len(nets), *array.shape), array.dtype)
             stacked[name][index] = array
-    if not stacked["distortion_per_ap"].any():
+    if not central and not stacked["distortion_per_ap"].any():
         del stacked["distortion_per_ap"]
     return stacked

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import fdcf_fast as fd
-from tests.support import import_torch, network, run_python, wide_network
+from tests.support import import_torch, network, run_python, spatial_network, wide_network
 
 torch = import_torch()
 from fdcf_fast.torch import Networks  # noqa: E402
@@ -23,7 +23,7 @@ def batch(seed):
 
 def raw(layer, seed=0):
     rng = np.random.default_rng(seed)
-    shapes = (len(layer), layer.n_aps, layer.n_dl), (len(layer), layer.n_ul)
+    shapes = layer.load_per_eta.shape, (len(layer), layer.n_ul)
     return [torch.tensor(rng.normal(-1, 2, shape), requires_grad=True) for shape in shapes]
 
 
@@ -51,6 +51,23 @@ def test_it_agrees_with_evaluate_in_both_precisions(seed):
         assert_agrees(
             nets, layer, *layer.within_budget(*(1e3 * part.sign().clamp_min(-0.01) for part in raw(layer))), rtol
         )
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_it_agrees_with_evaluate_and_its_gradient_under_correlated_fading(seed):
+    first = spatial_network(seed)
+    other = fd.Params(central=first.params.central, pilots_dl=2, uplink_weights=first.params.uplink_weights)
+    nets = [first, fd.Network(first.gains, other), fd.Network(first.gains, other.replace(processing="mmse"))]
+    for layer, rtol in ((Networks(nets).float(), 2e-3), (Networks(nets), 1e-9)):
+        eta, theta = layer.within_budget(*raw(layer))
+        assert_agrees(nets, layer, eta, theta, rtol)
+    roots = [part.detach().sqrt().requires_grad_() for part in (eta, theta)]
+    layer(*(root.square() for root in roots)).wsee[0].backward()
+    gradient = fd.wsee_gradient(first, fd.Allocation(eta[0].detach(), theta[0].detach()))
+    for root, expected in zip(roots, gradient, strict=False):
+        assert_allclose(root.grad[0], expected, rtol=1e-6, atol=1e-9 * abs(expected).max())
+    with pytest.raises(fd.InputError, match="differ in central"):
+        Networks([first, fd.Network(first.gains, fd.Params(central=not other.central))])
 
 
 def test_lopsided_pilots_take_one_block():

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..model.covariances import COVARIANCES
 from ..model.gains import GAIN_AXES, INTERFERENCE
 from ..model.network import CHOICES
 from ..model.params import Params
@@ -49,7 +50,7 @@ class Conventions:
         require_type("names", self.names or {}, Mapping)
         self.own_names = dict(self.names or {})
         for name, key in self.own_names.items():
-            require_known("gain (a key of names)", name, (*GAIN_AXES, *CHOICES))
+            require_known("gain (a key of names)", name, (*GAIN_AXES, *COVARIANCES, *CHOICES))
             require_type(f"names[{name!r}]", key, str)
         self.zero = re.split(r"[,\s]+", self.zero.strip()) if isinstance(self.zero, str) else list(self.zero)
         for name in self.zero:
@@ -69,6 +70,11 @@ class Conventions:
     def ue_first(self) -> bool:
         return self.order.index("ue") < self.order.index("ap")
 
+    @property
+    def unit(self) -> float:
+        """The gain that the file calls one."""
+        return self.noise_power_w * (1e3 if self.noise_normalized == "mw" else 1.0) if self.noise_normalized else 1.0
+
     def linear(self, name: str, key: str, array: Array, suffixed: bool) -> Array:
         """The gain ``name``, which the file calls ``key``, as linear power gains."""
         in_db = self.db or self.path_loss_db or suffixed
@@ -81,9 +87,7 @@ class Conventions:
             array = self._from_decibels(name, key, array)
         else:
             require_nonnegative(key, array, ". These look like dB: pass db=True (--db), or end the name in _db")
-        if not self.noise_normalized:
-            return array
-        return array * (self.noise_power_w * (1e3 if self.noise_normalized == "mw" else 1.0))
+        return array * self.unit if self.noise_normalized else array
 
     def _from_decibels(self, name: str, key: str, given: Array) -> Array:
         decibels = -given if self.path_loss_db else given

@@ -14,18 +14,24 @@ from .choices import choices_by_drop
 from .conventions import READING_OPTIONS, Conventions
 from .gains import holds_many, mention_choices, one_network
 from .source import MAX_BYTES, Cells, PathLike, as_path, reading
-from .stacks import DEFAULT_ORDER, by_drop, doubt_default_order, likely_axes
+from .stacks import DEFAULT_ORDER, MATLAB_ORDER, by_drop, doubt_default_order, likely_axes
 from .variables import Contents, read_contents
 
 
 def _order(contents: Contents, conventions: Conventions) -> list[str]:
     stacked = any(getattr(value, "ndim", 0) == 3 for value in contents.values.values())
+    stacked |= any(isinstance(value, Cells) for value in contents.covariances.values())
+    if conventions.axes is None and contents.drops_last:
+        return MATLAB_ORDER
     return DEFAULT_ORDER if conventions.axes is None and stacked else conventions.order
 
 
-def _place_in(index: int, load: Any) -> Any:
-    value = load()
+def _in_drop(index: int, value: Any) -> Any:
     return value[index] if isinstance(value, Cells) and index < len(value) else None
+
+
+def _place_in(index: int, load: Any) -> Any:
+    return _in_drop(index, load())
 
 
 def many_networks(contents: Contents, conventions: Conventions, source: str) -> list[Gains]:
@@ -34,6 +40,8 @@ def many_networks(contents: Contents, conventions: Conventions, source: str) -> 
     split = {name: by_drop(name, contents.keys[name], value, order) for name, value in contents.values.items()}
     stacks = {name: values for name, values in split.items() if values is not None}
     counts = {contents.keys[name]: len(values) for name, values in stacks.items()}
+    fading = {name: cells for name, cells in contents.covariances.items() if isinstance(cells, Cells)}
+    counts |= {name: len(cells) for name, cells in fading.items() if f"beta_{name[-2:]}" not in contents.values}
     if len(set(counts.values())) > 1 or 0 in counts.values():
         listed = ", ".join(f"{key} has {count}" for key, count in counts.items())
         raise InputError(
@@ -43,14 +51,17 @@ def many_networks(contents: Contents, conventions: Conventions, source: str) -> 
     drops: list[Gains] = []
     for index in range(max(counts.values(), default=1)):
         one = contents._replace(values=contents.values | {name: stack[index] for name, stack in stacks.items()})
-        if stacks:
+        one = one._replace(
+            covariances=one.covariances | {name: _in_drop(index, cells) for name, cells in fading.items()}
+        )
+        if counts:
             one = one._replace(
                 places={name: functools.partial(_place_in, index, load) for name, load in places.items()}
             )
         try:
             gains = one_network(one, conventions, source, stacked="drop" in order)
         except InputError as error:
-            raise InputError(f"in drop {counted(index)}, {error}{advice}" if stacks else str(error)) from None
+            raise InputError(f"in drop {counted(index)}, {error}{advice}" if counts else str(error)) from None
         if drops:
             gains._share(drops[0], [name for name in INTERFERENCE if name not in stacks])
         drops.append(gains)

@@ -12,6 +12,7 @@ from ..support.checks import Array, real_array, real_number
 from ..support.errors import InputError, UnitsWarning
 from ..support.notices import each_once, warn
 from .conventions import Conventions
+from .covariances import beside, in_place_of
 from .places import attach_places
 from .shapes import fit_shapes, is_plain_zero
 from .source import MAX_BYTES, Cells, PathLike, Readings, as_path, reading
@@ -23,6 +24,8 @@ _MANY = "read it with load_drops (on the command line and in MATLAB, name its th
 def holds_many(contents: Contents) -> bool:
     """Whether the AP-UE gains are cells, or stacks that no squeezing makes a matrix."""
     links = [contents.values[name] for name in LINKS if name in contents.values]
+    if not links:
+        return any(isinstance(value, Cells) for value in contents.covariances.values())
     return any(isinstance(value, Cells) or np.sum(np.array(getattr(value, "shape", ())) > 1) > 2 for value in links)
 
 
@@ -88,7 +91,7 @@ def _check_shapes(gains: Gains, readings: Mapping[str, list[Array]], conventions
 
 def _require_some_gain(gains: Gains, contents: Contents) -> None:
     links = [name for name in LINKS if getattr(gains, name).size]
-    silent = [contents.keys[name] for name in links if not gains.peaks[name]]
+    silent = [contents.keys.get(name, f"r_{name[-2:]}") for name in links if not gains.peaks[name]]
     message = f"every gain is zero in {' and '.join(silent)}. Writing with %f does this; use %e or %g"
     if len(silent) == len(links):
         raise InputError(message)
@@ -105,17 +108,29 @@ def mention_choices(contents: Contents, source: str) -> None:
 def one_network(contents: Contents, conventions: Conventions, source: str, *, stacked: bool = False) -> Gains:
     """``source`` names the contents in warnings."""
     readings = _readings(contents, conventions)
+    covariances: dict[str, np.ndarray] = {}
+    linear: list[str] = []  # the gains that follow from those
+    for name in (name for name in LINKS if name not in readings):
+        own, beta = in_place_of(name[-2:], contents.covariances, conventions)
+        if beta is not None:
+            readings[name], covariances, linear = [beta], covariances | own, [*linear, name]
     _require_complete(readings, contents, conventions)
     arrays: dict[str, Array] = dict.fromkeys(conventions.zero, np.zeros(()))
     for name, array in fit_shapes(readings).items():
+        if name in linear:
+            arrays[name] = readings[name][0]
+            continue
         suffixed = stem(contents.keys[name]).endswith("_db")
         plain_zero = is_plain_zero(name, array) and not suffixed
         arrays[name] = np.zeros(()) if plain_zero else conventions.linear(name, contents.keys[name], array, suffixed)
     gains = Gains(**{**dict.fromkeys(LINKS, np.zeros(0)), **arrays})
+    for name in (name for name in LINKS if name in readings and name not in linear):
+        covariances |= beside(name[-2:], contents.covariances, conventions, getattr(gains, name))
+    gains._take(covariances)
     if not contents.ours:
         _require_some_gain(gains, contents)
     if not (contents.ours or stacked):
-        _check_shapes(gains, readings, conventions)
+        _check_shapes(gains, {name: readings[name] for name in readings if name not in linear}, conventions)
     noise = conventions.noise_power_w
     gains._note(Origin(noise if conventions.noise_normalized else None, warn_of_gains_above_one(gains, noise, source)))
     with contextlib.suppress(InputError):  # they are no part of the gains
@@ -139,6 +154,7 @@ def load_gains(
 ) -> Gains:
     """Read a MAT file (v5 to v7.3), Octave text, ``.npz``, ``.npy``, HDF5, a table, or a folder of tables.
 
+    It may hold the arrays of ``Gains.from_covariances``, which are never in dB.
     ``names`` maps ``beta_dl`` and the rest to the file's own names. ``direction`` (``"dl"`` or ``"ul"``) takes a
     lone array, or that direction's, as a half-duplex network. ``axes`` is ``"ap,ue"`` or ``"ue,ap"``.
     ``db`` says that all gains are in dB, as a ``_db`` suffix does for one, and ``path_loss_db`` that they are

@@ -49,27 +49,30 @@ def _adopt_children(block: _Block, blocks: Iterator[_Block]) -> _Block:
     return block
 
 
+def _complex(word: str) -> complex:
+    return complex(*map(float, word.strip("()").split(",")))
+
+
 def _load(key: str, block: _Block, limit: float) -> np.ndarray | str | Cells:
     kind = block.kind
     if kind == "cell":
         return Cells(_load(key, child, limit) for child in block.children)
     if kind.endswith("string"):
         return block.body.strip()
-    if "complex" in kind:
-        return np.array(1j)  # refused with every other complex array
     if not kind.endswith(("matrix", "scalar", "bool")) or "permutation" in kind:
         raise InputError(f"{key} is of Octave type {kind!r}; save it as a numeric matrix")
     shape = block.shape()
     require_entries(key, shape, limit)
-    numbers = np.array(block.body.replace("NA", "NaN").split(), dtype=float)
+    words = block.body.replace("NA", "NaN").split()
+    numbers = np.array(list(map(_complex, words))) if "complex" in kind else np.array(words, dtype=float)
     if "diagonal" in kind:
-        array = np.zeros(shape)
+        array = np.zeros(shape, numbers.dtype)
         np.fill_diagonal(array, numbers.reshape(min(shape)))
         return array
     if "sparse" in kind:
         rows, columns, values = numbers.reshape(int(block.header["nnz"]), 3).T
-        array = np.zeros(shape)
-        array.put(np.ravel_multi_index((rows.astype(int) - 1, columns.astype(int) - 1), shape), values)
+        array = np.zeros(shape, numbers.dtype)
+        array.put(np.ravel_multi_index((rows.real.astype(int) - 1, columns.real.astype(int) - 1), shape), values)
         return array
     return numbers[len(shape) :].reshape(shape, order="F") if "ndims" in block.header else numbers.reshape(shape)
 

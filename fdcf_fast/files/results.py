@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from ..analysis.ergodic import ErgodicRates
 from ..analysis.metrics import evaluate
+from ..analysis.sampling import SamplingError
 from ..analysis.symbols import SymbolRates
 from ..model.allocation import AllocationLike, fitted
 from ..model.gains import Gains
@@ -61,7 +62,7 @@ def result_record(net: NetworkLike, result: Any, weights: ArrayLike | None = Non
     }
 
 
-def simulated_record(kind: str, rates: ErgodicRates | SymbolRates) -> Record:
+def simulated_record(kind: str, rates: ErgodicRates | SamplingError | SymbolRates) -> Record:
     return {f"{kind}_{name}": value for name, value in rates._asdict().items()}
 
 
@@ -164,6 +165,6 @@ def save_result(
 
 
 def save_gains(path: PathLike, gains: Gains) -> None:
-    """Write the gain arrays and any positions to ``.mat`` or ``.npz``, atomically."""
+    """Write the gains, with any covariances and positions, to ``.mat`` or ``.npz``, atomically."""
     require_type("gains", gains, Gains)
-    save_record(path, {**_stamp("gains"), **gains.as_dict(), **places_of(gains)}, _ARRAY_WRITERS)
+    save_record(path, {**_stamp("gains"), **gains.as_dict(), **gains.covariances, **places_of(gains)}, _ARRAY_WRITERS)

@@ -9,9 +9,9 @@ import numpy as np
 from ..analysis.metrics import evaluate
 from ..model.allocation import Allocation
 from ..model.gains import Gains
-from ..model.network import CHOICES, Network
+from ..model.network import KEPT, Network
 from ..model.params import Params
-from ..support.checks import Array, real_array, require_type, whole_number
+from ..support.checks import Array, real_array, require_type, truth_value, whole_number
 from ..support.errors import BudgetWarning, InputError, UnitsWarning
 from ..support.notices import each_once, warn
 from .formats import FORMAT_VERSIONS, list_variables, require_version
@@ -20,7 +20,7 @@ from .source import MAX_BYTES, PathLike, as_path, read_text, reading
 from .tables import split_rows
 
 _MATRICES = {"eta": "n_dl", "serves_dl": "n_dl", "serves_ul": "n_ul"}
-_VECTORS = ("theta", "weights", "floors", "history")
+_VECTORS = ("theta", "weights", "floors", "history", "tuning")
 
 
 class SavedResult(NamedTuple):
@@ -38,7 +38,7 @@ class SavedResult(NamedTuple):
         if sizes != [gains.n_aps, gains.n_dl, gains.n_ul]:
             raise InputError(f"the result is for {sizes[0]} APs and {sizes[1]} + {sizes[2]} UEs, but these are {gains}")
         seed = self.fields.get("seed", 0)
-        choices = {name: self.fields[name] for name in CHOICES if name in self.fields}
+        choices = {name: self.fields[name] for name in KEPT if name in self.fields}
         net = Network(gains, self.params, seed=int(seed, 0) if isinstance(seed, str) else int(seed), **choices)
         check_belongs(net, self.allocation, np.append(self.fields["sinr_dl"], self.fields["sinr_ul"]))
         return net
@@ -107,6 +107,8 @@ def _restored(key: str, value: Any, record: Record) -> Any:
     array = np.asarray([] if value is None else value).ravel()
     if key in _MATRICES:
         shape = [whole_number(size, np.ravel(record[size]).item(), 0) for size in ("n_aps", _MATRICES[key])]
+        if key == "eta" and truth_value("central", np.ravel(record.get("params.central", False)).item()):
+            shape[0] = 1
         if np.ndim(value) == 2 and array.size and list(np.shape(value)) != shape:
             raise InputError(f"{key} has shape {np.shape(value)}, but the file's sizes say {tuple(shape)}")
         return real_array(key, array).reshape(shape).astype(float if key == "eta" else bool)

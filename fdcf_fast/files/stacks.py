@@ -13,7 +13,7 @@ from ..support.notices import warn
 from .source import Cells, Readings
 from .variables import Contents
 
-DEFAULT_ORDER, _MATLAB_ORDER = ["drop", "ap", "ue"], ["ap", "ue", "drop"]
+DEFAULT_ORDER, MATLAB_ORDER = ["drop", "ap", "ue"], ["ap", "ue", "drop"]
 
 
 def by_drop(name: str, key: str, value: Any, order: list[str]) -> Sequence[Any] | None:
@@ -56,7 +56,7 @@ def _described(sizes: dict[str, int]) -> str:
 
 def likely_axes(contents: Contents) -> str:
     """Advice on the likeliest order, other than the default, that the arrays allow."""
-    for order in (_MATLAB_ORDER, *map(list, itertools.permutations(DEFAULT_ORDER))):
+    for order in (MATLAB_ORDER, *map(list, itertools.permutations(DEFAULT_ORDER))):
         if order != DEFAULT_ORDER and (sizes := _sizes_under(contents, order)) and "drops" in sizes:
             return f'For {_described(sizes)}, pass axes="{",".join(order)}" (--axes {",".join(order)})'
     return ""
@@ -65,6 +65,6 @@ def likely_axes(contents: Contents) -> str:
 def doubt_default_order(contents: Contents, source: str) -> None:
     """MATLAB code puts the drops last, so the default needs an array that rules that out."""
     sizes = _sizes_under(contents, DEFAULT_ORDER)
-    if sizes and "drops" in sizes and _sizes_under(contents, _MATLAB_ORDER):
+    if sizes and "drops" in sizes and _sizes_under(contents, MATLAB_ORDER):
         taken = f'{source} is taken as {_described(sizes)}, which axes="drop,ap,ue" would confirm'
         warn(f"{taken}. {likely_axes(contents)}", UnitsWarning, "axes")

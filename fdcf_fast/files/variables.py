@@ -1,5 +1,6 @@
 """Finding the gains among a file's variables."""
 
+import functools
 from collections import Counter
 from collections.abc import Collection, Iterable
 from pathlib import Path
@@ -7,11 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..model.covariances import COVARIANCES
 from ..model.gains import GAIN_AXES
 from ..model.network import CHOICES
 from ..support.checks import require_known
 from ..support.errors import InputError
 from .conventions import Conventions
+from .covariances import split_stacks
 from .formats import FORMAT_VERSIONS, list_variables, require_version
 from .places import PLACES
 from .source import Cells, FromMatlab, Variables
@@ -31,6 +34,8 @@ class Contents(NamedTuple):
     choices: Variables
     places: Variables
     first_pilot: int
+    covariances: dict[str, Any]  # with any stack as Cells
+    drops_last: bool  # whether those show that the stacks have MATLAB's order
 
 
 def stem(key: str) -> str:
@@ -68,15 +73,36 @@ def _beside(
     return _locate([key for key in keys if counts[stem(key)] == 1 or key in near], sought, conventions)
 
 
+def _covariances(variables: Variables, keys: dict[str, str], conventions: Conventions) -> dict[str, tuple[str, Any]]:
+    """The name and the value by key. Beside a direction's gains, one that cannot be read is not needed."""
+    found = {}
+    for name in (name for name in COVARIANCES if name.endswith(conventions.direction or "")):
+        try:
+            for key in _beside(variables, keys.values(), [name], conventions).values():
+                value = variables[key]()
+                split_stacks({name: value})
+                found[key] = (name, value)
+        except InputError:
+            if f"beta_{name[-2:]}" not in keys or name in conventions.own_names:
+                raise
+    return found
+
+
 def select(variables: Variables, conventions: Conventions) -> Contents:
     ours = "format" in variables and "format_version" in variables and _is_gain_file(variables)
     way = conventions.direction
     keys = _locate(variables, [f"beta_{way}"] if way else GAIN_AXES, conventions)
     beside = _beside(variables, keys.values(), (*CHOICES, *PLACES), conventions)
-    unused = [key for key in variables if key not in (*keys.values(), *beside.values())]
-    if way and not keys and len(unused) == 1:
-        keys = {f"beta_{way}": unused.pop()}
-    if not keys and len(unused) == 1:
+    covariances = _covariances(variables, keys, conventions)
+    unused = [key for key in variables if key not in (*keys.values(), *beside.values(), *covariances)]
+    fading = dict(covariances.values())
+    if way and not (keys or fading) and len(unused) == 1:
+        variables = type(variables)(variables | {unused[0]: functools.cache(variables[unused[0]])})
+        if sum(size > 1 for size in getattr(variables[unused[0]](), "shape", ())) > 3:
+            fading = {f"r_{way}": variables[unused.pop()]()}
+        else:
+            keys = {f"beta_{way}": unused.pop()}
+    if not (keys or fading) and len(unused) == 1:
         lone = variables[unused[0]]()  # a lone pickle or oversized struct explains itself
         if isinstance(lone, Cells) or getattr(lone, "ndim", 0) == 3:
             raise InputError(
@@ -87,7 +113,9 @@ def select(variables: Variables, conventions: Conventions) -> Contents:
     choices = {name: variables[beside[name]] for name in CHOICES if name in beside and name.endswith(way or "")}
     places = {name: variables[beside[name]] for name in PLACES if name in beside}
     values = {name: variables[key]() for name, key in keys.items()}
-    return Contents(values, keys, unused, ours, choices, places, int(isinstance(variables, FromMatlab)))
+    return Contents(
+        values, keys, unused, ours, choices, places, int(isinstance(variables, FromMatlab)), *split_stacks(fading)
+    )
 
 
 def _is_gain_file(variables: Variables) -> bool:

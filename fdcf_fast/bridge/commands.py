@@ -12,11 +12,12 @@ from ..files.places import places_of
 from ..files.results import PAPER_TOTALS, Record, design_record
 from ..model.allocation import Allocation, baseline
 from ..model.gains import Gains
-from ..model.network import CHOICES, Network
+from ..model.network import KEPT, Network
 from ..model.params import Params
 from ..model.site.geometry import DROP_ARGUMENTS, PAPER_SIZE, drop
 from ..optimize.by_name import OPTIMIZER_ARGUMENTS, optimize
 from ..optimize.design.search import DESIGN_ARGUMENTS, design_network
+from ..optimize.retune import solve_and_retune
 from ..optimize.solution import Solution
 from ..support.checks import require_known
 
@@ -24,16 +25,16 @@ _OPTIMIZING = tuple(name for name in OPTIMIZER_ARGUMENTS if name not in ("start"
 OWN_OPTIONS = {
     "evaluate": ("scheme", "weights", "inherit"),
     "coefficients": ("max_bytes", "inherit"),
-    "ergodic_rates": ("scheme", "draws", "inherit"),
+    "ergodic_rates": ("scheme", "draws", "knows", "inherit"),
     "simulate_symbols": ("scheme", "blocks", "scramble", "inherit"),
-    "optimize": ("objective", *_OPTIMIZING, "inherit"),
+    "optimize": ("objective", *_OPTIMIZING, "retune", "inherit"),
     "design": tuple(dict.fromkeys((*DESIGN_ARGUMENTS, *_OPTIMIZING, "paper_bits"))),
 }
 _RUN = ("iterations", "history", "method", "solver", "seconds")
 # Every result of a function has the same fields in the same order, so that a loop can gather them in one array.
 # A network with no result has NaN totals, since an empty one would put `[r.wsee]` out of step.
 _METRICS = dict.fromkeys(("eta", "theta", *FIELDS)) | dict.fromkeys((*PAPER_TOTALS, "min_se"), np.nan)
-_NETWORK = dict.fromkeys((*CHOICES, "weights", "params", "seed"))
+_NETWORK = dict.fromkeys((*KEPT, "weights", "params", "seed"))
 _SOLUTION = {"best_min_se": np.nan, **_METRICS, **dict.fromkeys(_RUN), **_NETWORK}
 UNSOLVED: dict[str, Record] = {
     "evaluate": _METRICS | _NETWORK,
@@ -84,10 +85,12 @@ def compute(command: str, net: Network, allocation: Allocation | None, options: 
         }
     if command == "optimize":
         start = {} if allocation is None else {"start": allocation}
-        return _solved(net, optimize(net, options.pop("objective", "wsee"), options | start))
+        objective, rounds = options.pop("objective", "wsee"), options.pop("retune", 0)
+        return _solved(*solve_and_retune(net, lambda tuned: optimize(tuned, objective, options | start), rounds))
     allocation = allocation or baseline(net, options.get("scheme", "epa1"), seed)
     if command == "ergodic_rates":
-        return ergodic_rates(net, allocation, draws=options.get("draws", 10_000), seed=seed)._asdict()
+        run = {"draws": options.get("draws", 10_000), "knows": options.get("knows", "channel")}
+        return ergodic_rates(net, allocation, seed=seed, **run)._asdict()
     if command == "simulate_symbols":
         run = {"blocks": options.get("blocks", 2000), "scramble": options.get("scramble", False)}
         return simulate_symbols(net, allocation, seed=seed, **run)._asdict()

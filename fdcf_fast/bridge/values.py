@@ -15,7 +15,7 @@ from ..files.variables import select
 from ..model.allocation import Allocation
 from ..model.choices import Drop, differences, untouched
 from ..model.gains import Gains
-from ..model.network import CHOICES, Network
+from ..model.network import KEPT, Network
 from ..model.params import PER_DEVICE, Params, none_from_text
 from ..support.checks import real_view
 from ..support.errors import InputError
@@ -29,7 +29,7 @@ def structs(array: np.ndarray) -> list[Record]:
 def option(name: str, value: Any) -> Any:
     if name in PILOT_FIELDS:
         return real_view(name, value).ravel() - 1.0
-    if hasattr(value, "toarray") or name in CHOICES or name.endswith("_positions_km"):
+    if hasattr(value, "toarray") or name in KEPT or name.endswith("_positions_km"):
         return value
     if value.dtype.names:
         return {field: value[field].item().item() for field in value.dtype.names}
@@ -39,7 +39,7 @@ def option(name: str, value: Any) -> Any:
 
 
 def choices_in(fields: Record) -> Record:
-    return {name: option(name, fields[name]) for name in CHOICES if name in fields and 0 not in fields[name].shape}
+    return {name: option(name, fields[name]) for name in KEPT if name in fields and 0 not in fields[name].shape}
 
 
 def networks(fields: Record, conventions: Conventions) -> list[Drop | InputError]:
@@ -64,11 +64,12 @@ def require_allocation(given: Record) -> None:
 def allocation(net: Network, given: Record) -> Allocation:
     """MATLAB puts a batch's axis last, and drops trailing axes of length one."""
     eta, theta = (np.asarray(v.toarray() if hasattr(v, "toarray") else v) for v in (given["eta"], given["theta"]))
+    rows = len(net.terms.load_per_eta)
     if eta.ndim == 3 or (not net.n_dl and len(theta) == net.n_ul and theta.size > net.n_ul):
         count = eta.shape[2] if eta.size else theta.shape[1]
-        eta = np.moveaxis(eta, 2, 0) if eta.size else np.zeros((count, net.n_aps, 0))
+        eta = np.moveaxis(eta, 2, 0) if eta.size else np.zeros((count, rows, 0))
         return Allocation(eta, theta.T if theta.size else np.zeros((count, 0)))
-    return Allocation(eta if eta.size else np.zeros((net.n_aps, 0)), theta.ravel() if min(theta.shape) < 2 else theta)
+    return Allocation(eta if eta.size else np.zeros((rows, 0)), theta.ravel() if min(theta.shape) < 2 else theta)
 
 
 def inherited(result: Record, changes: Record) -> tuple[Params, Record]:

@@ -6,6 +6,7 @@ import sys
 from collections.abc import Sequence
 from typing import Any
 
+from ..analysis.ergodic import KNOWS
 from ..files.source import MAX_BYTES
 from ..model.allocation import BASELINES
 from ..model.params import none_from_text
@@ -55,9 +56,10 @@ def _add_network_arguments(command: argparse.ArgumentParser) -> None:
     for way in ("dl", "ul"):
         add(f"--pilot-of-{way}", type=parse_value, metavar="P,...", help="each UE's pilot, from zero")
     add("--ergodic", type=int, metavar="DRAWS", help="also simulate the ergodic rates")
+    add("--knows", choices=KNOWS, help="what that receiver knows (default channel); estimates needs central=true")
     add("--symbols", "--symbol-blocks", type=int, metavar="BLOCKS", help="also send symbols through real quantizers")
     add("--scramble", action="store_true", help="with a scrambler around each of those quantizers")
-    add("--seed", type=int, default=0, help="for the drawn network, random pilots, RPA and the simulation (default 0)")
+    add("--seed", type=int, default=0, help="for the drawn network, pilots, moments, RPA and simulations (default 0)")
     add("--json", action="store_true", help="print one JSON object")
     add("--out", metavar="FILE", help="save the result as .mat, .npz, .json or .csv")
     add = command.add_argument_group("drawing a network, without FILE").add_argument
@@ -134,6 +136,7 @@ def build_parser() -> argparse.ArgumentParser:
     add("--start", metavar="FILE", help="a saved result to start from")
     add("--inherit", action="store_true", help="also keep the parameters, links, pilots and nulls of --start")
     add("--starts", type=int, metavar="N", help="keep the best of up to N starts")
+    add("--retune", type=int, metavar="N", help="design the MMSE combiners for the result and optimise again, N times")
     add("--tol", type=float, help="stopping tolerance")
     add("--max-iter", type=int, help="most iterations")
     add("--rate-bound", choices=RATE_BOUNDS, help="SCA's bound on the rate; exp is P3 as printed")

@@ -1,5 +1,6 @@
 """What each command does."""
 
+import functools
 from argparse import Namespace
 from collections.abc import Callable
 from pathlib import Path
@@ -7,6 +8,7 @@ from typing import Any, NamedTuple
 
 from ..analysis.ergodic import ergodic_rates
 from ..analysis.metrics import evaluate
+from ..analysis.sampling import sampling_error
 from ..analysis.symbols import simulate_symbols
 from ..files.results import (
     Record,
@@ -21,9 +23,10 @@ from ..files.saved import load_result
 from ..model.allocation import Allocation, baseline, equal_power
 from ..model.choices import Drop
 from ..model.network import DEFAULT_PARAMS, Network
-from ..model.params import Params
+from ..model.params import SAMPLED, Params
 from ..optimize.by_name import OPTIMIZER_ARGUMENTS, optimize
 from ..optimize.design.search import DESIGN_ARGUMENTS, DESIGN_CHOICES, Design, design_network
+from ..optimize.retune import solve_and_retune
 from ..optimize.solution import Solution
 from ..studies.figures import paper_figures
 from ..studies.store import RESULTS
@@ -32,7 +35,15 @@ from ..studies.sweep import sweep
 from ..support.errors import InfeasibleError, InputError, SolverError
 from ..support.notices import warn
 from .inputs import choices_from, drops_from, given, inherited_network, network_from, output_beside, params_from
-from .report import DROP_HEADER, describe, describe_design, describe_drop, describe_run, describe_sweep
+from .report import (
+    DROP_HEADER,
+    describe,
+    describe_design,
+    describe_drop,
+    describe_run,
+    describe_sampling,
+    describe_sweep,
+)
 
 
 class AllInfeasible(InfeasibleError):
@@ -58,12 +69,17 @@ def _record(args: Namespace, outcome: Outcome) -> tuple[Record, str]:
     if design:
         record |= design_record(design)
     if args.ergodic:
-        rates["ergodic"] = ergodic_rates(net, allocation, draws=args.ergodic, seed=args.seed, progress=True)
+        record["knows"], run = args.knows or "channel", {"draws": args.ergodic, "seed": args.seed, "progress": True}
+        rates["ergodic"] = ergodic_rates(net, allocation, knows=record["knows"], **run)
     if args.symbols:
         record["scramble"], run = args.scramble, {"blocks": args.symbols, "seed": args.seed, "progress": True}
         rates["symbol"] = simulate_symbols(net, allocation, scramble=args.scramble, **run)
     for kind, found in rates.items():
         record |= simulated_record(kind, found)
+    if net.params.processing in SAMPLED:
+        error = sampling_error(net, allocation)
+        record |= simulated_record("sampling", error)
+        summary = f"{describe_sampling(net, error)}\n{summary}"
     return record, f"{describe(net, evaluate(net, allocation, weights=weights), rates)}\n{summary}"
 
 
@@ -134,7 +150,8 @@ def run_optimize(args: Namespace) -> None:
         )
         if args.objective != "min_se":
             options["progress"] = net.n_aps * net.n_ues > 4000
-        solution = optimize(net, args.objective, options)
+        solve = functools.partial(optimize, objective=args.objective, options=options)
+        net, solution = solve_and_retune(net, solve, args.retune or 0)
         equal = evaluate(net, equal_power(net), weights=solution.weights)
         return Outcome(net, solution, solution.weights, describe_run(solution, equal))
 

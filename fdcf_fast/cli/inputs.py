@@ -43,6 +43,8 @@ def params_from(args: Namespace, params: Params) -> Params:
         output_beside(args, args.out)
     if args.ergodic is not None:
         whole_number("--ergodic", args.ergodic, 2)
+    elif args.knows:
+        raise InputError("--knows is for the simulation of --ergodic; give that too")
     if args.symbols is not None:
         whole_number("--symbols", args.symbols, 2)
     elif args.scramble:
@@ -86,7 +88,7 @@ def choices_from(args: Namespace, drop: Drop) -> dict[str, Any]:
 
 
 def network_from(args: Namespace, drop: Drop, params: Params) -> Network:
-    return Network(drop.gains, params, seed=args.seed, **choices_from(args, drop))
+    return Network(drop.gains, params, seed=args.seed, progress=True, **choices_from(args, drop))
 
 
 def inherited_network(args: Namespace, drop: Drop, params: Params, saved: SavedResult) -> Network:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..analysis.ergodic import ErgodicRates
 from ..analysis.metrics import Metrics
+from ..analysis.sampling import SamplingError
 from ..analysis.symbols import SymbolRates
 from ..files.results import Record
 from ..kernels.form.objectives import OBJECTIVES
@@ -47,6 +48,15 @@ def describe(net: Network, metrics: Metrics, rates: Mapping[str, ErgodicRates | 
             f"Power         {metrics.total_power_w:.4f} W in all, for a global EE of {metrics.gee / 1e6:.4f} Mbit/J",
             f"Peak load     {metrics.peak_load:.1%} of a transmitter's budget{budget}",
         ]
+    )
+
+
+def describe_sampling(net: Network, error: SamplingError) -> str:
+    worst = np.append(error.stderr_dl, error.stderr_ul).max()
+    return (
+        f"Sampling      with {net.params.moment_draws:,} draws, the standard error is up to {worst:.2g} for an SE and "
+        f"{error.stderr_sum_se:.2g} for their sum; "
+        "floors hold for the sampled moments"
     )
 
 

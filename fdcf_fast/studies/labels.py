@@ -53,6 +53,8 @@ _STEMS = {
     "pilots_ul": "Uplink pilots",
     "ap_height": "AP height",
     "zf_share": "Nulled share of the gain",
+    "retune": "Retunings",
+    "rician_factor": "Rician factor",
     "tol": "Tolerance",
     "max_iter": "Most iterations",
 }

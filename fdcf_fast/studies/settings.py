@@ -2,18 +2,22 @@
 
 from collections.abc import Collection
 
+from ..analysis.ergodic import can_know_estimates
 from ..kernels.form.objectives import OBJECTIVES
 from ..model.allocation import BASELINES
-from ..model.params import SETTINGS
+from ..model.network import Network
+from ..model.params import SAMPLED, SETTINGS
+from ..model.schemes import LOCAL_ONLY
 from ..model.site.geometry import DROP_ARGUMENTS
 from ..optimize.design.search import DESIGN_SETTINGS
 from ..optimize.maximize import OPTIONS
+from ..optimize.retune import can_retune
 
 SCHEMES = ("opa", *BASELINES, "max_min", "design", *(name for name in OBJECTIVES if name != "wsee"))
 OPTIMIZER_SETTINGS = tuple(name for name in OPTIONS if name != "progress")
 # These decide every scheme's network, or how its row is judged.
-COMMON_SETTINGS = (*SETTINGS, *DROP_ARGUMENTS, "min_se", "weights", "symbol_blocks", "scramble")
-STUDY_SETTINGS = (*COMMON_SETTINGS, *OPTIMIZER_SETTINGS, *DESIGN_SETTINGS)
+COMMON_SETTINGS = (*SETTINGS, *DROP_ARGUMENTS, "min_se", "weights", "knows", "symbol_blocks", "scramble")
+STUDY_SETTINGS = (*COMMON_SETTINGS, *OPTIMIZER_SETTINGS, "retune", *DESIGN_SETTINGS)
 
 
 def unused_by(scheme: str, names: Collection[str]) -> list[str]:
@@ -22,7 +26,15 @@ def unused_by(scheme: str, names: Collection[str]) -> list[str]:
     if scheme == "design":
         used = {*used, *OPTIMIZER_SETTINGS, *DESIGN_SETTINGS} - {"bits", "clusters"}
     elif scheme == "max_min":
-        used.add("solver")
+        used.update(("solver", "retune"))
     elif scheme not in BASELINES:
-        used.update(OPTIMIZER_SETTINGS)
+        used.update((*OPTIMIZER_SETTINGS, "retune"))
     return [name for name in names if name not in used]
+
+
+def unused_at(net: Network) -> list[str]:
+    """The settings that have no meaning for this network, whatever the scheme."""
+    applies = dict.fromkeys(LOCAL_ONLY, not net.params.central)
+    applies |= {"retune": can_retune(net), "knows": can_know_estimates(net)}
+    applies["moment_draws"] = net.params.processing in SAMPLED
+    return [name for name, does in applies.items() if not does]

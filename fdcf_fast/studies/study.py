@@ -10,18 +10,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..analysis.ergodic import KNOWS, NO_CENTRAL_UPLINK
 from ..model.choices import RULE_NAMES, Drop, untouched
 from ..model.gains import Gains
 from ..model.network import DEFAULT_PARAMS, Network
-from ..model.params import SETTINGS, Params, resolve_aliases
+from ..model.params import LEAST_DRAWS, SETTINGS, Params, resolve_aliases
+from ..model.schemes import LOCAL_ONLY
 from ..model.site.geometry import DROP_ARGUMENTS, PAPER_SIZE, drop
 from ..optimize.design.search import DESIGN_SETTINGS, check_design_options
 from ..optimize.maximize import OPTIONS, checked_options
+from ..optimize.retune import NOTHING_TO_RETUNE, checked_rounds
 from ..support.checks import per_ue, require_known, require_type, truth_value, whole_number
 from ..support.errors import InputError, ModelWarning
 from ..support.notices import Notice, warn
 from .functions import UserFunction, plain
-from .settings import COMMON_SETTINGS, OPTIMIZER_SETTINGS, SCHEMES, STUDY_SETTINGS, unused_by
+from .settings import COMMON_SETTINGS, OPTIMIZER_SETTINGS, SCHEMES, STUDY_SETTINGS, unused_at, unused_by
 from .table import Layout
 
 _MOST_POINTS = 100_000
@@ -87,7 +90,7 @@ def _hashable(value: Any) -> Any:
 
 def _as_drop(item: Gains | Network | Drop) -> Drop:
     if isinstance(item, Network):
-        return Drop(item.gains, {name: getattr(item, name) for name in item._given})
+        return Drop(item.gains, {name: c for name, c in item.choices().items() if name in (*item._given, "tuning")})
     return item if isinstance(item, Drop) else Drop(item, {})
 
 
@@ -115,6 +118,7 @@ def _digest(drops: Iterable[Drop]) -> dict[str, str]:
     digest = hashlib.sha256()
     for gains, choices in drops:
         arrays = [getattr(gains, name) for name in gains.peaks]
+        arrays += [array.view(float) for array in gains.covariances.values()]
         for name, choice in choices.items():
             digest.update(name.encode())
             arrays.append(np.ascontiguousarray(choice, dtype=float))
@@ -179,6 +183,7 @@ class Study:
         self._first_drop: dict[str, Drop] = {}
         self._distortion_models: dict[str, set[bool]] = {}
         self.most_ues = [0, 0]
+        self._unused_at: list[list[str]] = []
         for given in (self.given_drops or {}).values():
             self._count_ues(given.gains)
         for index, swept in enumerate(self._swept):
@@ -188,6 +193,10 @@ class Study:
                 place = ", ".join(f"{name}={value!r:.40}" for name, value in swept.items())
                 raise type(error)(f"at {place}: {error}" if place else str(error)) from None
         self._first_drop.clear()
+        for name, default, problem in (("retune", 0, NOTHING_TO_RETUNE), ("knows", "channel", NO_CENTRAL_UPLINK)):
+            asked = any(point.settings.get(name, default) != default for point in self.points.values())
+            if asked and all(name in unused for unused in self._unused_at):
+                raise InputError(problem)
         if len(self._distortion_models.get("paper", ())) > 1:
             warn(
                 "this sweep compares points under different distortion models: Theorem 1 as printed holds only for "
@@ -223,6 +232,8 @@ class Study:
     def _checked_point(self, given: dict[str, Any]) -> Point:
         settings = {**PAPER_SIZE, "min_se": 0.1, "weights": None, **given}
         params = self._base.replace(**{name: given[name] for name in given if name in SETTINGS})
+        if params.central and "central" in self._swept[0]:  # the local points' settings are not meant for this one
+            params = params.replace(**{name: none for name, (_, none) in LOCAL_ONLY.items()})
         takes = DROP_ARGUMENTS if self.generator is None else self.generator.takes
         geometry = {name: settings[name] for name in takes if name in settings}
         options = {name: settings[name] for name in ("min_se", "weights", *OPTIMIZER_SETTINGS) if name in settings}
@@ -232,6 +243,10 @@ class Study:
             truth_value("scramble", settings.get("scramble", False))
         elif "scramble" in settings:
             raise InputError("scramble is for the simulation that symbol_blocks asks for; set that too")
+        checked_rounds(settings.get("retune", 0))
+        require_known("knows", settings.get("knows", "channel"), KNOWS)
+        if "knows" in settings and not self.ergodic_draws:
+            raise InputError("knows is for the simulation that ergodic_draws asks for; set that too")
         point = Point(settings, params, geometry, options)
         if "design" in self.schemes.values():
             check_design_options(**point.design_options)
@@ -239,7 +254,9 @@ class Study:
         # Building the first drop's network runs every check that does not depend on chance.
         if (key := repr(geometry)) not in self._first_drop:
             self._first_drop = {key: self.draw(point, 0, self.drop_seed(0))}
-        net = Network(self._first_drop[key].gains, params, **point.choices(self._first_drop[key]))
+        first = self._first_drop[key]
+        net = Network(first.gains, params.replace(moment_draws=LEAST_DRAWS), **point.choices(first))
+        self._unused_at.append(unused_at(net))
         if net.n_dl and params.bits is not None:
             self._distortion_models.setdefault(params.downlink_distortion, set()).add(net.terms.radio.as_printed)
         per_ue("min_se", settings["min_se"], net.n_dl, net.n_ul)
@@ -284,7 +301,9 @@ class Study:
         n_dl, n_ul = self.most_ues if self.per_ue else (0, 0)
         symbols = any(point.settings.get("symbol_blocks") for point in self.points.values())
         unused = [self._unused(scheme) for scheme in self.schemes.values()]
-        return Layout(self._swept, list(self.schemes), bool(self.ergodic_draws), n_dl, n_ul, unused, symbols)
+        at = [[name for name in names if name in self._swept[0] and name != "knows"] for names in self._unused_at]
+        at = at if any(at) else []
+        return Layout(self._swept, list(self.schemes), bool(self.ergodic_draws), n_dl, n_ul, unused, symbols, at)
 
     def describe(self) -> dict[str, Any]:
         """The study as JSON. Two studies with the same description give the same rows."""

@@ -3,7 +3,7 @@
 import itertools
 import sys
 from array import array
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -34,6 +34,7 @@ class Layout(NamedTuple):
     """The rows and columns. ``n_dl`` and ``n_ul`` count the per-UE columns.
 
     ``unused`` has, for each scheme, the swept settings that do not apply to it. Its rows leave them blank.
+    ``unused_at`` has the same for each point, unless there are none.
     """
 
     points: list[dict[str, Any]]
@@ -43,6 +44,7 @@ class Layout(NamedTuple):
     n_ul: int
     unused: list[list[str]]
     symbols: bool = False
+    unused_at: Sequence[list[str]] = ()
 
     def numbers(self) -> list[str]:
         per_ue = [f"se_dl_{k}" for k in range(self.n_dl)] + [f"se_ul_{k}" for k in range(self.n_ul)]
@@ -110,6 +112,8 @@ class Table:
         for name in points[0]:
             values = pandas.Series([_cell(name, settings[name]) for settings in points])
             blank = np.tile([name in unused for unused in self.layout.unused], len(units))
+            if self.layout.unused_at:
+                blank |= np.array([name in unused for unused in self.layout.unused_at])[point]
             column = pandas.api.extensions.take(values.array, np.where(blank, -1, point), allow_fill=True)
             columns[f"{name}_setting" if name in results else name] = column
         columns |= {"drop": drop, "scheme": np.tile(np.array(schemes, dtype=object), len(units))}

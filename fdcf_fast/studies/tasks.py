@@ -1,21 +1,22 @@
 """Running some of a study's units. This is all that a worker does."""
 
+import functools
 import time
 from collections.abc import Generator, Iterable
 from typing import Any
 
 import numpy as np
 
-from ..analysis.ergodic import ErgodicRates, ergodic_rates
+from ..analysis.ergodic import ErgodicRates, can_know_estimates, ergodic_rates
 from ..analysis.metrics import evaluate
 from ..analysis.symbols import SymbolRates, simulate_symbols
-from ..kernels.form.objectives import OBJECTIVES
 from ..kernels.support.jit import serial_kernels
-from ..model.allocation import Allocation, baseline, fitted
+from ..model.allocation import BASELINES, baseline, fitted
 from ..model.network import Network
 from ..optimize.design.search import DESIGN_CHOICES, Design, design_network
 from ..optimize.maximize import maximize, maximize_wsee
 from ..optimize.maxmin import max_min_se
+from ..optimize.retune import can_retune, solve_and_retune
 from ..optimize.solution import Solution
 from ..support.blas_threads import one_blas_thread
 from ..support.errors import BudgetWarning, ConvergenceWarning, InfeasibleError, InputError, MissingDependencyError
@@ -27,22 +28,25 @@ from .table import TOTALS, Unit
 _ACCIDENTS = (MemoryError, OSError, MissingDependencyError)
 
 
-def _allocate(scheme: str | UserFunction, net: Network, point: Point, seed: int) -> Allocation | Solution | Design:
-    match scheme:
-        case "opa":
-            return maximize_wsee(net, **point.options)
-        case str() if scheme in OBJECTIVES:
-            return maximize(scheme, net, **point.options)
-        case "max_min":
-            return max_min_se(net, solver=point.options.get("solver", "auto"))
-        case "design":
-            given = {name: getattr(net, name) for name in net._given if name in DESIGN_CHOICES}
-            return design_network(
-                net.gains, net.params, seed=net.seed, **given, **point.options, **point.design_options
-            )
-        case UserFunction():
-            return scheme(net, settings={**point.settings, "seed": seed})
-    return baseline(net, scheme, seed)
+def _optimized(scheme: str, point: Point, net: Network) -> Solution:
+    if scheme == "max_min":
+        return max_min_se(net, solver=point.options.get("solver", "auto"))
+    return maximize_wsee(net, **point.options) if scheme == "opa" else maximize(scheme, net, **point.options)
+
+
+def _allocate(scheme: str | UserFunction, net: Network, point: Point, seed: int) -> tuple[Network, Any]:
+    """The scheme's result, and the network that it is for."""
+    if isinstance(scheme, UserFunction):
+        return net, scheme(net, settings={**point.settings, "seed": seed})
+    if scheme in BASELINES:
+        return net, baseline(net, scheme, seed)
+    if scheme == "design":
+        given = {name: getattr(net, name) for name in net._given if name in DESIGN_CHOICES}
+        return net, design_network(
+            net.gains, net.params, seed=net.seed, **given, **point.options, **point.design_options
+        )
+    rounds = point.settings.get("retune", 0) if can_retune(net) else 0
+    return solve_and_retune(net, functools.partial(_optimized, scheme, point), rounds)
 
 
 def _per_ue(se_dl: np.ndarray, se_ul: np.ndarray, study: Study) -> list[float | None]:
@@ -66,7 +70,7 @@ def _simulated(rates: ErgodicRates | SymbolRates, study: Study) -> list[float | 
 
 def _row(study: Study, scheme: str | UserFunction, net: Network, point: Point, seed: int) -> list[Any]:
     try:
-        result = _allocate(scheme, net, point, seed + 1)
+        net, result = _allocate(scheme, net, point, seed + 1)
     except InfeasibleError as error:
         return ["infeasible", str(error), "", *[None] * (len(TOTALS) - 1), error.best_min_se]
     status, method, steps, metrics = "ok", "", 0, None
@@ -97,8 +101,11 @@ def _row(study: Study, scheme: str | UserFunction, net: Network, point: Point, s
         None,
     ]
     row += _per_ue(se[: net.n_dl], se[net.n_dl :], study)
-    if study.ergodic_draws:
-        row += _simulated(ergodic_rates(net, result, draws=study.ergodic_draws, seed=seed + 2), study)
+    knows = point.settings.get("knows", "channel")
+    if knows == "estimates" and not can_know_estimates(net):
+        row += [None] * (2 + study.per_ue * sum(study.most_ues))
+    elif study.ergodic_draws:
+        row += _simulated(ergodic_rates(net, result, draws=study.ergodic_draws, seed=seed + 2, knows=knows), study)
     if blocks := point.settings.get("symbol_blocks"):
         scramble = point.settings.get("scramble", False)
         row += _simulated(simulate_symbols(net, result, blocks=blocks, seed=seed + 2, scramble=scramble), study)

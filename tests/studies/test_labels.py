@@ -81,3 +81,27 @@ def test_a_licence_outage_is_tried_again(tmp_path, monkeypatch):
         patch.setattr(tasks, "maximize_wsee", outage)
         fd.sweep({}, drops=2, out=tmp_path, **SMALL)
     assert fd.sweep({}, drops=2, out=tmp_path, **SMALL).status.tolist() == ["converged"] * 2
+
+
+def test_local_and_central_share_a_grid_and_no_row_carries_what_did_not_apply(tmp_path):
+    grid = {
+        "central": [False, True],
+        "processing": ["mr", "mmse"],
+        "uplink_weights": ["equal", "lsfd"],
+        "retune": [0, 1],
+    }
+    sizes = {"n_aps": 8, "n_dl": 2, "n_ul": 3, "side_km": 0.4, "moment_draws": 64, "progress": False}
+    table = fd.sweep(grid, drops=1, seed=0, ergodic_draws=20, knows="estimates", out=tmp_path, **sizes)
+    assert table.equals(fd.load_sweep(tmp_path)) and (table["status"] == "converged").all()
+    assert table["uplink_weights"].isna().equals(table["central"])
+    assert table["retune"].isna().equals(table["processing"] == "mr")
+    assert table["ergodic_sum_se"].notna().equals(table["central"])
+    by_rounds = table[table["central"] & (table["processing"] == "mmse")].groupby("retune")["wsee"]
+    assert (by_rounds.nunique() == 1).all() and by_rounds.first()[1] > by_rounds.first()[0]
+    for settings in (
+        {"retune": 1},
+        {"knows": "estimates", "ergodic_draws": 5},
+        {"central": True, "uplink_weights": "lsfd"},
+    ):
+        with pytest.raises(fd.InputError, match="is for|no meaning"):
+            fd.sweep({"bits": [2]}, drops=1, seed=0, **sizes, **settings)

@@ -4,6 +4,9 @@ function e = ergodic_rates(g, varargin)
 %   allocation R, given as for FDCF.EVALUATE, on the gains G. E has se_dl,
 %   se_ul, stderr_dl, stderr_ul (bit/s/Hz) and status.
 %
+%   With 'central', true and 'knows', 'estimates', the uplink's receiver knows only
+%   the channel estimates.
+%
 %   Other options are the parameters, such as 'bits', 3, 'scheme' and 'inherit'.
 %   G may be a struct array, as for FDCF.OPTIMIZE.
 %

@@ -3,7 +3,8 @@ function r = optimize(g, varargin)
 %   R = FDCF.OPTIMIZE(G, 'bits', 3, 'min_se', 0.1) takes a struct G of linear
 %   gains: beta_dl (M x KD), beta_ul (M x KU), beta_ap (M x M) and beta_ue
 %   (KD x KU). R has eta, theta, se_dl, se_ul, wsee (bit/J), status, history
-%   and the other fields of FDCF.EVALUATE.
+%   and the other fields of FDCF.EVALUATE. In place of beta_dl and beta_ul, G may
+%   have covariances r_dl and r_ul (N x N x M x K), and los_dl and los_ul (N x M x K).
 %
 %   Options are the parameters, such as 'n_tx', 'p_dbm' and 'fronthaul_bps'
 %   ('bits', [] is a perfect fronthaul), and:
@@ -11,6 +12,8 @@ function r = optimize(g, varargin)
 %     'weights'     one per UE, downlink first (1/K each)
 %     'objective'   'wsee', 'sum_se', 'gee', 'fairness', 'power' or 'min_se'
 %     'starts'      keep the best of this many starts (1)
+%     'retune'      design the MMSE combiners for the result and optimise again,
+%                   this many times (0)
 %     'pilot_of_dl', 'pilot_of_ul'   each UE's pilot, from one
 %     'serves_dl', 'serves_ul', 'nulls_dl', 'nulls_ul'   logical, a row per AP
 %     'method'      'auto', 'newton' or 'sca'

@@ -8,7 +8,7 @@ if ~isstruct(g) || isempty(g)
 end
 names = fieldnames(g);
 choices = {'serves_dl'; 'serves_ul'; 'pilot_of_dl'; 'pilot_of_ul'; 'nulls_dl'; 'nulls_ul'};
-wanted = [names(~cellfun(@isempty, regexpi(names, 'beta'))); choices];
+wanted = [names(~cellfun(@isempty, regexpi(names, 'beta'))); choices; {'r_dl'; 'r_ul'; 'los_dl'; 'los_ul'}];
 if isfield(options, 'names') && isstruct(options.names)
     wanted = [wanted; struct2cell(options.names)];
 elseif numel(names) == 1
@@ -23,12 +23,13 @@ if isstruct(allocations) || ~isempty(allocations)
     if ~all(isfield(allocations, {'eta', 'theta'}))
         error('fdcf:input', 'An allocation is a struct with eta and theta. Give one, or one per network.');
     end
-    % A design's powers mean nothing on any other network.
-    if ~isfield(options, 'inherit') && isfield(allocations, 'solves')
+    % The powers of a design, or for retuned combiners, mean nothing on any other network.
+    retuned = isfield(allocations, 'tuning') && ~all(cellfun(@isempty, {allocations.tuning}));
+    if ~isfield(options, 'inherit') && (isfield(allocations, 'solves') || retuned)
         options.inherit = true;
     end
     if isfield(options, 'inherit') && isequal(options.inherit, true)
-        allocations = only(allocations, [{'eta'; 'theta'; 'params'; 'weights'; 'seed'; 'sinr_dl'; 'sinr_ul'}; choices]);
+        allocations = only(allocations, [{'eta'; 'theta'; 'params'; 'weights'; 'seed'; 'sinr_dl'; 'sinr_ul'; 'tuning'}; choices]);
     else
         allocations = keep_fields(allocations, {'eta', 'theta'});
     end

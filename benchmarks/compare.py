@@ -4,7 +4,7 @@ import argparse
 import os
 import platform
 
-from .comparisons import analysis, design, layer, optimizers, quantizers, release, workflows
+from .comparisons import analysis, design, layer, mmse, optimizers, quantizers, release, workflows
 
 PARTS = {
     part.__name__: part
@@ -16,6 +16,11 @@ PARTS = {
         quantizers.quantizers,
         optimizers.lbfgs,
         optimizers.models,
+        mmse.local_moments,
+        mmse.central_moments,
+        mmse.mmse_solves,
+        mmse.mmse_scaling,
+        mmse.textbook_figure,
         release.last_release,
         design.design,
         layer.layer,

@@ -38,9 +38,9 @@ def _require_no_worse(ours: fd.Solution, peer_wsee: float) -> None:
         raise AssertionError(f"a time means nothing at a worse optimum: {ours} against {peer_wsee}")
 
 
-def lbfgs_seconds(net: fd.Network, min_se: float = 0.1) -> float:
+def lbfgs_seconds(net: fd.Network, min_se: float = 0.1, kind: type[Lbfgs] = Lbfgs) -> float:
     """To within 1e-6 of our optimum, with the best of its settings for this very network."""
-    peer, (eta, theta) = Lbfgs(net, min_se), _start(net, min_se)
+    peer, (eta, theta) = kind(net, min_se), _start(net, min_se)
     start = np.sqrt(np.append(eta * net.terms.load_per_eta, theta))
     goal = (1 - 1e-6) * fd.maximize_wsee(net, min_se=min_se, tol=1e-8).metrics.wsee
     times = []

@@ -50,6 +50,9 @@ class Lbfgs:
         power = self.fixed + np.concatenate([self.watts_dl * squares.sum(0), self.watts_ul * ul * ul])
         return loads, signal, 1 + loads @ self.coupling, power
 
+    def _share_prices(self, prices: np.ndarray, by_noise: np.ndarray) -> np.ndarray:
+        return prices
+
     def _lagrangian(self, x: np.ndarray) -> tuple[float, np.ndarray]:
         loads, signal, noise, power = self._state(x)
         sinr = signal * signal / noise
@@ -60,11 +63,10 @@ class Lbfgs:
             raise _Reached
         by_sinr = self.scale / power / (1 + sinr) + self.prices[: len(sinr)] / sinr
         by_signal, by_power = 2 * by_sinr * signal / noise, self.scale * efficiency / power
-        by_load, m, k = self.coupling @ (by_sinr * sinr / noise) + self.prices[len(sinr) :], self.n_aps, self.n_dl
-        diagonal = [
-            (by_load[:m, None] + self.watts_dl * by_power[:k]).ravel(),
-            by_load[m:] + self.watts_ul * by_power[k:],
-        ]
+        by_noise, m, k = by_sinr * sinr / noise, self.n_aps, self.n_dl
+        by_load = self.coupling @ by_noise + self.prices[len(sinr) :]
+        by_share = self._share_prices(by_load[:m, None] + self.watts_dl * by_power[:k], by_noise)
+        diagonal = [by_share.ravel(), by_load[m:] + self.watts_ul * by_power[k:]]
         self.diagonal = 2 * np.concatenate(diagonal)
         gain = np.concatenate([(self.signal_dl * by_signal[:k]).ravel(), self.signal_ul * by_signal[k:]])
         value = (self.prices @ self.prices - self.duals @ self.duals) / (
@@ -96,3 +98,26 @@ class Lbfgs:
         except _Reached:
             return time.perf_counter() - started
         return np.inf
+
+
+class CoupledLbfgs(Lbfgs):
+    """On the terms of a local MMSE network with orthogonal pilots, one width and equal weights."""
+
+    def __init__(self, net: fd.Network, min_se: float) -> None:
+        super().__init__(net, min_se)
+        terms = net.terms
+        uplink, links = terms.uplink(terms.equal_weights()), np.nonzero(np.ones_like(net.serves_dl))
+        self.signal_dl, self.signal_ul = terms.downlink.signal, uplink.signal
+        self.coupling[: net.n_aps, : net.n_dl] = 0.0
+        self.coupling[:, net.n_dl :] = np.vstack([uplink.from_aps, uplink.from_ues + np.diag(uplink.own_distortion)])
+        self.served = np.flatnonzero(net.serves_dl) if net.serves_dl.mean() < 0.7 else slice(None)
+        self.by_link = terms.by_link(*links)[self.served].copy()
+
+    def _state(self, x: np.ndarray) -> tuple[np.ndarray, ...]:
+        loads, signal, noise, power = super()._state(x)
+        noise[: self.n_dl] += x[: self.signal_dl.size][self.served] ** 2 @ self.by_link
+        return loads, signal, noise, power
+
+    def _share_prices(self, prices: np.ndarray, by_noise: np.ndarray) -> np.ndarray:
+        prices.ravel()[self.served] += self.by_link @ by_noise[: self.n_dl]
+        return prices

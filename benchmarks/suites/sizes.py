@@ -11,6 +11,16 @@ MODELS = {
     "shared": SHARED,
     "pzf and lsfd": SHARED | {"n_tx": 8, "n_rx": 8, "processing": "pzf", "uplink_weights": "lsfd"},
 }
+LOCAL_MMSE = {"processing": "mmse", "angular_spread_deg": 15, "downlink_distortion": "exact"}
+TEXTBOOK = {"T1": (400, 1), "T4": (100, 4)}  # APs and antennas
+
+
+def textbook(size: str, seed: int = 1, way: str = "ul", **settings) -> fd.Network:
+    n_aps, antennas = TEXTBOOK[size]
+    params = fd.Params(n_tx=antennas, n_rx=antennas, bits=None, clusters="dcc", angular_spread_deg=15)
+    params = params.replace(noise_power_dbm=-94, p_dl_w=0.2, p_ul_w=0.1, p_pilot_w=0.1, **{f"pilots_{way}": 10})
+    gains = fd.drop(n_aps, 40 * (way == "dl"), 40 * (way == "ul"), seed=seed, path_loss="umi")
+    return fd.Network(gains, params.replace(**settings))
 
 
 def floor(size: str) -> float:

@@ -107,5 +107,5 @@ def estimate(
 
 
 def products(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """``left right'`` for each pair. For a few antennas, BLAS's calls would cost more than their arithmetic."""
-    return left @ right.conj().mT if left.shape[-1] > 4 else np.einsum("...ik,...jk->...ij", left, right.conj())
+    """``left right'`` for each pair."""
+    return left * right.conj() if left.shape[-1] == 1 else left @ right.conj().mT

@@ -8,7 +8,7 @@ from ..kernels.mmse.local import Local, Sums, add_local_sums
 from ..kernels.support.batches import BATCH
 from ..support.checks import Array, reciprocal
 from .beams import MOST_SNR_IN_SINGLES, NO_BEAMS, Recipe, diagonal_sums, packed, require_done
-from .moments import LinkMoments, normalised
+from .moments import LinkMoments, hermitian_traces, real_if_possible
 from .pilots import pilot_mates
 
 _OPERATIONS_PER_CALL = 5e9  # Python regains control between calls, for Ctrl-C
@@ -25,21 +25,23 @@ def _sample(
     scale = recipe.amplitudes(known) / np.sqrt(recipe.noise)[:, None]
     regarded = np.ones_like(way.serves) if recipe.processing == "mmse" else way.serves.copy()
     floor = packed(recipe.error_sums(regarded[:, None])[:, 0]) / recipe.noise[:, None]
-    plain = recipe.processing == "mr"
+    plain, counts = recipe.processing == "mr", way.serves.sum(axis=1)
     sums = Sums(
-        np.zeros((n_aps, *mates.shape, 2)),
-        np.zeros((n_aps, n_ues, n_ues)),
+        np.zeros((counts.sum(), mates.shape[1], 2)),
+        np.zeros((counts.sum(), n_ues)),
         np.zeros((n_aps, n_ues, order**2)),
         beams,
     )
-    cost = BATCH * order**2 * (way.serves.sum(axis=1).max() * (n_ues + 10) + 8 * n_ues + order)
+    cost = BATCH * order**2 * (counts.max() * (n_ues + 10) + 8 * n_ues + order)
     per_call = int(np.clip(_OPERATIONS_PER_CALL / 8 / cost, 1, _MOST_BATCHES_PER_CALL))
     in_singles = known @ recipe.powers < MOST_SNR_IN_SINGLES
     for dtype, aps in ((np.float32, np.flatnonzero(in_singles)), (np.float64, np.flatnonzero(~in_singles))):
         if not len(aps):
             continue
         estimator = recipe.estimator(scale * np.isin(np.arange(n_aps), aps)[:, None], dtype, draws, given)
-        local = Local(floor[:, : 0 if plain else None].astype(dtype), regarded, way.serves.copy(), mates)
+        local = Local(
+            floor[:, : 0 if plain else None].astype(dtype), regarded, way.serves.copy(), counts.cumsum() - counts, mates
+        )
         for part in np.array_split(aps, -(-len(aps) * per_call * cost // _OPERATIONS_PER_CALL)):
             for first in range(0, n_batches, per_call):
                 last, left = min(first + per_call, n_batches), np.ones(len(part), np.int64)
@@ -55,16 +57,18 @@ def _sample(
 def sampled_moments(recipe: Recipe, draws: int, advance: Callable[[float], object]) -> LinkMoments:
     """A beam does not depend on the estimation errors, so their part is ``tr(C E v v')``, with no channel drawn."""
     sums, per_estimate, per_beam = _sample(recipe, draws, None, NO_BEAMS, advance)
-    mates = pilot_mates(recipe.way.pilot_of)
-    beam, slot = np.nonzero(mates >= 0)
-    mean = sums.mean.view(complex)[..., 0] * per_estimate[:, mates] / draws
-    variance = sums.second
-    variance *= per_estimate[:, None] ** 2 / draws
-    variance[:, beam, mates[beam, slot]] -= abs(mean[:, beam, slot]) ** 2
-    variance.clip(0, out=variance)
-    variance += sums.outer / draws @ packed(recipe.spatial.error).mT
-    moments = normalised(recipe.way, diagonal_sums(sums.outer) / draws, mean, variance)
-    return moments._replace(norm=moments.norm * per_beam**2)
+    (ap, ue), mates = np.nonzero(recipe.way.serves), pilot_mates(recipe.way.pilot_of)
+    norm = diagonal_sums(sums.outer) / draws * (recipe.way.gamma > 0)
+    per_norm, (link, slot) = reciprocal(norm)[..., None], np.nonzero(mates[ue] >= 0)
+    means = sums.mean.view(complex)[..., 0] * per_estimate[ap[:, None], mates[ue]] * np.sqrt(per_norm[ap, ue]) / draws
+    spread = sums.second
+    spread *= (per_estimate**2 / draws)[ap]
+    spread *= per_norm[ap, ue]
+    spread[link, mates[ue[link], slot]] -= abs(means[link, slot]) ** 2
+    variance = hermitian_traces(sums.outer * (per_norm / draws), packed(recipe.spatial.error))
+    mean = np.zeros((*norm.shape, mates.shape[1]), complex)
+    mean[ap, ue], variance[ap, ue] = means, spread.clip(0, out=spread) + variance[ap, ue].clip(0)
+    return LinkMoments(norm * per_beam**2, real_if_possible(mean), variance, mates)
 
 
 def form_local_beams(recipe: Recipe, units: np.ndarray, beams: np.ndarray) -> Array:

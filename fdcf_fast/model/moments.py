@@ -109,36 +109,30 @@ def uncorrelated_moments(way: Direction) -> ListenerMoments:
     return ListenerMoments(norm, np.sqrt(norm), way.leak, pilot_mates(way.pilot_of))
 
 
-def normalised(way: Direction, norm: Array, mean: np.ndarray, variance: Array) -> LinkMoments:
-    """From the moments of beams as they are formed. This takes over the arrays."""
-    norm = norm * (way.gamma > 0)
-    per_norm = reciprocal(norm)[..., None]
-    mates = pilot_mates(way.pilot_of)
-    mean *= np.sqrt(per_norm) * (mates >= 0)
+def real_if_possible(mean: np.ndarray) -> np.ndarray:
+    """A beam's mean on its own UE always is, and the others are on uncorrelated fading or at one antenna."""
     mean[:, :, 0] = mean[:, :, 0].real
-    variance *= per_norm
-    is_real = (abs(mean.imag) <= 1e-9 * abs(mean.real)).all()
-    return LinkMoments(
-        norm, np.ascontiguousarray(mean.real if is_real else mean), variance.clip(0, out=variance), mates
-    )
+    return np.ascontiguousarray(mean.real if (abs(mean.imag) <= 1e-9 * abs(mean.real)).all() else mean)
 
 
-def traces(left: np.ndarray, right: np.ndarray) -> Array:
-    """``[AP, k, q]``: the trace of each product of two Hermitian matrices at one AP."""
-    flat = [np.ascontiguousarray(side).reshape(*side.shape[:2], -1).view(float) for side in (left, right)]
-    return flat[0] @ flat[1].mT
+def hermitian_traces(left: np.ndarray, right: np.ndarray) -> Array:
+    """``[AP, k, q]``: the trace of each product of two matrices at one AP. They may be packed."""
+    first, second = (np.ascontiguousarray(side).reshape(*side.shape[:2], -1).view(float) for side in (left, right))
+    return first * second.mT if first.shape[2] == 1 else first @ second.mT
 
 
 def maximum_ratio_moments(way: Direction, spatial: Spatial) -> LinkMoments:
     """With ``B = F F'`` and ``D = los los'``, the variance is ``tr((B_k + D_k)(R_q + D_q))``, less ``tr(D_k D_k)``."""
-    known, ues = products(spatial.filter, spatial.filter), np.arange(len(way.pilot_of))
-    filters = spatial.filter.reshape(*way.beta.shape, -1)
-    mean = np.stack([np.vecdot(filters, filters[:, mate]) for mate in pilot_mates(way.pilot_of).T], axis=2)
-    mean[:, :, 0] = norm = spatial.estimate_power
+    norm, mates = spatial.estimate_power * (way.gamma > 0), pilot_mates(way.pilot_of)
+    per_norm, filters = reciprocal(norm)[..., None], spatial.filter.reshape(*way.beta.shape, -1)
+    mean = np.stack([np.vecdot(filters, filters[:, mate]) for mate in mates.T], axis=2) * (mates >= 0)
+    mean[:, :, 0] = norm
+    known, heard = products(spatial.filter, spatial.filter) * per_norm[..., None], spatial.covariance
     if spatial.sight is None:
-        return normalised(way, norm, mean, traces(known, spatial.covariance))
-    direct = spatial.sight[..., None] * spatial.sight[..., None, :].conj()
-    variance = traces(direct, direct)
-    variance[:, ues, ues] = 0.0
-    variance += traces(known, spatial.covariance + direct) + traces(direct, spatial.covariance)
-    return normalised(way, norm, mean, variance)
+        variance = hermitian_traces(known, heard)
+    else:
+        direct, ues = spatial.sight[..., None] * spatial.sight[..., None, :].conj(), np.arange(len(mates))
+        variance = hermitian_traces(direct * per_norm[..., None], direct)
+        variance[:, ues, ues] = 0.0
+        variance += hermitian_traces(known, heard + direct) + hermitian_traces(direct * per_norm[..., None], heard)
+    return LinkMoments(norm, real_if_possible(mean * np.sqrt(per_norm)), np.maximum(variance, 0, out=variance), mates)

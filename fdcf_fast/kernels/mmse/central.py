@@ -7,7 +7,7 @@ With ``W`` whitening each AP's block of ``Z``, and ``A = W [g_q]`` for the regar
 A cohort is the UEs with the same APs, which share ``A`` and its factor.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import prange
@@ -15,10 +15,12 @@ from numba import prange
 from ..support.batches import (
     BATCH,
     batches,
+    constant,
     entry,
     factorise,
     inner,
     nothing,
+    number,
     pack_outer,
     plus_inner,
     plus_product,
@@ -27,12 +29,12 @@ from ..support.batches import (
     solve,
     write,
 )
-from ..support.jit import Array, ParallelKernel, inline, step
+from ..support.jit import Array, ParallelKernel, lean_step, step, unrolled
 from ..support.simd import total
-from .estimates import Estimator, clear, draw_estimates, mark_live, n_units, put_draws
+from .estimates import Estimator, clear, draw_units, estimate, mark_live, n_units, put_draws
 
 LINKS, REGARDED, MEMBERS, OUTERS = range(4)  # columns of `starts`
-_ANTENNAS_IN_CACHE = 32  # rows of A lie an odd number of entries apart, so that they do not share cache sets
+_ANTENNAS_IN_CACHE = 64  # rows of A lie an odd number of entries apart, so that they do not share cache sets
 
 
 class Central(NamedTuple):
@@ -56,30 +58,52 @@ class Sums(NamedTuple):
     sinr: Array  # [shard and its turn, k, draw]
 
 
-@inline
+@unrolled
 def _counts(central: Central, cohort: int) -> tuple[int, int, int]:
     """Of its LINKS, REGARDED and MEMBERS."""
     first, following = central.starts[cohort], central.starts[cohort + 1]
     return following[LINKS] - first[LINKS], following[REGARDED] - first[REGARDED], following[MEMBERS] - first[MEMBERS]
 
 
-@step
+@unrolled
+def _whiten_link(central: Central, cohort: int, link: int, known: Array, order: int, stride: int, out: Array) -> None:
+    n_ues, place = central.ues.shape[1], (link - central.starts[cohort, LINKS]) * order
+    for u in range(_counts(central, cohort)[REGARDED]):
+        at = (number(central.ap, link) * n_ues + number(central.ues, cohort * n_ues + u)) * order
+        for i in range(order):
+            diagonal, own = constant(central.whitening, (link * order + i) * order + i)[0], entry(known, at + i)
+            sums = (nothing(out) + own[0] * diagonal, nothing(out) + own[1] * diagonal)
+            for j in range(i):
+                factor = constant(central.whitening, (link * order + i) * order + j)
+                sums = plus_product(sums, entry(known, at + j), factor)
+            set_entry(out, u * stride + place + i, sums)
+
+
+@lean_step
 def _whiten(central: Central, cohort: int, known: Array, order: int, stride: int, out: Array) -> None:
-    first, last = central.starts[cohort, LINKS], central.starts[cohort + 1, LINKS]
-    n_ues, whitening = central.ues.shape[1], central.whitening
-    for link in range(first, last):
-        for u in range(central.starts[cohort + 1, REGARDED] - central.starts[cohort, REGARDED]):
-            at = (central.ap[link] * n_ues + central.ues[cohort, u]) * order
-            for i in range(order):
-                sums = (nothing(out), nothing(out))
-                for j in range(i + 1):
-                    sums = plus_product(
-                        sums, entry(known, at + j), (whitening[link, i, j, 0], whitening[link, i, j, 1])
-                    )
-                set_entry(out, u * stride + (link - first) * order + i, sums)
+    for link in range(central.starts[cohort, LINKS], central.starts[cohort + 1, LINKS]):
+        if order == 1:
+            _whiten_link(central, cohort, link, known, np.int64(1), stride, out)
+        elif order == 4:
+            _whiten_link(central, cohort, link, known, np.int64(4), stride, out)
+        else:
+            _whiten_link(central, cohort, link, known, order, stride, out)
 
 
-@step
+@unrolled
+def _plus_three(sums: tuple[Any, Any, Any], left: tuple[Any, Any], right: tuple[Any, Any]) -> tuple[Any, Any, Any]:
+    """Gauss's three products for ``left conj(right)``, in place of four."""
+    mixed = (left[0] + left[1]) * (right[0] - right[1])
+    return sums[0] + left[0] * right[0], sums[1] + left[1] * right[1], sums[2] + mixed
+
+
+@unrolled
+def _add_three(out: Array, i: int, sums: tuple[Any, Any, Any]) -> None:
+    real, imaginary = entry(out, i)
+    set_entry(out, i, (real + (sums[0] + sums[1]), imaginary + (sums[2] - sums[0] + sums[1])))
+
+
+@lean_step
 def _gram(columns: Array, count: int, length: int, stride: int, out: Array) -> None:
     """The lower triangle of ``I + A' A``, two rows at a time. ``out`` has room for one more."""
     for i in range(count + 1):
@@ -89,17 +113,17 @@ def _gram(columns: Array, count: int, length: int, stride: int, out: Array) -> N
         for i in range(0, count, 2):
             below = min(i + 1, count - 1)
             for j in range(below + 1):
-                upper, lower = entry(out, i * count + j), entry(out, (i + 1) * count + j)
+                upper = lower = (nothing(out), nothing(out), nothing(out))
                 for d in range(start, min(start + _ANTENNAS_IN_CACHE, length)):
                     column = entry(columns, j * stride + d)
-                    upper = plus_inner(upper, column, entry(columns, i * stride + d))
-                    lower = plus_inner(lower, column, entry(columns, below * stride + d))
+                    upper = _plus_three(upper, column, entry(columns, i * stride + d))
+                    lower = _plus_three(lower, column, entry(columns, below * stride + d))
                 if j <= i:
-                    set_entry(out, i * count + j, upper)
-                set_entry(out, (i + 1) * count + j, lower)
+                    _add_three(out, i * count + j, upper)
+                _add_three(out, (i + 1) * count + j, lower)
 
 
-@step
+@lean_step
 def _mix(columns: Array, count: int, length: int, stride: int, mixes: Array, n_members: int, out: Array) -> None:
     """``A y`` for each member, two antennas at a time."""
     for start in range(0, length, _ANTENNAS_IN_CACHE):
@@ -115,7 +139,7 @@ def _mix(columns: Array, count: int, length: int, stride: int, mixes: Array, n_m
                 set_entry(out, member * stride + following, second)
 
 
-@step
+@lean_step
 def _unwhiten(central: Central, cohort: int, order: int, beams: Array, at: int) -> None:
     first, whitening = central.starts[cohort, LINKS], central.whitening
     for link in range(first, central.starts[cohort + 1, LINKS]):
@@ -127,7 +151,7 @@ def _unwhiten(central: Central, cohort: int, order: int, beams: Array, at: int) 
             set_entry(beams, block + j, sums)
 
 
-@step
+@lean_step
 def _form_beams(
     central: Central, cohort: int, known: Array, order: int, live: Array, memory: tuple[Array, ...]
 ) -> None:
@@ -155,7 +179,7 @@ def _form_beams(
         _unwhiten(central, cohort, order, beams, member * (length | 1))
 
 
-@step
+@lean_step
 def _add_member(
     central: Central,
     cohort: int,
@@ -204,6 +228,16 @@ def _add_member(
         write(sums.sinr, turn * n_ues + k, signal * central.powers[k] / (noise + 1e-36))
 
 
+@lean_step
+def _estimate_all(estimator: Estimator, m: int, order: int, units: Array, known: Array) -> None:
+    for q in range(len(estimator.pilot)):
+        at = (m * len(estimator.pilot) + q) * order
+        if order == 4:
+            estimate(estimator, m, q, np.int64(4), units, known, at)
+        else:
+            estimate(estimator, m, q, order, units, known, at)
+
+
 @step
 def _sum_shard(
     estimator: Estimator, central: Central, cohorts: tuple[int, int], first: int, last: int, shard: int, sums: Sums
@@ -225,7 +259,8 @@ def _sum_shard(
         mark_live(estimator, batch, live)
         for m in range(n_aps):
             if needed[m]:
-                draw_estimates(estimator, batch, m, raw, units, known, m * n_ues * order)
+                draw_units(estimator, batch, m, raw, units)
+                _estimate_all(estimator, m, order, units, known)
         for cohort in range(cohorts[0], cohorts[1]):
             _form_beams(central, cohort, known, order, live, (columns, gram, mixes, beams))
             for member in range(central.starts[cohort + 1, MEMBERS] - central.starts[cohort, MEMBERS]):

@@ -7,7 +7,7 @@ from numba import prange
 
 from ..support.batches import BATCH, batches, entry, plus_product, set_entry
 from ..support.gaussian import complex_gaussians, counter_hash
-from ..support.jit import Array, ParallelKernel, step
+from ..support.jit import Array, ParallelKernel, lean_step, step
 from .estimates import clear, phase_of, put_draws
 
 
@@ -21,7 +21,7 @@ class Channels(NamedTuple):
     pilot: Array  # per UE
 
 
-@step
+@lean_step
 def _add_product(matrix: Array, vector: Array, at: int, factor: float, out: Array, out_at: int) -> None:
     for i in range(len(matrix)):
         sums = entry(out, out_at + i)

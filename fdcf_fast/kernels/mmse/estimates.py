@@ -2,11 +2,9 @@
 
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from ..support.batches import BATCH, entry, nothing, plus_product, set_entry, write
+from ..support.batches import BATCH, constant, entry, nothing, number, plus_product, set_entry, write
 from ..support.gaussian import complex_gaussians, counter_hash
-from ..support.jit import Array, inline, step
+from ..support.jit import Array, lean_step, unrolled
 from ..support.simd import sqrt
 
 
@@ -23,58 +21,57 @@ class Estimator(NamedTuple):
     draws: int
 
 
-@inline
+@unrolled
 def n_units(estimator: Estimator) -> int:
     return estimator.n_pilots * estimator.filter.shape[2] + estimator.sight.shape[1]
 
 
-@inline
+@unrolled
 def mark_live(estimator: Estimator, batch: int, live: Array) -> None:
     """One in the lanes that hold a draw, and zero in those past the last."""
     for lane in range(BATCH):
         live[lane] = batch * BATCH + lane < estimator.draws
 
 
-@inline
+@unrolled
 def phase_of(units: Array, i: int) -> tuple[Any, Any]:
     real, imaginary = entry(units, i)
     size = 1.0 / sqrt(nothing(units) + real * real + imaginary * imaginary + 1e-30)
     return real * size, imaginary * size
 
 
-@step
-def draw_estimates(estimator: Estimator, batch: int, m: int, raw: Array, units: Array, out: Array, at: int) -> None:
-    """Fill ``out``, from entry ``at``, by UE and antenna. ``raw`` and ``units`` are scratch."""
-    _, n_ues, n_antennas, _, _ = estimator.filter.shape
-    if len(estimator.given):
-        for i in range(len(units)):
-            units[i] = estimator.given[batch, m, i]
-    else:
+@lean_step
+def draw_units(estimator: Estimator, batch: int, m: int, raw: Array, units: Array) -> None:
+    """``raw`` is scratch."""
+    if not len(estimator.given):
         complex_gaussians(counter_hash(counter_hash(estimator.key, batch), m), raw)
-        half = raw.shape[1]
-        for i in range(half):
-            units[np.uint64(i)], units[np.uint64(half + i)] = raw[0, i], raw[1, i]
-    for q in range(n_ues):
-        observed, phase = estimator.pilot[q] * n_antennas, (nothing(out), nothing(out))
-        if estimator.sight.shape[1]:
-            phase = phase_of(units, estimator.n_pilots * n_antennas + q)
-        for i in range(n_antennas):
-            sums = (nothing(out), nothing(out))
-            if estimator.sight.shape[1]:
-                sums = plus_product(sums, phase, (estimator.sight[m, q, i, 0], estimator.sight[m, q, i, 1]))
-            for j in range(n_antennas):
-                factor = (estimator.filter[m, q, i, j, 0], estimator.filter[m, q, i, j, 1])
-                sums = plus_product(sums, entry(units, observed + j), factor)
-            set_entry(out, at + q * n_antennas + i, sums)
+    for i in range(len(units)):
+        units[i] = estimator.given[batch, m, i] if len(estimator.given) else number(raw, i)
 
 
-@step
+@unrolled
+def estimate(estimator: Estimator, m: int, q: int, order: int, units: Array, out: Array, at: int) -> None:
+    link, observed = m * len(estimator.pilot) + q, number(estimator.pilot, q) * order
+    phase = zero = (nothing(out), nothing(out))
+    if estimator.sight.shape[1]:
+        phase = phase_of(units, estimator.n_pilots * order + q)
+    for i in range(order):
+        sums = (
+            plus_product(zero, phase, constant(estimator.sight, link * order + i)) if estimator.sight.shape[1] else zero
+        )
+        for j in range(order):
+            factor = constant(estimator.filter, (link * order + i) * order + j)
+            sums = plus_product(sums, entry(units, observed + j), factor)
+        set_entry(out, at + i, sums)
+
+
+@lean_step
 def clear(array: Array) -> None:
     for i in range(len(array) // BATCH):
         write(array, i, 0.0)
 
 
-@step
+@lean_step
 def put_draws(vector: Array, at: int, out: Array, batch: int, k: int, m: int) -> None:
     """Into the simulations' ``[draw, real or imaginary, UE, antenna, AP]``."""
     for antenna in range(out.shape[3]):

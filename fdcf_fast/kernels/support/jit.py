@@ -62,6 +62,11 @@ def borrowing_step(function: Callable[..., Any]) -> Callable[..., Any]:
     return numba.njit(function, **_NOT_FROM_PYTHON, _nrt=False, **_ANY_ORDER)
 
 
+def lean_step(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A ``step`` that allocates nothing. Threads that count references to the same arrays would wait for each other."""
+    return numba.njit(function, **_NOT_FROM_PYTHON, _nrt=False, **_IN_ORDER)
+
+
 def spliced(function: Callable[..., Any]) -> Callable[..., Any]:
     """A step with one caller, compiled as part of it: Numba optimises a callee again at every level of calls."""
     return numba.njit(function, inline="always", **_ANY_ORDER)
@@ -70,6 +75,11 @@ def spliced(function: Callable[..., Any]) -> Callable[..., Any]:
 def inline(function: Callable[..., Any]) -> Callable[..., Any]:
     """A small step that is always inlined, so that the loop around it vectorises."""
     return numba.njit(function, **_NOT_FROM_PYTHON, forceinline=True, **_IN_ORDER)
+
+
+def unrolled(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A ``lean_step`` that is always inlined, so that its loops unroll where a caller's counts are constants."""
+    return numba.njit(function, **_NOT_FROM_PYTHON, _nrt=False, forceinline=True, **_IN_ORDER)
 
 
 def _may_have_inherited_threads() -> bool:

@@ -29,8 +29,9 @@ def pack_combining(terms: Terms, into_antenna: Array) -> Combining:
     edges = np.arange(len(leaders) + 1)
     starts = np.column_stack([np.searchsorted(cohort, edges), np.searchsorted(cohort_of[members], edges)])
     per_link = np.ascontiguousarray(np.vstack([radio.b[ap], radio.distortion[ap], spread]))
+    listed, white = np.column_stack([members, own_slot[members]]), not general and bool((radio.b == 1).all())
     return Combining(
-        heard, into_antenna, ap.copy(), per_link, who, starts, np.column_stack([members, own_slot[members]])
+        heard, into_antenna, ap.copy(), per_link, who, starts, listed, int(np.diff(starts[:, 0]).max()), white
     )
 
 

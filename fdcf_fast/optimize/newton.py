@@ -18,7 +18,7 @@ _LEVEL_BARRIER = 0.1
 # The budgets' barriers together weigh this much of the floors', however many APs there are.
 _BUDGET_WEIGHT = 0.5
 # The objective's error is about the complementarity plus the gradient's square.
-# LSFD's weights converge only linearly, so there the default stops at about 1e-5.
+# LSFD's weights converge only linearly, so there the default stops at about 1e-6.
 _DEFAULT_TOLS, _LSFD_TOLS = (1e-7, 1e-4), (1e-7, 1e-3)
 _OPERATIONS_PER_CALL = 5e8  # Python regains control between calls, for Ctrl-C
 _STATUS = {
@@ -46,10 +46,15 @@ def _run(problem: Problem, x: Array, goal: int, barrier: float, tols: tuple[floa
     steps_per_call = 1 + int(4 * products / n_streams)  # a step may factorise every floor
     if problem.has_lsfd:  # the weights are renewed between calls
         steps_per_call = min(steps_per_call, 2 if goal == loop.OBJECTIVE else 1)
-    outcome = loop.PAUSED
+    outcome, earlier = loop.PAUSED, None
     while outcome == loop.PAUSED:
         before = system.scalars[STEPS]
-        problem.reweigh(point.x)
+        if earlier is None:
+            problem.reweigh(point.x)
+        else:
+            problem.reweigh_ahead(point.x, earlier)
+        if problem.has_lsfd and goal == loop.OBJECTIVE:
+            earlier = point.x.copy()
         arguments = (point, trial, system, work, history, best, steps_per_call, products)
         outcome = loop.run_barrier(problem.form, task, goal, *tols, *arguments)
         stale = problem.has_lsfd and system.scalars[STEPS] > before  # the weights must be the best for the result

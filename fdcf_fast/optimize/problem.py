@@ -21,6 +21,7 @@ from ..support.checks import Array, per_ue
 
 # Points keep this far inside the floors and budgets, so that they are feasible in anyone's arithmetic.
 SAFETY = 1e-11
+_LEAD = 0.3
 
 
 class Links(NamedTuple):
@@ -60,7 +61,14 @@ class Problem:
         target = np.expm1(np.minimum(self.min_se / net.se_per_nat, 200.0)) * (1 + SAFETY)
         self.task = Task(self.objective.kind, scaled, net.fixed_power_w, target)
         self.units = Units(heaviest, net.se_per_nat, net.params.bandwidth_hz, scaled, net.fixed_power_w)
-        self._groups, self._scratch = aligned_empty((net.n_dl, TILE)), new_point(self.form, self.form.signal)
+
+    @functools.cached_property
+    def _groups(self) -> Array:
+        return aligned_empty((self.net.n_dl, TILE))
+
+    @functools.cached_property
+    def _scratch(self) -> Point:
+        return new_point(self.form, self.form.signal)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in ("net", "min_se", "weights")}
@@ -113,7 +121,13 @@ class Problem:
     def reweigh(self, x: Array) -> None:
         """Under LSFD, take the best weights for ``x``. No SINR falls there."""
         if self.has_lsfd:
-            renew_weights(self.net.normal_form.combining, self.form, x, self.active)
+            renew_weights(self.net.normal_form.combining, self.form, x)
+
+    def reweigh_ahead(self, x: Array, before: Array) -> None:
+        """Take the weights for where ``x`` is heading, if it then keeps the floors. They would otherwise trail it."""
+        self.reweigh(np.maximum(x + _LEAD * (x - before), x / 2))
+        if not self.level(x) > 1 + 1e-9:
+            self.reweigh(x)
 
     def observe(self, x: Array) -> Point:
         """The point's arrays hold until the next call on this problem."""

@@ -89,7 +89,7 @@ def new_point(form: Form, x: Array) -> Point:
     values = aligned_empty((rows + 5, width))
     ones = np.empty(3 + width + n_tiles * TILE)
     ones.fill(1.0)
-    return Point(x, np.empty((n_tiles, TILE)), values[:rows], values[rows:], ones[3:], ones[:3])
+    return Point(x, np.empty(n_tiles * TILE), values[:rows], values[rows:], ones[3:], ones[:3])
 
 
 def new_memory(form: Form, x: Array) -> tuple[Point, Point, System, Work]:

@@ -76,7 +76,7 @@ def assess(form: Form, task: Task, share: Array, point: Point, groups: Array, le
         point.slacks[k] = point.state[SINR, k] - point.scalars[LEVEL] * task.target[k] if share[k] > 0 else 1.0
     for limit in range(form.n_streams, form.coupling.shape[1]):
         point.slacks[limit] = point.state[SINR, limit] - LIMIT_FLOOR
-    for tile in range(len(point.loads)):
+    for tile in range(len(form.coupling)):
         put(point.slacks, point.state.shape[1] // TILE + tile, 1.0 - get(point.loads, tile))
     log_slacks = 0.0
     for i in range(len(share)):

@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..support.cholesky import factorise, solve
-from ..support.jit import Array, allocating_kernel, borrowing_step, inline
-from ..support.simd import TILE, get, put, splat, total
+from ..support.jit import Array, allocating_kernel, borrowing_step, inline, spliced
+from ..support.simd import TILE, add_totals, get, put, splat, total
 from .passes import NOISE, SIGNAL, Form, span
 
 # Rows of `per_link`: b; b / a^2 - 1; and what each UE adds to d, if that is not part of the power at an antenna.
@@ -30,6 +30,8 @@ class Combining(NamedTuple):
     who: Array  # [cohort, slot]: the UEs on its pilot, and then -1
     starts: Array  # [cohort, (its first link, its first member)], and a last row for the ends
     members: Array  # [member, (UE, its own slot)]
+    most_links: int  # of a cohort
+    white: bool  # whether d is just the power at an antenna
 
 
 class Decoder(NamedTuple):
@@ -39,6 +41,7 @@ class Decoder(NamedTuple):
     gains: Array  # w' h: [UE, slot]
     noise: Array  # per UE
     at_antenna: Array
+    per_antenna: Array  # its reciprocal
     floor: Array  # 1 / d
     scaled: Array
     gram: Array
@@ -47,12 +50,10 @@ class Decoder(NamedTuple):
 
 @inline
 def new_decoder(combining: Combining) -> Decoder:
-    n_ues, slots, most = len(combining.members), len(combining.heard), 0
-    for cohort in range(len(combining.who)):
-        most = max(most, combining.starts[cohort + 1, 0] - combining.starts[cohort, 0])
-    rows, small = np.empty((3, max(most, combining.into_antenna.shape[1]))), np.empty((slots + 1, slots))
+    n_ues, slots, most = len(combining.members), len(combining.heard), combining.most_links
+    rows, small = np.empty((4, max(most, combining.into_antenna.shape[1]))), np.empty((slots + 1, slots))
     per_ue = (np.empty((n_ues, most)), np.empty((n_ues, slots)), np.empty(n_ues))
-    return Decoder(per_ue[0], per_ue[1], per_ue[2], rows[0], rows[1], rows[2], small[1:], small[0])
+    return Decoder(per_ue[0], per_ue[1], per_ue[2], rows[0], rows[1], rows[2], rows[3], small[1:], small[0])
 
 
 @borrowing_step
@@ -83,14 +84,18 @@ def _group_size(combining: Combining, cohort: int) -> int:
     return size
 
 
-@borrowing_step
-def _factorise_cohort(combining: Combining, theta: Array, cohort: int, decoder: Decoder) -> None:
-    first, last = combining.starts[cohort, 0], combining.starts[cohort + 1, 0]
-    group = combining.who[cohort, : _group_size(combining, cohort)]
-    floor, scaled, aps = decoder.floor[: last - first], decoder.scaled[: last - first], combining.ap[first:last]
+@spliced
+def _fill_floor(combining: Combining, theta: Array, group: Array, first: int, floor: Array, decoder: Decoder) -> None:
+    last = first + len(floor)
+    aps, per_antenna, at_antenna = combining.ap[first:last], decoder.per_antenna, decoder.at_antenna
+    if combining.white:
+        every_ap = len(floor) == combining.into_antenna.shape[1]
+        for m in range(len(floor)):
+            floor[m] = per_antenna[m] if every_ap else per_antenna[np.uint64(aps[m])]
+        return
     thermal, distortion = combining.per_link[THERMAL, first:last], combining.per_link[DISTORTION, first:last]
     for m in range(len(floor)):
-        floor[m] = thermal[m] * decoder.at_antenna[np.uint64(aps[m])]
+        floor[m] = thermal[m] * at_antenna[np.uint64(aps[m])]
     for i in range(len(group)):
         row, share = combining.heard[i, first:last], theta[group[i]]
         for m in range(len(floor)):
@@ -99,14 +104,29 @@ def _factorise_cohort(combining: Combining, theta: Array, cohort: int, decoder: 
         _add(floor, theta[q], combining.per_link[SPREAD + q, first:last])
     for m in range(len(floor)):
         floor[m] = 1.0 / floor[m]
+
+
+@borrowing_step
+def _fill_gram(combining: Combining, theta: Array, cohort: int, decoder: Decoder) -> int:
+    """Woodbury's matrix, less the identity. Return its order."""
+    first, last = combining.starts[cohort, 0], combining.starts[cohort + 1, 0]
+    group, floor = combining.who[cohort, : _group_size(combining, cohort)], decoder.floor[: last - first]
+    _fill_floor(combining, theta, group, first, floor, decoder)
     for i in range(len(group)):
         row = combining.heard[i, first:last]
-        for m in range(len(floor)):
-            scaled[m] = row[m] * floor[m]
         for j in range(i + 1):
-            roots = _root(theta[group[i]]) * _root(theta[group[j]])
-            decoder.gram[i, j] = (i == j) + roots * _dot(scaled, combining.heard[j, first:last])
-    factorise(decoder.gram, len(group))
+            other, product = combining.heard[j, first:last], 0.0
+            for m in range(len(floor)):
+                product += row[m] * floor[m] * other[m]
+            decoder.gram[i, j] = _root(theta[group[i]]) * _root(theta[group[j]]) * product
+    return len(group)
+
+
+@inline
+def _factorise_with_identity(gram: Array, order: int) -> None:
+    for i in range(order):
+        gram[i, i] += 1.0
+    factorise(gram, order)
 
 
 @borrowing_step
@@ -136,18 +156,47 @@ def _decode_member(combining: Combining, theta: Array, cohort: int, member: int,
 
 
 @borrowing_step
+def _fill_antennas(combining: Combining, loads: Array, decoder: Decoder) -> None:
+    n_aps, at_antenna, per_antenna = combining.into_antenna.shape[1], decoder.at_antenna, decoder.per_antenna
+    at_antenna[:], gains = 1.0, combining.into_antenna
+    for m in range(0, n_aps - 3, 4):
+        first = second = third = fourth = splat(0.0)
+        for tile in range(len(gains)):
+            load, row = get(loads, tile), tile * n_aps + m
+            first, second = first + get(gains, row) * load, second + get(gains, row + 1) * load
+            third, fourth = third + get(gains, row + 2) * load, fourth + get(gains, row + 3) * load
+        add_totals(at_antenna, m, (first, second, third, fourth))
+    for m in range(n_aps & -4, n_aps):
+        for tile in range(len(gains)):
+            at_antenna[m] += total(get(gains, tile * n_aps + m) * get(loads, tile))
+    for m in range(n_aps):
+        per_antenna[m] = 1.0 / at_antenna[m]
+
+
+@borrowing_step
 def decode(combining: Combining, loads: Array, ap_tiles: int, decoder: Decoder) -> None:
     """Find the best weights at these loads, one for each lane."""
-    n_aps, theta = combining.into_antenna.shape[1], loads[ap_tiles * TILE :]
-    for m in range(n_aps):
-        heard = splat(0.0)
-        for tile in range(len(combining.into_antenna)):
-            heard += get(combining.into_antenna, tile * n_aps + m) * get(loads, tile)
-        decoder.at_antenna[m] = 1.0 + total(heard)
+    theta = loads[ap_tiles * TILE :]
+    _fill_antennas(combining, loads, decoder)
     for cohort in range(len(combining.who)):
-        _factorise_cohort(combining, theta, cohort, decoder)
+        _factorise_with_identity(decoder.gram, _fill_gram(combining, theta, cohort, decoder))
         for member in range(combining.starts[cohort, 1], combining.starts[cohort + 1, 1]):
             _decode_member(combining, theta, cohort, member, decoder)
+
+
+@borrowing_step
+def best_sinrs(combining: Combining, theta: Array, decoder: Decoder, out: Array) -> None:
+    """Of an uplink alone, without the weights: each UE's share of the inverse is ``1 / (1 + SINR)``."""
+    _fill_antennas(combining, theta, decoder)
+    for cohort in range(len(combining.who)):
+        order, mix = _fill_gram(combining, theta, cohort, decoder), decoder.mix
+        alone = decoder.gram[0, 0]
+        _factorise_with_identity(decoder.gram, order)
+        for member in range(combining.starts[cohort, 1], combining.starts[cohort + 1, 1]):
+            for i in range(order):
+                mix[i] = i == combining.members[member, 1]
+            solve(decoder.gram, order, mix)
+            out[combining.members[member, 0]] = 1.0 / mix[combining.members[member, 1]] - 1.0 if order > 1 else alone
 
 
 @borrowing_step
@@ -214,18 +263,37 @@ def best_weights(combining: Combining, loads: Array, ap_tiles: int) -> Array:
 
 
 @borrowing_step
-def _fill_columns(combining: Combining, form: Form, exposure: Array, by_theta: Array) -> None:
-    """The uplink's columns of ``G``, four at a time. ``exposure`` is [UE, AP], with zeros up to a multiple of four."""
+def keep_signals(combining: Combining, form: Form, decoder: Decoder) -> None:
+    """Write the uplink's ``A`` under the decoder's weights into ``form``. A UE that has none there keeps none."""
+    for member in range(len(combining.members)):
+        ue, own = combining.members[member, 0], combining.members[member, 1]
+        row = form.ap_tiles * len(form.pilot) + ue
+        if form.signal[row, ue % TILE] > 0:
+            form.signal[row, ue % TILE] = max(decoder.gains[ue, own], 1e-150)
+
+
+@borrowing_step
+def _fill_columns(combining: Combining, form: Form, exposure: Array, by_theta: Array, listed: Array) -> None:
+    """The uplink's columns of ``G``, four at a time. ``exposure`` is [UE, AP], with zeros up to a multiple of four.
+
+    ``listed`` is scratch for the APs that each four are exposed to, after their count.
+    """
     n_aps, n_dl, n_ul = exposure.shape[1], len(form.pilot), len(combining.members)
+    for ue in range(0, n_ul, 4):
+        aps, count = listed[ue // 4], 0
+        for m in range(n_aps):
+            aps[count + 1] = m
+            count += exposure[ue, m] + exposure[ue + 1, m] + exposure[ue + 2, m] + exposure[ue + 3, m] > 0
+        aps[0] = count
     for tile in range(len(form.coupling)):
         for ue in range(0, n_ul, 4):
             first = second = third = fourth = splat(0.0)
-            for m in range(n_aps):
-                e0, e1, e2, e3 = exposure[ue, m], exposure[ue + 1, m], exposure[ue + 2, m], exposure[ue + 3, m]
-                if e0 + e1 + e2 + e3 > 0:
-                    heard = get(combining.into_antenna, tile * n_aps + m)
-                    first, second = first + heard * e0, second + heard * e1
-                    third, fourth = third + heard * e2, fourth + heard * e3
+            aps, rows = listed[ue // 4], (exposure[ue], exposure[ue + 1], exposure[ue + 2], exposure[ue + 3])
+            for place in range(aps[0]):
+                m = aps[place + 1]
+                heard, at = get(combining.into_antenna, tile * n_aps + m), np.uint64(m)
+                first, second = first + heard * rows[0][at], second + heard * rows[1][at]
+                third, fourth = third + heard * rows[2][at], fourth + heard * rows[3][at]
             columns = (first, second, third, fourth)
             for i in range(min(4, n_ul - ue)):
                 direct = get(by_theta[ue + i], tile - form.ap_tiles) if tile >= form.ap_tiles else splat(0.0)
@@ -233,14 +301,9 @@ def _fill_columns(combining: Combining, form: Form, exposure: Array, by_theta: A
 
 
 @allocating_kernel
-def renew_weights(combining: Combining, form: Form, x: Array, active: Array) -> None:
+def renew_weights(combining: Combining, form: Form, x: Array) -> None:
     """Write the uplink's ``A`` and ``G`` under the best weights for ``x`` into ``form``."""
-    decoder, loads, n_dl, n_ul = (
-        new_decoder(combining),
-        np.empty(form.slope.size),
-        len(form.pilot),
-        len(combining.members),
-    )
+    decoder, loads, n_ul = new_decoder(combining), np.empty(form.slope.size), len(combining.members)
     for tile in range(len(form.coupling)):
         at, first, last = span(form, tile)
         load = splat(0.0)
@@ -252,7 +315,7 @@ def renew_weights(combining: Combining, form: Form, x: Array, active: Array) -> 
     by_theta = np.zeros((n_ul, len(loads) - form.ap_tiles * TILE))
     for cohort in range(len(combining.who)):
         for member in range(combining.starts[cohort, 1], combining.starts[cohort + 1, 1]):
-            ue, own = combining.members[member, 0], combining.members[member, 1]
+            ue = combining.members[member, 0]
             _add_noise_slopes(combining, cohort, member, decoder, 1.0, exposure[ue], by_theta[ue])
-            form.signal[form.ap_tiles * n_dl + ue, ue % TILE] = decoder.gains[ue, own] * active[n_dl + ue]
-    _fill_columns(combining, form, exposure, by_theta)
+    keep_signals(combining, form, decoder)
+    _fill_columns(combining, form, exposure, by_theta, np.empty((n_ul // 4 + 1, exposure.shape[1] + 1), np.int64))

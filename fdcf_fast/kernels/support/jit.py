@@ -72,7 +72,7 @@ def spliced(function: Callable[..., Any]) -> Callable[..., Any]:
     return numba.njit(function, inline="always", **_ANY_ORDER)
 
 
-def inline(function: Callable[..., Any]) -> Callable[..., Any]:
+def inline(function: Callable[..., Any]) -> Any:
     """A small step that is always inlined, so that the loop around it vectorises."""
     return numba.njit(function, **_NOT_FROM_PYTHON, forceinline=True, **_IN_ORDER)
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..model.network import Network, NetworkLike
 from ..support.checks import Array, real_number, require_known, whole_number
+from .balance import can_balance, run_balance, run_uplink
 from .conic.margin import raise_level_by_cones
 from .conic.solvers import Solvers
 from .newton import raise_level
@@ -20,19 +21,38 @@ def _equal_targets(net: NetworkLike) -> Problem:
     return problem.with_task(target=problem.heard.astype(float))
 
 
+def _goes_on(run: Run, max_iter: int) -> bool:
+    return run.status != "converged" and run.steps < max_iter
+
+
+def _followed_by(run: Run, afresh: Run) -> Run:
+    if not run.steps:
+        return afresh
+    return run.then(afresh)._replace(x=run.x if run.history[-1] > afresh.history[-1] else afresh.x)
+
+
 def _highest_sinr(problem: Problem, method: str, solvers: Solvers, tol: float, max_iter: int) -> tuple[Run, str]:
+    uplink_alone = method == "auto" and not problem.net.n_dl and problem.heard.all()
+    if uplink_alone and (quick := run_uplink(problem, tol=tol, max_iter=min(max_iter, 50))):
+        return quick, "newton"
     x = problem.equal_power_start()
     if not problem.heard.any():
         return Run(x, "converged", [0.0]), "newton"
     if method == "socp":
         return raise_level_by_cones(problem, x, solvers, tol=tol, max_iter=max_iter), method
-    budget = min(max_iter, NEWTON_ITERATIONS) if method == "auto" else max_iter
-    run = raise_level(problem, x, until_feasible=False, tol=tol, max_iter=budget)
-    if method == "newton" or run.status == "converged" or run.steps == max_iter:
+    if method == "newton":
+        return raise_level(problem, x, until_feasible=False, tol=tol, max_iter=max_iter), method
+    run = Run(x, "max_iter", [0.0])
+    if can_balance(problem):
+        patience = 12 if problem.form.coupling.size < 4000 else 40  # about the time of the barrier method
+        run = run_balance(problem, x, tol=tol, max_iter=min(max_iter, patience))
+    if _goes_on(run, max_iter):
+        budget = min(max_iter - run.steps, NEWTON_ITERATIONS)
+        run = _followed_by(run, raise_level(problem, x, until_feasible=False, tol=tol, max_iter=budget))
+    if not _goes_on(run, max_iter):
         return run, "newton"
-    return run.then(
-        raise_level_by_cones(problem, run.x, solvers, tol=tol, max_iter=max_iter - run.steps)
-    ), "newton+socp"
+    cones = raise_level_by_cones(problem, run.x, solvers, tol=tol, max_iter=max_iter - run.steps)
+    return run.then(cones), "newton+socp"
 
 
 def best_shared_se(net: Network, solvers: Solvers) -> tuple[float, Array | None]:
@@ -50,8 +70,8 @@ def max_min_se(
 ) -> Solution:
     """Maximise the least SE. The problem is quasi-convex, so the optimum is global, except under LSFD.
 
-    ``method`` is ``"newton"``, ``"socp"`` (a few cone programs), or ``"auto"``: Newton with cone programs in
-    reserve, or cone programs if a ``solver`` is named. ``tol`` is relative, on the SINR.
+    ``method`` is ``"newton"``, ``"socp"`` (a few cone programs), or ``"auto"``: multisecant Newton steps on the
+    multipliers with those two in reserve, or cone programs if a ``solver`` is named. ``tol`` is relative, on the SINR.
     """
     started = time.perf_counter()
     require_known("method", method, ("auto", "newton", "socp"))

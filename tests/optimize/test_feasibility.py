@@ -5,9 +5,12 @@ import numpy as np
 import pytest
 
 import fdcf_fast as fd
+from benchmarks.peers.fixed_point import FixedPoint
 from fdcf_fast.optimize import feasibility, maxmin
+from fdcf_fast.optimize.balance import run_balance
 from fdcf_fast.optimize.conic.solvers import Solvers
-from tests.support import EXPECTED, SOLVERS, assert_feasible, case, varied_network
+from fdcf_fast.optimize.maxmin import _equal_targets
+from tests.support import EXPECTED, SOLVERS, assert_feasible, case, network, varied_network, wide_network
 
 
 @pytest.mark.parametrize("name", ["paper.mat", "uneven.npz"])
@@ -41,6 +44,7 @@ def test_the_cone_program_decides_when_newton_gives_up(solver, distortion, monke
     limit = fd.max_min_se(net).metrics.min_se
     monkeypatch.setattr(feasibility, "_MOST_STEPS", 1)
     monkeypatch.setattr(maxmin, "NEWTON_ITERATIONS", 4)
+    monkeypatch.setattr(maxmin, "can_balance", lambda problem: False)
     solution = fd.maximize_wsee(net, min_se=0.999 * limit, method="newton", solver=solver)
     assert solution.solver == solver
     assert_feasible(net, solution.allocation, 0.999 * limit)
@@ -66,3 +70,28 @@ def test_the_proof_holds_where_noise_is_negligible():
 def test_an_absurd_floor_is_infeasible():
     with pytest.raises(fd.InfeasibleError, match="0.259"):
         fd.maximize_wsee(case("paper.mat"), min_se=1e6)
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_the_fixed_point_finds_the_barrier_methods_level(seed):
+    net = wide_network(seed) if seed % 2 else varied_network(seed)
+    quick, barrier = fd.max_min_se(net), fd.max_min_se(net, method="newton")
+    assert quick.status == "converged" and quick.history[-1] == pytest.approx(quick.metrics.min_se, rel=1e-9)
+    assert quick.metrics.min_se == pytest.approx(barrier.metrics.min_se, rel=1e-2 if net.normal_form.has_lsfd else 1e-6)
+    assert_feasible(net, quick.allocation, 0.999 * barrier.metrics.min_se * (1 - net.normal_form.has_lsfd / 100))
+
+
+@pytest.mark.parametrize("weights", ["equal", "lsfd"])
+@pytest.mark.parametrize("pilots", [3, 35])
+def test_an_uplink_alone_has_the_level_of_the_textbooks_fixed_point(weights, pilots):
+    net = network(22, 0, 35, bits=None, pilots_ul=pilots, uplink_weights=weights)
+    assert fd.max_min_se(net).metrics.sinr_ul.min() == pytest.approx(FixedPoint(net).run(1e-9), rel=1e-6)
+
+
+def test_the_fixed_point_converges_only_with_a_proof():
+    problem = _equal_targets(network(40, 8, 8, pilots_dl=4, downlink_distortion="exact"))
+    start, best = problem.equal_power_start(), fd.max_min_se(problem.net, method="socp").metrics.sinr_dl.min()
+    assert run_balance(problem, start, tol=1e-6, max_iter=1).status == "max_iter"
+    for tol in (1e-2, 1e-4, 1e-6):
+        run = run_balance(problem, start, tol=tol, max_iter=100)
+        assert run.status == "converged" and problem.level(run.x) * (1 + tol) > best * (1 - 1e-7)

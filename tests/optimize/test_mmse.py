@@ -19,7 +19,9 @@ def assert_within_constraints(net, solution, floor):
 def test_newton_agrees_with_sca(seed, objective):
     net = spatial_network(seed)
     floor = 0.7 * fd.max_min_se(net).metrics.min_se
-    newton, sca = (optimize(net, objective, {"min_se": floor, "method": method}) for method in ("newton", "sca"))
+    newton, sca = (
+        optimize(net, objective, {"min_se": floor, "method": method, "tol": 1e-8}) for method in ("newton", "sca")
+    )
     assert newton.history[-1] == pytest.approx(sca.history[-1], rel=2e-3, abs=2e-3)
     for solution in (newton, sca):
         assert_within_constraints(net, solution, floor)

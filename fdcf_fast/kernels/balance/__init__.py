@@ -1,0 +1,1 @@
+"""Max-min power control as a fixed point in the multipliers."""

@@ -1,0 +1,92 @@
+"""Rounds of the fixed point, until their prices prove that the best level so far is all but the highest."""
+
+import math
+from typing import Any
+
+from ..barrier.memory import GROUPS, Point, combine
+from ..barrier.proof import proves_unreachable
+from ..barrier.step import least_ratio
+from ..form.lsfd import renew_weights
+from ..form.passes import SIGNAL, Form, clear, measure
+from ..support.jit import Array, borrowing_step, kernel
+from .mixing import ERROR, ROUNDS, UNKNOWNS, Mixer, mix
+from .rounds import answer, begin
+
+REACHED, RESIDUAL, DONE = range(3)  # entries of `outcome`
+PRESSURE, TO_DISPROVE = range(2)  # rows of `per_stream`
+
+
+@borrowing_step
+def _weigh(target: Array, point: Point, prices: Array, errors: Array, pressure: Array) -> float:
+    """Fill in how hard each stream holds the level down, with a mean of one; return the largest weighted error."""
+    mean = residual = 0.0
+    for k in range(len(target)):
+        pressure[k] = -prices[SIGNAL, k] * point.state[SIGNAL, k]
+        mean += pressure[k] / len(target)
+    for k in range(len(target)):
+        pressure[k] /= mean
+        residual = max(residual, min(pressure[k], 1.0) * abs(errors[k]))
+    return residual
+
+
+@borrowing_step
+def _proves(
+    form: Form, target: Array, level: float, point: Point, prices: Array, per_stream: Array, scratch: Array
+) -> bool:
+    """With all streams, and again without those that are far from binding."""
+    for least in (0.0, 1e-6):
+        clear(prices)
+        for k in range(len(target)):
+            per_stream[TO_DISPROVE, k] = level * target[k]
+            if per_stream[PRESSURE, k] > least:
+                prices[SIGNAL, k] = per_stream[PRESSURE, k] / point.state[SIGNAL, k]
+        if proves_unreachable(form, per_stream[TO_DISPROVE], point, prices, scratch):
+            return True
+    return False
+
+
+@kernel
+def balance(
+    form: Form,
+    lsfd: Any,
+    target: Array,
+    tol: float,
+    point: Point,
+    mixer: Mixer,
+    prices: Array,
+    scratch: Array,
+    per_stream: Array,
+    best: Array,
+    history: Array,
+    outcome: Array,
+) -> bool:
+    """Go on for as many iterations as ``history`` has room for after those DONE, and say whether there is a proof.
+
+    ``lsfd`` is None, or its ``Combining`` and a ``Decoder``. The first call starts from ``point.x``.
+    ``best`` receives the best point, and ``history`` its level.
+    """
+    z, errors = mixer.vectors[UNKNOWNS], mixer.vectors[ERROR]
+    if outcome[DONE] == 0:
+        measure(form, point.x, point.loads, point.state, scratch[GROUPS])
+        begin(form, lsfd, target, point, z)
+        history[0] = outcome[REACHED] = least_ratio(target, point.state)
+    for count in range(int(outcome[DONE]) * ROUNDS, (len(history) - 1) * ROUNDS):
+        aimed_at = answer(form, lsfd, target, z, point, prices, scratch, errors)
+        if not 0 < aimed_at < math.inf:
+            outcome[RESIDUAL] = math.inf
+            break
+        if least_ratio(target, point.state) > outcome[REACHED]:
+            outcome[REACHED] = least_ratio(target, point.state)
+            combine(best, 0.0, 1.0, point.x)
+        outcome[DONE], outcome[RESIDUAL] = (
+            count // ROUNDS + 1,
+            _weigh(target, point, prices, errors, per_stream[PRESSURE]),
+        )
+        history[count // ROUNDS + 1], level = outcome[REACHED], outcome[REACHED] * (1 + tol)
+        if aimed_at < level and outcome[RESIDUAL] < 10 * tol and count % 2:
+            if lsfd is not None:
+                renew_weights(lsfd[0], form, point.x)
+            if _proves(form, target, level, point, prices, per_stream, scratch):
+                return True
+        mix(mixer)
+    return False

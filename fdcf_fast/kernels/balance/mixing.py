@@ -1,0 +1,70 @@
+"""Anderson's mixing: a multisecant Newton step toward a fixed point, from the last few rounds."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..barrier.memory import combine, dot
+from ..support.cholesky import factorise, solve
+from ..support.jit import Array, borrowing_step
+from ..support.simd import TILE, aligned_zeros, get, largest, maximum, put, splat
+
+ROUNDS = 10  # in an iteration, which then costs about as much as one of the barrier method
+_DEPTH = 12
+# Rows of `vectors`. Then come the changes in the image from round to round, and then those in the error.
+UNKNOWNS, ERROR, _IMAGE, _LAST_ERROR, _VELOCITY, _CORRECTION, _CHANGES = range(7)
+_ROUNDS, _LAST_SIZE, _MIX = range(3)  # entries of `numbers`; the mix takes the rest
+_MOST_ERROR, _MOST_CORRECTION, _MOMENTUM = 3.0, 0.5, 0.7
+
+
+class Mixer(NamedTuple):
+    vectors: Array
+    gram: Array  # of the errors' changes, and below it room for a factor
+    numbers: Array
+
+
+def new_mixer(size: int) -> Mixer:
+    """``size`` is in whole tiles."""
+    return Mixer(aligned_zeros((_CHANGES + 2 * _DEPTH, size)), np.empty((2 * _DEPTH, _DEPTH)), np.zeros(_MIX + _DEPTH))
+
+
+@borrowing_step
+def mix(mixer: Mixer) -> None:
+    """Move the UNKNOWNS, whose image is they plus the ERROR."""
+    vectors, gram, numbers = mixer.vectors, mixer.gram, mixer.numbers
+    z, error, velocity, correction = vectors[UNKNOWNS], vectors[ERROR], vectors[_VELOCITY], vectors[_CORRECTION]
+    for i in range(len(z) // TILE):
+        put(error, i, 0.0 - maximum(0.0 - maximum(get(error, i), -_MOST_ERROR), -_MOST_ERROR))
+    size = dot(error, error)
+    if size > 4.0 * numbers[_LAST_SIZE]:  # the history misleads
+        numbers[_ROUNDS] = 0
+    count, newest = min(int(numbers[_ROUNDS]), _DEPTH), int(numbers[_ROUNDS]) % _DEPTH - 1
+    newest += _DEPTH * (newest < 0)
+    for i in range(len(z) // TILE):
+        put(vectors[_CHANGES + newest], i, get(z, i) + get(error, i) - get(vectors[_IMAGE], i))
+        put(vectors[_CHANGES + _DEPTH + newest], i, get(error, i) - get(vectors[_LAST_ERROR], i))
+        put(vectors[_IMAGE], i, get(z, i) + get(error, i))
+        put(vectors[_LAST_ERROR], i, get(error, i))
+    numbers[_ROUNDS], numbers[_LAST_SIZE], factor, shares = numbers[_ROUNDS] + 1, size, gram[_DEPTH:], numbers[_MIX:]
+    for i in range(count):
+        change = vectors[_CHANGES + _DEPTH + i]
+        gram[i, newest] = gram[newest, i] = dot(change, vectors[_CHANGES + _DEPTH + newest])
+        shares[i] = dot(change, error)
+    for i in range(count):
+        for j in range(i + 1):
+            factor[i, j] = gram[i, j]
+        factor[i, i] += 1e-4 * size + 1e-10 * gram[i, i] + 1e-300
+    factorise(factor, count)
+    solve(factor, count, shares)
+    for i in range(count):
+        combine(correction, min(i, 1.0), shares[i], vectors[_CHANGES + i])
+    # Where the error hardly changes, the secants point backward or nowhere, and momentum does better.
+    if count == 0 or dot(correction, error) > 0.9 * size:
+        combine(velocity, _MOMENTUM * min(count, 1.0), 1.0, error)
+    else:
+        peak = splat(_MOST_CORRECTION)
+        for i in range(len(z) // TILE):
+            peak = maximum(peak, maximum(get(correction, i), 0.0 - get(correction, i)))
+        combine(velocity, 0.0, 1.0, error)
+        combine(velocity, 1.0, -_MOST_CORRECTION / largest(peak), correction)
+    combine(z, 1.0, 1.0, velocity)

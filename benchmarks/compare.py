@@ -4,7 +4,7 @@ import argparse
 import os
 import platform
 
-from .comparisons import analysis, design, layer, mmse, optimizers, quantizers, release, workflows
+from .comparisons import analysis, design, layer, max_min, mmse, optimizers, quantizers, release, workflows
 
 PARTS = {
     part.__name__: part
@@ -16,6 +16,7 @@ PARTS = {
         quantizers.quantizers,
         optimizers.lbfgs,
         optimizers.models,
+        max_min.max_min,
         mmse.local_moments,
         mmse.central_moments,
         mmse.mmse_solves,

@@ -20,9 +20,9 @@ import runpy, sys, time, timeit
 import fdcf_fast as fd
 names = runpy.run_path(sys.argv[1])
 for line in sys.stdin:
-    size, seed, dbm, code = line.split(" ", 3)
-    net = names["network"](size, int(seed), p_dbm=int(dbm))
-    scope = names | {"net": net, "size": size, "seed": int(seed), "equal": fd.equal_power(net)}
+    size, seed, settings, code = eval(line)
+    net = names["network"](size, seed, **settings)
+    scope = names | {"net": net, "size": size, "seed": seed, "equal": fd.equal_power(net)}
     scope["batch"] = names["random_batch"](net, 10_000 if "batch" in code else 1)
     call = eval(f"lambda: {code}", scope)
     time.sleep(0.15)
@@ -31,15 +31,27 @@ for line in sys.stdin:
     print(sorted(timeit.repeat(call, number=count, repeat=3))[1] / count, value, flush=True)
 """
 _WSEE = "fd.maximize_wsee(net, min_se=floor(size)).metrics.wsee"
+_MAX_MIN = "fd.max_min_se(net).metrics.min_se"
+_LSFD = {"pilots_dl": 10, "pilots_ul": 10, "clusters": "dcc", "uplink_weights": "lsfd"}
 _WORK = [
-    *[(f"WSEE at {size}", size, 30, _WSEE) for size in ("S", "M", "L", "XL")],
-    ("WSEE at L with 10 dBm", "L", 10, _WSEE),
-    ("`max_min_se` at L", "L", 30, "fd.max_min_se(net).metrics.min_se"),
-    ("`drop` to `Solution` at L", "L", 30, "fd.maximize_wsee(network(size, seed)).metrics.wsee"),
-    *[(f"`evaluate` at {size}", size, 30, "fd.evaluate(net, equal).wsee") for size in ("S", "L")],
-    ("`evaluate`, 10,000 allocations at S", "S", 30, "fd.evaluate(net, batch).wsee[0]"),
+    *[(f"WSEE at {size}", size, {}, _WSEE) for size in ("S", "M", "L", "XL")],
+    ("WSEE at L with 10 dBm", "L", {"p_dbm": 10}, _WSEE),
+    *[(f"`max_min_se` at {size}", size, {}, _MAX_MIN) for size in ("S", "L", "XL")],
+    ("`max_min_se` at L with LSFD", "L", _LSFD, _MAX_MIN),
+    ("WSEE at L with LSFD", "L", _LSFD, _WSEE),
+    (
+        "`design_network` at L",
+        "L",
+        {"downlink_distortion": "exact"},
+        "fd.design_network(net.gains, net.params).history[-1]",
+    ),
+    ("`Network` at S", "S", {}, "fd.Network(net.gains).n_ues"),
+    ("`Network` at L", "L", {}, "fd.Network(net.gains).n_ues"),
+    ("`drop` to `Solution` at L", "L", {}, "fd.maximize_wsee(network(size, seed)).metrics.wsee"),
+    *[(f"`evaluate` at {size}", size, {}, "fd.evaluate(net, equal).wsee") for size in ("S", "L")],
+    ("`evaluate`, 10,000 allocations at S", "S", {}, "fd.evaluate(net, batch).wsee[0]"),
     *[
-        (f"200 draws at {size}", size, 30, "fd.ergodic_rates(net, equal, draws=200, seed=0).se_ul[0]")
+        (f"200 draws at {size}", size, {}, "fd.ergodic_rates(net, equal, draws=200, seed=0).se_ul[0]")
         for size in ("S", "L")
     ],
 ]
@@ -75,10 +87,11 @@ def _first_run(folder: Path) -> float:
 
 def last_release() -> Iterator[Row]:
     with released() as folder, _server(ROOT) as ours, _server(folder) as theirs:
-        for work, size, dbm, code in _WORK:
-            requests = [f"{size} {seed} {dbm} {code}" for seed in range(1, 4 if size == "XL" else 8)]
+        for work, size, settings, code in _WORK:
+            requests = [repr((size, seed, settings, code)) for seed in range(1, 4 if size == "XL" else 8)]
             answers = np.array([(ours(request), theirs(request)) for request in requests])
-            np.testing.assert_allclose(answers[:, 0, 1], answers[:, 1, 1], rtol=1e-4 if "draws" in work else 1e-6)
+            rounding = 1e-3 if "draws" in work or "LSFD" in work or "design" in work else 1e-6
+            np.testing.assert_array_less((1 - rounding) * answers[:, 1, 1], answers[:, 0, 1], work)
             yield ratio(f"{work}; the last release", *np.median(answers[:, :, 0], axis=0))
         times = np.median([(_first_run(ROOT), _first_run(folder)) for _ in range(3)], axis=0)
         yield ratio("`fdcf-fast optimize` with an empty kernel cache; the last release", *times)

@@ -111,7 +111,7 @@ class CoupledLbfgs(Lbfgs):
         self.coupling[: net.n_aps, : net.n_dl] = 0.0
         self.coupling[:, net.n_dl :] = np.vstack([uplink.from_aps, uplink.from_ues + np.diag(uplink.own_distortion)])
         self.served = np.flatnonzero(net.serves_dl) if net.serves_dl.mean() < 0.7 else slice(None)
-        self.by_link = terms.by_link(*links)[self.served].copy()
+        self.by_link = terms.by_link(*links)[self.served].astype(float)
 
     def _state(self, x: np.ndarray) -> tuple[np.ndarray, ...]:
         loads, signal, noise, power = super()._state(x)

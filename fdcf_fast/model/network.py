@@ -134,7 +134,7 @@ class Network:
             self.terms = CentralTerms(radio, dl, ul, moments, params.noise_power_w)
             self.normal_form = StreamForm(self.terms)
         else:
-            self.terms = Terms(radio, dl, ul, moments)
+            self.terms = Terms(radio, dl, ul, moments, params.processing in SAMPLED)
             self.normal_form = NormalForm(self.terms, params.uplink_weights == "lsfd")
         if self.n_dl and radio.as_printed:
             check_theorem(dl.antennas * radio.distortion)

@@ -98,8 +98,10 @@ class Budgets:
 
 
 class Terms(Budgets):
-    def __init__(self, radio: Radio, dl: Direction, ul: Direction, moments: tuple[Moments, Moments]) -> None:
-        self.radio, self.dl, self.ul, self.moments = radio, dl, ul, moments
+    def __init__(
+        self, radio: Radio, dl: Direction, ul: Direction, moments: tuple[Moments, Moments], sampled: bool
+    ) -> None:
+        self.radio, self.dl, self.ul, self.moments, self.sampled = radio, dl, ul, moments, sampled
         self.downlink = self._downlink(moments[0])
         self.load_per_eta = (radio.b * dl.spare)[:, None] * dl.gamma * dl.serves
 
@@ -121,7 +123,10 @@ class Terms(Budgets):
         return isinstance(self.moments[0], LinkMoments)
 
     def by_link(self, aps: np.ndarray, streams: np.ndarray) -> Array:
-        """``[link, k]``: if it does, the variance and the independent distortion that UE ``k`` hears of ``x^2``."""
+        """``[link, k]``: if it does, the variance and the independent distortion that UE ``k`` hears of ``x^2``.
+
+        Sampled moments have far fewer digits than single precision, so that is what they are given in.
+        """
         radio, moments = self.radio, self.moments[0]
         heard, mates = moments.variance[aps, streams], moments.mates[streams]
         if radio.quantizes and radio.shared_widths is None:
@@ -129,7 +134,7 @@ class Terms(Budgets):
             link, slot = np.nonzero((mates >= 0) & (np.arange(mates.shape[1]) >= radio.as_printed))
             heard[link, mates[link, slot]] += distortion[link, slot]
         heard *= radio.rho_dl[aps, None]
-        return heard
+        return heard.astype(np.float32) if self.sampled and heard.max(initial=0) < 1e38 else heard
 
     def equal_weights(self) -> Array:
         """The weights ``w`` at which the central unit adds the APs' outputs as they are."""

@@ -35,7 +35,7 @@ def _tiled(matrix: Array) -> Array:
     return tiles.reshape(-1, TILE)
 
 
-def _link_coupling(terms: Terms, aps: np.ndarray) -> tuple[Array, np.ndarray]:
+def _link_coupling(terms: Terms, aps: np.ndarray) -> tuple[np.ndarray, ...]:
     """As ``kernels.form.coupled`` takes it."""
     served, n_tiles = terms.downlink.signal[aps] > 0, -(-len(aps) // TILE)
     n_dl, slots = served.shape[1], int(served.sum(axis=1).max())
@@ -43,10 +43,14 @@ def _link_coupling(terms: Terms, aps: np.ndarray) -> tuple[Array, np.ndarray]:
     if slots < 0.7 * n_dl:  # with more, gathering the links would cost more than it saves
         streams[: len(aps)] = np.argsort(~served, axis=1, kind="stable")
         streams = streams[:, :slots]
-    gain = aligned_zeros((n_tiles, n_dl, streams.shape[1], TILE))
     lane, slot = np.nonzero(np.take_along_axis(served, streams[: len(aps)], axis=1))
-    gain[lane // TILE, :, slot, lane % TILE] = terms.by_link(aps[lane], streams[lane, slot])
-    return gain, streams.reshape(n_tiles, TILE, -1).transpose(0, 2, 1).copy()
+    heard = terms.by_link(aps[lane], streams[lane, slot])
+    gain, single = (
+        aligned_zeros((n_tiles * (heard.dtype == dtype), streams.shape[1], n_dl, TILE), dtype)
+        for dtype in (np.float64, np.float32)
+    )
+    (gain if len(gain) else single)[lane // TILE, slot, :, lane % TILE] = heard
+    return gain, single, streams.reshape(n_tiles, TILE, -1).transpose(0, 2, 1).copy()
 
 
 def copy_of(form: Form) -> Form:
@@ -82,7 +86,7 @@ class NormalForm:
         slots[..., 0], slots[..., 1] = down.sums.listener, down.sums.row
         table = _tiled(down.sums.table[rows]) if slots.size else signal[:0]
         pilot = pilot_numbers(terms.moments[0].mates) if down.pilot_distortion else np.arange(n_dl)
-        coupled = _link_coupling(terms, aps) if couples else (None, None)
+        coupled = _link_coupling(terms, aps) if couples else ()
         flags = (down.own_distortion, down.pilot_distortion)
         self.form = Form(
             signal, table, coupling, distortion, slope, pilot, slots, ap_tiles, *flags, n_dl + n_ul, n_dl, *coupled

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from ..form.coupled import gain_at
 from ..form.objectives import BY_POWER, BY_RATE
 from ..form.passes import (
     LISTENER,
@@ -215,11 +216,12 @@ def _add_coupled_links(
     while count < system.scalars[N_STIFF] and system.stiff[count] < n_dl:
         k = system.stiff[count]
         clear(rows[count])
-        for slot in range(gain.shape[2]):
+        for slot in range(gain.shape[1]):
+            slope = gain_at(gain, form.link_single, (tile * gain.shape[1] + slot) * n_dl + k)
+            put(weighted, 0, slope * _by_noise(point.state, k))
             for lane in range(TILE):
                 q = stream_at[tile, slot, lane]
-                slope = _by_noise(point.state, k) * gain[tile, k, slot, lane]
-                rows[count, np.uint64(q), lane] = slope * point.x[np.uint64(at + q), lane]
+                rows[count, np.uint64(q), lane] = weighted[0, lane] * point.x[np.uint64(at + q), lane]
         count += 1
     for q in range(n_dl):
         for j in range(_own_rows(form, tile, q, point, system)):

@@ -10,7 +10,7 @@ import numpy as np
 from numba import prange
 
 from ..support.gaussian import complex_gaussians, counter_hash
-from ..support.jit import Array, ParallelKernel, inline, step
+from ..support.jit import Array, ParallelKernel, allocating_inline, inline, step
 from ..support.simd import SINGLES, largest, load, splat, store, where_positive
 
 f32 = np.float32
@@ -43,7 +43,7 @@ def add_product(sums: tuple[Any, Any], left: tuple[Any, Any], right: tuple[Any, 
     return sums[0] + left[0] * right[0] + left[1] * right[1], sums[1] + left[1] * right[0] - left[0] * right[1]
 
 
-@inline
+@allocating_inline
 def aligned(count: int) -> Array:
     memory = np.empty(count + SINGLES, f32)
     first = -np.int64(memory.ctypes.data) % 64 // 4

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..support.jit import Array, inline, step
+from ..support.jit import Array, inline, lean_step
 from ..support.simd import SINGLES, floor, load, maximum, splat, sqrt, store, where_positive
 from .channels import add_product, entry_at, put_entry, zeros
 
@@ -21,7 +21,7 @@ def _quantized(value: Any, step_size: Any, per_step: Any, top: Any) -> Any:
     return where_positive(step_size, (zeros() - maximum(zeros() - level, zeros() - top)) * step_size, value)
 
 
-@step
+@lean_step
 def _transform(block: Array, at: int, inverse: bool) -> None:
     """An FFT in place that leaves its output in bit-reversed order, or the inverse of that times ``SAMPLES``."""
     half = 1 if inverse else SAMPLES // 2
@@ -41,7 +41,7 @@ def _transform(block: Array, at: int, inverse: bool) -> None:
         half = 2 * half if inverse else half // 2
 
 
-@step
+@lean_step
 def _rotate(block: Array, at: int, phases: Array, sign: float) -> None:
     """By each AP's own phases or their opposites, with the scale that makes the FFT unitary."""
     scale = f32(1 / math.sqrt(SAMPLES))
@@ -53,7 +53,7 @@ def _rotate(block: Array, at: int, phases: Array, sign: float) -> None:
         put_entry(block, at + i, turned[0], turned[1])
 
 
-@step
+@lean_step
 def to_unit_size(phases: Array) -> None:
     for i in range(0, phases.size // 2, SINGLES):
         real, imaginary = entry_at(phases, i)
@@ -61,7 +61,7 @@ def to_unit_size(phases: Array) -> None:
         put_entry(phases, i, real * size, imaginary * size)
 
 
-@step
+@lean_step
 def carry(levels: Array, scramble: bool, m: int, phases: Array, block: Array, follows_power: bool) -> None:
     """Send every row over the fronthaul of the APs from ``m``. The step suits unit power, or the row's own.
 

@@ -9,7 +9,7 @@ import numpy as np
 from numba import prange
 
 from ..support.gaussian import counter_hash
-from ..support.jit import Array, ParallelKernel, borrowing_step, inline, step
+from ..support.jit import Array, ParallelKernel, borrowing_step, inline, lean_step, step
 from ..support.simd import SINGLES, load, splat, store, total
 from .channels import add_product, draw_units, drawn_array, entry_at, put_entry, zeros
 from .fronthaul import SAMPLES, carry, to_unit_size
@@ -32,7 +32,7 @@ class Sending(NamedTuple):
     central: bool  # whether the fronthaul carries the antennas' samples, and not the UEs'
 
 
-@step
+@lean_step
 def _select(drawn: Array, factors: Array, m: int, sign: float, out: Array, by_ue: int, by_antenna: int) -> None:
     """Copy the vectors of the APs from ``m``, times their factors, to row ``k by_ue + n by_antenna``.
 
@@ -83,7 +83,7 @@ def _add_received(channels: Array, sources: Array, out: Array) -> None:
                 put_entry(out, at + SINGLES, second[0], second[1])
 
 
-@step
+@lean_step
 def _clear(block: Array) -> None:
     for i in range(0, block.size, SINGLES):
         store(block, i, zeros())
@@ -103,7 +103,7 @@ def _phases(scramble: bool, stream: Any, phases: Array) -> None:
         to_unit_size(phases)
 
 
-@step
+@lean_step
 def _average(outputs: Array, k: int, symbols: Array, row: int, extra: Array, means: Array) -> None:
     """Row ``k`` of ``outputs``, summed over the APs and with ``extra`` added, against a ``row`` of ``symbols``."""
     overlap, power, own = 0j, 0.0, 0.0

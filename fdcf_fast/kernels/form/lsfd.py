@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..support.cholesky import factorise, solve
-from ..support.jit import Array, allocating_kernel, borrowing_step, inline, spliced
+from ..support.jit import Array, allocating_inline, allocating_kernel, borrowing_step, inline, spliced
 from ..support.simd import TILE, add_totals, get, put, splat, total
 from .passes import NOISE, SIGNAL, Form, span
 
@@ -48,7 +48,7 @@ class Decoder(NamedTuple):
     mix: Array
 
 
-@inline
+@allocating_inline
 def new_decoder(combining: Combining) -> Decoder:
     n_ues, slots, most = len(combining.members), len(combining.heard), combining.most_links
     rows, small = np.empty((4, max(most, combining.into_antenna.shape[1]))), np.empty((slots + 1, slots))

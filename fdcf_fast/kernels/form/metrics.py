@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import prange
 
-from ..support.jit import Array, ParallelKernel, borrowing_step, inline, spliced
+from ..support.jit import Array, ParallelKernel, allocating_inline, borrowing_step, inline, spliced
 from ..support.simd import TILE, from_lanes, get, in_lane, into_lanes, largest, maximum, prefetch, put, splat, sqrt
 from . import objectives
 from .lsfd import decode_backward, decode_into, new_decoder
@@ -63,7 +63,7 @@ class Scratch(NamedTuple):
     links: Array
 
 
-@inline
+@allocating_inline
 def _new_scratch(form: Form, x_rows: int) -> Scratch:
     """One block that starts on a cache line."""
     (n_tiles, n_streams, _), rows = form.coupling.shape, SUMS + form.slots.shape[1]

@@ -48,6 +48,7 @@ class Form(NamedTuple):
     n_streams: int = 0
     first_uplink: int = 0
     link_gain: Array | None = None  # B, in the layout of `coupled`
+    link_single: Array | None = None
     link_at: Array | None = None
 
 
@@ -128,7 +129,7 @@ def forward(form: Form, tile: int, x: Array, x_at: int, change: Array, at: int, 
             )
             sums[NOISE, q] += total(distortion * reach * reach * others)
     if tile < form.ap_tiles:
-        add_coupled(form.link_gain, form.link_at, tile, x[x_at:], change[at:], sums[NOISE], groups)
+        add_coupled(form.link_gain, form.link_single, form.link_at, tile, x[x_at:], change[at:], sums[NOISE], groups)
     if has_sums(form, tile):
         rows = table_at(form, tile)
         for q in range(last):
@@ -164,7 +165,9 @@ def backward(
         form.pilot_distortion and tile < form.ap_tiles,
     )
     rows, slots = table_at(form, tile), form.slots.shape[1] * has_sums(form, tile)
-    coupled = tile < form.ap_tiles and price_links(form.link_gain, form.link_at, tile, prices[NOISE], groups, diagonal)
+    coupled = tile < form.ap_tiles and price_links(
+        form.link_gain, form.link_single, form.link_at, tile, prices[NOISE], groups, diagonal
+    )
     if shared:
         for k in range(last):
             put(groups, form.pilot[k], 0.0)
@@ -265,8 +268,5 @@ def state_shape(form: Form) -> tuple[int, int]:
 
 def pass_cost(form: Form) -> int:
     """About how many multiply-adds a pass takes."""
-    return (
-        form.coupling.size
-        + form.signal.size * form.slots.shape[1]
-        + (0 if form.link_gain is None else form.link_gain.size)
-    )
+    coupled = sum(part.size for part in (form.link_gain, form.link_single) if part is not None)
+    return form.coupling.size + form.signal.size * form.slots.shape[1] + coupled

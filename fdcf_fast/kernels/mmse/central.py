@@ -29,7 +29,7 @@ from ..support.batches import (
     solve,
     write,
 )
-from ..support.jit import Array, ParallelKernel, lean_step, step, unrolled
+from ..support.jit import Array, ParallelKernel, inline, lean_step, step
 from ..support.simd import total
 from .estimates import Estimator, clear, draw_units, estimate, mark_live, n_units, put_draws
 
@@ -58,14 +58,14 @@ class Sums(NamedTuple):
     sinr: Array  # [shard and its turn, k, draw]
 
 
-@unrolled
+@inline
 def _counts(central: Central, cohort: int) -> tuple[int, int, int]:
     """Of its LINKS, REGARDED and MEMBERS."""
     first, following = central.starts[cohort], central.starts[cohort + 1]
     return following[LINKS] - first[LINKS], following[REGARDED] - first[REGARDED], following[MEMBERS] - first[MEMBERS]
 
 
-@unrolled
+@inline
 def _whiten_link(central: Central, cohort: int, link: int, known: Array, order: int, stride: int, out: Array) -> None:
     n_ues, place = central.ues.shape[1], (link - central.starts[cohort, LINKS]) * order
     for u in range(_counts(central, cohort)[REGARDED]):
@@ -90,14 +90,14 @@ def _whiten(central: Central, cohort: int, known: Array, order: int, stride: int
             _whiten_link(central, cohort, link, known, order, stride, out)
 
 
-@unrolled
+@inline
 def _plus_three(sums: tuple[Any, Any, Any], left: tuple[Any, Any], right: tuple[Any, Any]) -> tuple[Any, Any, Any]:
     """Gauss's three products for ``left conj(right)``, in place of four."""
     mixed = (left[0] + left[1]) * (right[0] - right[1])
     return sums[0] + left[0] * right[0], sums[1] + left[1] * right[1], sums[2] + mixed
 
 
-@unrolled
+@inline
 def _add_three(out: Array, i: int, sums: tuple[Any, Any, Any]) -> None:
     real, imaginary = entry(out, i)
     set_entry(out, i, (real + (sums[0] + sums[1]), imaginary + (sums[2] - sums[0] + sums[1])))

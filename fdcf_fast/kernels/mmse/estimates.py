@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from ..support.batches import BATCH, constant, entry, nothing, number, plus_product, set_entry, write
 from ..support.gaussian import complex_gaussians, counter_hash
-from ..support.jit import Array, lean_step, unrolled
+from ..support.jit import Array, inline, lean_step
 from ..support.simd import sqrt
 
 
@@ -21,19 +21,19 @@ class Estimator(NamedTuple):
     draws: int
 
 
-@unrolled
+@inline
 def n_units(estimator: Estimator) -> int:
     return estimator.n_pilots * estimator.filter.shape[2] + estimator.sight.shape[1]
 
 
-@unrolled
+@inline
 def mark_live(estimator: Estimator, batch: int, live: Array) -> None:
     """One in the lanes that hold a draw, and zero in those past the last."""
     for lane in range(BATCH):
         live[lane] = batch * BATCH + lane < estimator.draws
 
 
-@unrolled
+@inline
 def phase_of(units: Array, i: int) -> tuple[Any, Any]:
     real, imaginary = entry(units, i)
     size = 1.0 / sqrt(nothing(units) + real * real + imaginary * imaginary + 1e-30)
@@ -49,7 +49,7 @@ def draw_units(estimator: Estimator, batch: int, m: int, raw: Array, units: Arra
         units[i] = estimator.given[batch, m, i] if len(estimator.given) else number(raw, i)
 
 
-@unrolled
+@inline
 def estimate(estimator: Estimator, m: int, q: int, order: int, units: Array, out: Array, at: int) -> None:
     link, observed = m * len(estimator.pilot) + q, number(estimator.pilot, q) * order
     phase = zero = (nothing(out), nothing(out))

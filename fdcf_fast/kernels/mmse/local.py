@@ -22,7 +22,7 @@ from ..support.batches import (
     solve,
     write,
 )
-from ..support.jit import Array, ParallelKernel, lean_step, step, unrolled
+from ..support.jit import Array, ParallelKernel, inline, lean_step, step
 from ..support.simd import total
 from .estimates import Estimator, clear, draw_units, estimate, mark_live, n_units, put_draws
 
@@ -60,7 +60,7 @@ class _Memory(NamedTuple):
     outer: Array
 
 
-@unrolled
+@inline
 def _factor(local: Local, m: int, order: int, at: int, memory: _Memory) -> None:
     factor, n_ues = memory.factor, len(local.mates)
     for i in range(order * order):
@@ -75,7 +75,7 @@ def _factor(local: Local, m: int, order: int, at: int, memory: _Memory) -> None:
     factorise(factor, order)
 
 
-@unrolled
+@inline
 def _add_batch(
     estimator: Estimator, local: Local, m: int, batch: int, order: int, at: int, memory: _Memory, beams: Array
 ) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from .jit import Array, inline, unrolled
+from .jit import Array, allocating_inline, inline
 from .simd import Lanes, accessors, maximum, sqrt
 
 BATCH = 16
@@ -33,13 +33,13 @@ def number(typing: Any, array: Any, index: Any) -> Any:
     return array.dtype(array, types.intp), build
 
 
-@unrolled
+@inline
 def constant(array: Array, i: int) -> tuple[Any, Any]:
     """Complex number ``i`` of an array that is the same for all draws, and has a last axis of two."""
     return number(array, 2 * i), number(array, 2 * i + 1)
 
 
-@inline
+@allocating_inline
 def batches(count: int, like: Array) -> Array:
     """Memory for this many real batches, from the start of a cache line."""
     memory = np.empty((count + 1) * BATCH, like.dtype)
@@ -47,29 +47,29 @@ def batches(count: int, like: Array) -> Array:
     return memory[first : first + count * BATCH]
 
 
-@unrolled
+@inline
 def entry(array: Array, i: int) -> tuple[Any, Any]:
     return read(array, 2 * i), read(array, 2 * i + 1)
 
 
-@unrolled
+@inline
 def set_entry(array: Array, i: int, value: tuple[Any, Any]) -> None:
     write(array, 2 * i, value[0])
     write(array, 2 * i + 1, value[1])
 
 
-@unrolled
+@inline
 def plus_product(sums: tuple[Any, Any], left: tuple[Any, Any], right: tuple[Any, Any]) -> tuple[Any, Any]:
     return sums[0] + left[0] * right[0] - left[1] * right[1], sums[1] + left[1] * right[0] + left[0] * right[1]
 
 
-@unrolled
+@inline
 def plus_inner(sums: tuple[Any, Any], left: tuple[Any, Any], right: tuple[Any, Any]) -> tuple[Any, Any]:
     """``sums + left conj(right)``."""
     return sums[0] + left[0] * right[0] + left[1] * right[1], sums[1] + left[1] * right[0] - left[0] * right[1]
 
 
-@unrolled
+@inline
 def inner(left: Array, i: int, right: Array, j: int, count: int) -> tuple[Any, Any]:
     """The sum of ``left conj(right)`` over ``count`` entries. Four sums do not wait for each other, as two would."""
     first = second = third = fourth = nothing(left)
@@ -80,7 +80,7 @@ def inner(left: Array, i: int, right: Array, j: int, count: int) -> tuple[Any, A
     return first + second, third - fourth
 
 
-@unrolled
+@inline
 def pack_outer(vector: Array, at: int, order: int, off_diagonal: float, out: Array, first: int) -> None:
     """``v v'`` as ``order^2`` real batches: real parts from the diagonal down, and imaginary parts above."""
     for i in range(order):
@@ -93,7 +93,7 @@ def pack_outer(vector: Array, at: int, order: int, off_diagonal: float, out: Arr
             write(out, first + j * order + i, imaginary)
 
 
-@unrolled
+@inline
 def factorise(matrix: Array, order: int) -> None:
     """Cholesky's factor in the lower triangle, with reciprocals on its diagonal, of a matrix that is at least ``I``."""
     for j in range(order):
@@ -105,7 +105,7 @@ def factorise(matrix: Array, order: int) -> None:
             set_entry(matrix, i * order + j, ((given[0] - known[0]) * scale, (given[1] - known[1]) * scale))
 
 
-@unrolled
+@inline
 def solve(factor: Array, order: int, vector: Array, at: int, first_nonzero: int) -> None:
     for i in range(first_nonzero, order):
         known = (nothing(factor), nothing(factor))

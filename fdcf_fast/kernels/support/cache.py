@@ -31,6 +31,7 @@ def _tell_the_terminal() -> None:
 
 
 compile_listeners: list[Callable[[], object]] = [_tell_the_terminal]
+failed_saves: list[str] = []
 
 
 def _announce() -> None:
@@ -56,9 +57,11 @@ class _FilePerKey:
 
     def save(self, key: Any, data: Any) -> None:
         file = self._file(key)
-        with contextlib.suppress(OSError):  # a full disk costs only the next run's time
+        try:
             file.flush()  # the index may be what was damaged
             file.save(key, data)
+        except OSError as error:  # a full disk costs only the next run's time
+            failed_saves.append(str(error))
 
 
 class _Cache(caching.FunctionCache):
@@ -86,3 +89,12 @@ def cache_for(function: Any) -> Any:
         return _Cache(function)
     except RuntimeError:  # no writable folder: compile in each process
         return _NoCache()
+
+
+def cache_folder() -> Path | None:
+    """The one above those of the kernels' packages."""
+    cache = cache_for(cache_for)
+    if isinstance(cache, _NoCache):
+        return None
+    folder = Path(cache.cache_path)
+    return folder.parents[1] if folder.name == "__pycache__" else folder.parent

@@ -72,14 +72,13 @@ def spliced(function: Callable[..., Any]) -> Callable[..., Any]:
     return numba.njit(function, inline="always", **_ANY_ORDER)
 
 
-def inline(function: Callable[..., Any]) -> Any:
-    """A small step that is always inlined, so that the loop around it vectorises."""
-    return numba.njit(function, **_NOT_FROM_PYTHON, forceinline=True, **_IN_ORDER)
-
-
-def unrolled(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A ``lean_step`` that is always inlined, so that its loops unroll where a caller's counts are constants."""
+def inline(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A small ``lean_step`` that is always inlined, so that the loops in it unroll and those around it vectorise."""
     return numba.njit(function, **_NOT_FROM_PYTHON, _nrt=False, forceinline=True, **_IN_ORDER)
+
+
+def allocating_inline(function: Callable[..., Any]) -> Any:
+    return numba.njit(function, **_NOT_FROM_PYTHON, forceinline=True, **_IN_ORDER)
 
 
 def _may_have_inherited_threads() -> bool:
@@ -121,6 +120,16 @@ def serial_kernels() -> Iterator[None]:
         _this_thread.serial = False
 
 
+@contextlib.contextmanager
+def both_variants() -> Iterator[None]:
+    """Compile the serial and the parallel variant of each kernel that this thread calls, whichever then runs."""
+    _this_thread.compiles_both = True
+    try:
+        yield
+    finally:
+        _this_thread.compiles_both = False
+
+
 def shares_the_cores() -> bool:
     return getattr(_this_thread, "serial", False)
 
@@ -135,12 +144,18 @@ class ParallelKernel:
         self.parallel = _compile(function, parallel=True, **_IN_ORDER)
         self._entry_points: dict[object, Callable[..., Any]] = {}
 
+    def _compile_ahead(self, arguments: tuple[Any, ...]) -> None:
+        if getattr(_this_thread, "compiles_both", False) and hasattr(self.serial, "compile"):
+            for variant in (self.serial, self.parallel):
+                variant.compile(tuple(map(numba.typeof, arguments)))
+
     def serial_for(self, key: object, arguments: tuple[Any, ...]) -> Callable[..., Any]:
         """The serial kernel without Numba's look at the arguments' types, which can cost more than a small call.
 
         Calls with one ``key`` must have the same types, dimensions and memory order.
         """
         if key not in self._entry_points:
+            self._compile_ahead(arguments)
             compiled = hasattr(self.serial, "compile")
             self._entry_points[key] = (
                 self.serial.compile(tuple(map(numba.typeof, arguments))) if compiled else self.serial
@@ -148,6 +163,7 @@ class ParallelKernel:
         return self._entry_points[key]
 
     def __call__(self, *arguments: Any, operations: float) -> Any:
+        self._compile_ahead(arguments)
         wanted = operations >= self.MIN_OPERATIONS and not shares_the_cores()
         if wanted and _pool.usable and _pool.lock.acquire(blocking=False):
             try:

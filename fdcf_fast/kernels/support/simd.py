@@ -296,6 +296,20 @@ into_lanes, from_lanes = _transposer(into_tile=True), _transposer(into_tile=Fals
 
 
 @intrinsic
+def widened(typing: Any, array: Any, index: Any) -> Any:
+    """As ``get`` on doubles, from an array of singles."""
+    lanes = Lanes(types.float64)
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(array)(context, builder, values[0]).data
+        address = builder.gep(data, [builder.mul(values[1], values[1].type(TILE))])
+        singles = builder.bitcast(address, Lanes(types.float32, TILE).llvm.as_pointer())
+        return builder.fpext(builder.load(singles, align=4), lanes.llvm)
+
+    return lanes(array, types.intp), build
+
+
+@intrinsic
 def prefetch(typing: Any, array: Any, index: Any) -> Any:
     """Ask for a cache line. An index past the end is harmless."""
 

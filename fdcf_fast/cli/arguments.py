@@ -177,5 +177,6 @@ def build_parser() -> argparse.ArgumentParser:
     add("--seed", type=int, default=0, help="default 0")
     add("--workers", type=int, default=1, metavar="N", help="local processes")
 
+    command("compile", "compile every kernel ahead, into the cache that NUMBA_CACHE_DIR names or the package's own")
     command("matlab-path", "print the folder to add to the path in MATLAB or Octave")
     return parser

@@ -1,6 +1,7 @@
 """What each command does."""
 
 import functools
+import sys
 from argparse import Namespace
 from collections.abc import Callable
 from pathlib import Path
@@ -20,6 +21,7 @@ from ..files.results import (
     to_json,
 )
 from ..files.saved import load_result
+from ..kernels.support.cache import cache_folder, compile_listeners, failed_saves
 from ..model.allocation import Allocation, baseline, equal_power
 from ..model.choices import Drop
 from ..model.network import DEFAULT_PARAMS, Network
@@ -34,6 +36,7 @@ from ..studies.study_file import read_study
 from ..studies.sweep import sweep
 from ..support.errors import InfeasibleError, InputError, SolverError
 from ..support.notices import warn
+from .compile import compile_jobs
 from .inputs import choices_from, drops_from, given, inherited_network, network_from, output_beside, params_from
 from .report import (
     DROP_HEADER,
@@ -181,6 +184,19 @@ def run_figures(args: Namespace) -> None:
     print(*paper_figures(args.out, drops=args.drops, seed=args.seed, workers=args.workers), sep="\n")
 
 
+def run_compile(args: Namespace) -> None:
+    folder, jobs = cache_folder(), list(compile_jobs())
+    if folder is None:
+        raise InputError("no folder for the kernels can be written to; name one in NUMBA_CACHE_DIR")
+    compile_listeners.clear()  # the lines below say it
+    for number, (name, job) in enumerate(jobs, 1):
+        print(f"[{number}/{len(jobs)}] {name}", file=sys.stderr, flush=True)
+        job()
+    if failed_saves:
+        raise OSError(f"some kernels could not be kept in {folder}: {failed_saves[0]}")
+    print(f"Every kernel is compiled for this processor, and kept under {folder}")
+
+
 def run_matlab_path(args: Namespace) -> None:
     package = Path(__file__).resolve().parents[1]
     installed = package / "matlab"
@@ -193,5 +209,6 @@ COMMANDS = {
     "design": run_design,
     "sweep": run_sweep,
     "figures": run_figures,
+    "compile": run_compile,
     "matlab-path": run_matlab_path,
 }

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import fdcf_fast as fd
+from fdcf_fast.cli import commands
 from fdcf_fast.cli.main import main
 from fdcf_fast.optimize.by_name import optimize
 from tests.support import CASES, EXPECTED, case
@@ -167,3 +168,13 @@ def test_design_reports_its_gain_and_cost_and_its_result_reloads(command):
     assert json.loads(command("evaluate", PAPER, "--allocation", "design.mat", "--json").out)["wsee"] == ours.wsee
     assert fd.load_result("design.mat").fields["paper_wsee"] == paper.wsee
     assert json.loads(command("design", PAPER, *flags, "--min-se", 9, "--json", code=3).out)["proved"] is False
+
+
+def test_compile_reports_each_job_and_a_cache_that_fails(command, monkeypatch):
+    done = []
+    monkeypatch.setattr(commands, "compile_jobs", lambda: [(name, lambda n=name: done.append(n)) for name in "ab"])
+    monkeypatch.setattr(commands, "compile_listeners", [])
+    said = command("compile")
+    assert done == ["a", "b"] and "[2/2] b" in said.err and "kept under" in said.out
+    monkeypatch.setattr(commands, "failed_saves", ["No space left on device"])
+    assert "No space left" in command("compile", code=1).err

@@ -49,7 +49,9 @@ def outcomes(index: int, args: argparse.Namespace) -> dict[str, bool]:
     except fd.SolverError:
         return {FAULTS[0]: True}
     load, se = _judged(net, solution.allocation, args.fading or args.central)
-    inside = load <= 1 + 1e-7 and se.min() >= (solution.history[-1] if args.objective == "min_se" else floor) - 1e-7
+    if args.objective == "min_se":  # it has no floor, but must give what it claims, to its tolerance
+        floor = solution.history[-1] * (1 - 1e-6)
+    inside = load <= 1 + 1e-7 and se.min() >= floor - 1e-7
     found = {"feasible": True, FAULTS[1]: solution.status != "converged", FAULTS[2]: not inside}
     found["fell back to SCA"] = solution.fell_back
     if args.sca:

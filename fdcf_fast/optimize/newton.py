@@ -20,6 +20,7 @@ _BUDGET_WEIGHT = 0.5
 # The objective's error is about the complementarity plus the gradient's square.
 # LSFD's weights converge only linearly, so there the default stops at about 1e-6.
 _DEFAULT_TOLS, _LSFD_TOLS = (1e-7, 1e-4), (1e-7, 1e-3)
+_STEPS_AHEAD = 30  # a longer run may be circling, and goes on with the best weights for each point
 _OPERATIONS_PER_CALL = 5e8  # Python regains control between calls, for Ctrl-C
 _STATUS = {
     loop.CONVERGED: "converged",
@@ -46,15 +47,14 @@ def _run(problem: Problem, x: Array, goal: int, barrier: float, tols: tuple[floa
     steps_per_call = 1 + int(4 * products / n_streams)  # a step may factorise every floor
     if problem.has_lsfd:  # the weights are renewed between calls
         steps_per_call = min(steps_per_call, 2 if goal == loop.OBJECTIVE else 1)
-    outcome, earlier = loop.PAUSED, None
+    outcome, earlier, leads = loop.PAUSED, None, problem.has_lsfd and goal == loop.OBJECTIVE
     while outcome == loop.PAUSED:
         before = system.scalars[STEPS]
         if earlier is None:
             problem.reweigh(point.x)
         else:
             problem.reweigh_ahead(point.x, earlier)
-        if problem.has_lsfd and goal == loop.OBJECTIVE:
-            earlier = point.x.copy()
+        earlier = point.x.copy() if leads and before < _STEPS_AHEAD else None
         arguments = (point, trial, system, work, history, best, steps_per_call, products)
         outcome = loop.run_barrier(problem.form, task, goal, *tols, *arguments)
         stale = problem.has_lsfd and system.scalars[STEPS] > before  # the weights must be the best for the result

@@ -34,7 +34,8 @@ def unused_by(scheme: str, names: Collection[str]) -> list[str]:
 
 def unused_at(net: Network) -> list[str]:
     """The settings that have no meaning for this network, whatever the scheme."""
-    applies = dict.fromkeys(LOCAL_ONLY, not net.params.central)
+    params, applies = net.params, dict.fromkeys(LOCAL_ONLY, not net.params.central)
     applies |= {"retune": can_retune(net), "knows": can_know_estimates(net)}
-    applies["moment_draws"] = net.params.processing in SAMPLED
+    applies |= {"moment_draws": params.processing in SAMPLED, "zf_share": params.processing == "pzf"}
+    applies["antenna_spacing"] = params.angular_spread_deg is not None or params.rician_factor != 0
     return [name for name, does in applies.items() if not does]

@@ -24,6 +24,7 @@ PARTS = {
         mmse.textbook_figure,
         release.last_release,
         design.design,
+        design.coherent_design,
         layer.layer,
         optimizers.cvxpy,
         optimizers.sca,

@@ -13,6 +13,7 @@ EXAMPLES = ROOT / "examples"
 PAGES = [
     path for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))) if "```python" in path.read_text("utf-8")
 ]
+pytestmark = pytest.mark.slow
 
 
 def efficiencies(output):
@@ -68,6 +69,36 @@ def test_full_duplex_needs_its_interference_suppressed(tmp_path):
     rows = [line.split() for line in run_python(EXAMPLES / "duplex.py", 1, cwd=tmp_path).splitlines()]
     full, divided = (np.array(rows[row][-4:], dtype=float) for row in (2, 4))
     assert full[0] > divided[0] and full[0] > full[-1] and np.ptp(divided) == 0 and (tmp_path / "duplex.png").exists()
+
+
+def test_each_fronthaul_follows_its_closed_form(tmp_path):
+    rows = [line.split()[-5:] for line in run_python(EXAMPLES / "quantizers.py", 1, cwd=tmp_path).splitlines()]
+    printed, exact, coherent, scrambled, plain = np.array(rows, float)
+    np.testing.assert_allclose([scrambled, plain], [exact, coherent], rtol=0.05)
+    assert (printed > exact).all() and plain[-1] < 0.75 * exact[-1] and (tmp_path / "quantizers.png").exists()
+
+
+def test_local_mmse_beats_maximum_ratio_on_any_fading(tmp_path):
+    lines = run_python(EXAMPLES / "correlated.py", 1, cwd=tmp_path).splitlines()
+    mmse, mr = (
+        np.array([line.split()[1:] for line in lines if line.startswith(name)], float) for name in ("mmse", "mr")
+    )
+    assert mr.shape == (2, 5) and (mmse > 1.1 * mr).all() and (tmp_path / "correlated.png").exists()
+
+
+@pytest.mark.parametrize("way", ["Uplink", "Downlink"])
+def test_the_textbooks_schemes_are_in_its_order(tmp_path, way):
+    output = run_python(EXAMPLES / "textbook_mmse.py", 1, "T4", way, cwd=tmp_path)
+    mmse, pmmse, przf, local, partial, mr = map(float, re.findall(r"mean ([\d.]+)", output))
+    assert min(mmse, pmmse, przf) > max(local, partial) and min(local, partial) > 1.3 * mr
+
+
+def test_central_mmse_is_the_best_architecture_from_two_bits(tmp_path):
+    lines = run_python(EXAMPLES / "architecture.py", 1, cwd=tmp_path).splitlines()
+    wsee, _, real = np.array([line.split()[-6:] for line in lines if re.search(r"\.\d+$", line)], float).reshape(
+        3, 3, 6
+    )
+    assert (np.diff(wsee[:, 1:], axis=0) > 0).all() and (abs(real[:, 3:] - 1) < 0.05).all()
 
 
 def test_a_short_training_beats_equal_power():

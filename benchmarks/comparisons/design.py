@@ -26,6 +26,14 @@ def best_uniform(net: fd.Network) -> float:
     return max(values)
 
 
+def coherent_design() -> Iterator[Row]:
+    for size, drops in DROPS.items():
+        nets = [network(size, seed, downlink_distortion="coherent") for seed in range(1, drops + 1)]
+        found = [fd.design_network(net.gains, net.params) for net in nets]
+        ours, paper = np.mean([(d.solution.metrics.wsee, d.paper.metrics.wsee) for d in found], axis=0)
+        yield figure(f'Design at {size} under `"coherent"`; the paper\'s selection', ours / paper, "x the WSEE")
+
+
 def design() -> Iterator[Row]:
     for idle in (1.0, 0.1):
         for size, drops in DROPS.items():

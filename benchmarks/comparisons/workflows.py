@@ -10,11 +10,8 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-import numpy as np
-
 import fdcf_fast as fd
 
-from .release import released
 from .timing import Row, figure, once, peak_megabytes, ratio, run, shown, side_by_side
 
 ROOT = Path(__file__).parents[2]
@@ -65,12 +62,12 @@ def sweeps() -> Iterator[Row]:
     yield Row("Peak memory at 20,000 drops; at 2,000", f"{many:.0f} MB", f"{few:.0f} MB", grown)
 
 
-def _in_octave(root: Path, code: str, repeats: int) -> float:
-    """The median seconds of ``code`` on the networks ``g``, after a first call, with the package in ``root``."""
+def _in_octave(code: str, repeats: int, **variables: str) -> float:
+    """The median seconds of ``code`` on the networks ``g``, after a first call."""
     script = "g = fdcf.drop(32, 10, 10, 'seed', 1:200); r = fdcf.optimize(g(1));"
     script += f"for i = 1:{repeats}, tic; {code}; t(i) = toc; end; disp(median(t))"
-    environment = {**os.environ, "FDCF_PYTHON": sys.executable, "PYTHONPATH": str(root)}
-    call = ["octave-cli", "--norc", "--no-history", "--path", str(root / "bindings" / "matlab"), "--eval", script]
+    environment = {**os.environ, "FDCF_PYTHON": sys.executable, **variables}
+    call = ["octave-cli", "--norc", "--no-history", "--path", str(ROOT / "bindings" / "matlab"), "--eval", script]
     return float(subprocess.run(call, env=environment, check=True, capture_output=True).stdout)
 
 
@@ -79,7 +76,6 @@ def octave() -> Iterator[Row]:
         yield Row("Calls from Octave", "", "", "Octave is not installed")
         return
     one = "r = fdcf.optimize(g(i), 'errors', 'status')"
-    with released() as folder:
-        ours, theirs = np.median([(_in_octave(ROOT, one, 200), _in_octave(folder, one, 7)) for _ in range(3)], axis=0)
-    yield ratio("`fdcf.optimize` at S in an Octave loop; release 0.1.0, which starts Python each time", ours, theirs)
-    yield figure("200 networks at S in one call, for each", 5 * _in_octave(ROOT, "r = fdcf.optimize(g)", 5), " ms")
+    ours, alone = _in_octave(one, 200), _in_octave(one, 7, FDCF_WORKER="0")
+    yield ratio("`fdcf.optimize` at S in an Octave loop; starting Python each time", ours, alone)
+    yield figure("200 networks at S in one call, for each", 5 * _in_octave("r = fdcf.optimize(g)", 5), " ms")

@@ -114,6 +114,7 @@ def test_the_gradient_matches_finite_differences_even_at_zero_power(seed):
 
 
 @pytest.mark.parametrize("seed", [1, 3, 9, 10, 11])
+@pytest.mark.slow
 def test_sending_every_pilot_gives_the_same_rates_and_the_closed_forms(seed):
     net = wide_network(seed)
     if net.params.processing == "zf":  # with one spare antenna, a beam's power has no finite variance to average
@@ -173,6 +174,7 @@ def test_a_thousand_ues_on_twenty_pilots_need_no_three_way_array():
     assert peak < 8 * 128 * 500 * 500 / 5 and not solution.fell_back
 
 
+@pytest.mark.slow
 def test_both_ways_to_the_distortion_agree_with_the_slow_simulation():
     net = network(4, 2, 2, n_tx=24, bits=1, downlink_distortion="exact")
     equal = fd.equal_power(net)

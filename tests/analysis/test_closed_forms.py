@@ -48,6 +48,7 @@ def test_the_vector_root_and_logarithm_keep_double_precision(power):
     assert_allclose(fd.evaluate(net, fd.Allocation(eta, theta)).se, Printed(net).evaluate(eta, theta).se, rtol=2e-14)
 
 
+@pytest.mark.slow
 def test_large_tensors_and_batches_take_the_parallel_path_to_the_same_values():
     net = case("large.npz", n_tx=3)
     wide = network(130, 60, 10)

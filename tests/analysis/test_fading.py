@@ -80,6 +80,7 @@ def test_the_tensors_rebuild_each_sinr_and_gradients_match_differences(seed):
 
 
 @SEEDS
+@pytest.mark.slow
 def test_real_symbols_give_the_closed_form(seed):
     for bits, slack in ((None, 0.0), (6, 0.02)):
         net = spatial_network(seed, bits=bits, moment_draws=20_000, downlink_distortion="exact")
@@ -102,6 +103,7 @@ def test_the_stated_sampling_error_is_true():
 
 
 @pytest.mark.parametrize(("seed", "knows"), [(2, "channel"), (3, "estimates")])
+@pytest.mark.slow
 def test_the_stated_errors_of_ergodic_rates_are_true(seed, knows):
     net = spatial_network(seed)
     runs = [fd.ergodic_rates(net, fd.equal_power(net), draws=100, seed=run, knows=knows) for run in range(50)]

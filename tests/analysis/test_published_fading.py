@@ -1,4 +1,4 @@
-"""Correlated fading and MMSE against the values of other code; see ``tests/cases/README.md``."""
+"""Correlated fading and MMSE against the values of other code; see ``tests/cases/fading/README.md``."""
 
 import functools
 import json

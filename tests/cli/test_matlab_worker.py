@@ -18,6 +18,7 @@ from tests.support import ROOT
 SOLVE = "r = fdcf.optimize(g); printf('%.0f', r.wsee)"
 DROP = "g = fdcf.drop(8, 2, 2, 'seed', 1, 'side_km', 0.3)"
 ENDLESS = "fdcf.ergodic_rates(g, 'draws', 1e11)"
+pytestmark = pytest.mark.slow
 
 
 def eventually(condition, seconds=30):

@@ -24,6 +24,7 @@ def work(_=None):
 expected = work()
 """
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs fork or POSIX signals")
+pytestmark = pytest.mark.slow
 
 
 @pytest.mark.parametrize("layer", ["default", "workqueue"])

@@ -26,7 +26,7 @@ PLACES = pytest.mark.parametrize("central", [False, True])
 
 
 @PLACES
-@pytest.mark.parametrize("edge", EDGES)
+@pytest.mark.parametrize("edge", [pytest.param(edge, marks=[pytest.mark.slow] * ("dB" in edge)) for edge in EDGES])
 def test_an_edge_agrees_with_the_slow_simulation_and_is_optimised(edge, central):
     sizes, geometry, settings = EDGES[edge]
     gains = fd.drop(*sizes, seed=3, side_km=0.3, ap_height_m=10, **geometry)

@@ -22,6 +22,7 @@ def assert_sound(design, min_se=0.1):
     assert design.history[-1] == solution.history[-1] and len(design.history) <= design.solves
 
 
+@pytest.mark.slow
 def test_it_is_within_a_hundredth_of_the_true_best_on_nearly_all_small_networks():
     stored, ratios = json.loads(STORED.read_text()), []
     for seed in SEEDS:

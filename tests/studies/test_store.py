@@ -55,6 +55,7 @@ def test_more_drops_adds_only_those_and_fewer_loses_none(tmp_path, built):
 @posix_only
 @pytest.mark.parametrize("workers", [1, 2])
 @pytest.mark.parametrize("stop", ["SIGKILL", "SIGINT"])
+@pytest.mark.slow
 def test_a_sweep_stopped_midway_resumes_to_the_unbroken_one(tmp_path, built, stop, workers):
     journal = tmp_path / "journal.txt"
     with subprocess.Popen(

@@ -17,6 +17,7 @@ from tests.support import ROOT, run_python
 
 GRID = {"n_aps": [8, 600]}
 STUDY = {"drops": 8, "seed": 1, "n_dl": 3, "n_ul": 2, "ergodic_draws": 70, "progress": False}
+pytestmark = pytest.mark.slow
 
 
 def assert_serial(table, **options):

@@ -15,12 +15,6 @@ def stream_keys(seed: int, count: int) -> np.ndarray:
     return np.random.SeedSequence(whole_number("seed", seed, 0)).generate_state(count, np.uint64)
 
 
-def require_all_ran(powers: Array) -> None:
-    """Numba loses what its other threads raise, so results start negative, and stay so in a block that failed."""
-    if (powers < 0).any():
-        raise MemoryError("the simulation ran out of memory; fewer threads need less")
-
-
 def padded(shape: tuple[int, ...]) -> np.ndarray:
     """Single-precision zeros that start on a cache line, with the last axis in whole SIMD vectors."""
     return aligned_zeros((*shape[:-1], -(-shape[-1] // SINGLES) * SINGLES), np.float32)
@@ -63,5 +57,7 @@ class Draws:
     def take(self, first: int, count: int) -> tuple[np.ndarray, np.ndarray]:
         """Each is ``[draw, real or imaginary, UE, antenna, AP]``."""
         channels, beams = padded((2, count, *self.shape))
-        draw_blocks(self._key, first, self._deviations, self._pilots, channels, beams, operations=20 * beams.size)
+        draw_blocks(
+            self._key, first, self._deviations, self._pilots, channels, beams, count=count, operations=20 * beams.size
+        )
         return channels, beams

@@ -14,7 +14,7 @@ from ..support.checks import Array, require_known, whole_number
 from ..support.errors import InputError
 from ..support.progress import progress_bar
 from .deviations import apply_factors, describe_draws
-from .draws import require_all_ran, stream_keys
+from .draws import stream_keys
 from .metrics import evaluate
 from .spatial_draws import both_draws, draws_per_round
 
@@ -66,7 +66,8 @@ def _knowing_channels(net: Network, allocation: Allocation, draws: int, seed: in
             given = (*apply_factors(fading.dl, *dl), *apply_factors(fading.ul, *ul))
         work = (len(moments) > 1) * cost * (last - first)
         rate_moments(fading, *pilots, given, keys[0], edges, moments, operations=work)
-        require_all_ran(moments[:, 0])
+        if (moments[:, 0] < 0).any():  # Numba loses what its other threads raise, and a block that failed stays so
+            raise MemoryError("the simulation ran out of memory; fewer threads need less")
         yield np.diff(edges), moments
 
 

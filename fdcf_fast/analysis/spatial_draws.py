@@ -8,7 +8,7 @@ import numpy as np
 
 from ..kernels.mmse.channels import Channels, draw_channels
 from ..kernels.support.batches import BATCH
-from ..model.beams import parts, require_done
+from ..model.beams import parts
 from ..model.central import Sampler
 from ..model.estimates import Direction
 from ..model.local import form_local_beams
@@ -77,10 +77,9 @@ class SpatialDraws:
         """As ``Draws.take``, from the start of a batch."""
         links, n_batches = self._links, -(-count // BATCH)
         channels, beams = padded((2, n_batches * BATCH, *self.shape))
-        n_units, left = links.whitening[0, :, 0, :, 0].size + links.sight.shape[1], np.ones(n_batches, np.int64)
+        n_units = links.whitening[0, :, 0, :, 0].size + links.sight.shape[1]
         units = np.empty((n_batches, len(links.root), 2 * n_units * BATCH), np.float32)
-        draw_channels(links, self._key, first // BATCH, channels, units, left, operations=20 * channels.size)
-        require_done(left)
+        draw_channels(links, self._key, first // BATCH, channels, units, count=n_batches, operations=20 * channels.size)
         if self._bits is not None:
             self._observe_through_quantizers(self._bits, first, channels, units)
         beams *= by_ap(self._form(units, beams) * self._per_size, self.shape[1])[:, None]

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.fading.fronthaul import SAMPLES
-from ..kernels.fading.symbols import OUTPUT_POWER, Sending, send_blocks
+from ..kernels.fading.symbols import Sending, send_blocks
 from ..model.allocation import Allocation, AllocationLike, fitted
 from ..model.network import Network, NetworkLike
 from ..model.quantizer import optimal_quantizer
 from ..support.checks import Array, truth_value, whole_number
 from ..support.progress import progress_bar
-from .draws import by_ap, require_all_ran, stream_keys
+from .draws import by_ap, stream_keys
 from .metrics import evaluate
 from .spatial_draws import both_draws, draws_per_round
 
@@ -102,11 +102,8 @@ def simulate_symbols(
     with progress_bar(progress, blocks, "blocks") as advance:
         for first in range(0, blocks, per_round):
             count = min(per_round, blocks - first)
-            means = np.full((count, net.n_ues, 4), -1.0)
-            send_blocks(
-                sending, keys[2], first, *dl.take(first, count), *ul.take(first, count), means, operations=cost * count
-            )
-            require_all_ran(means[..., OUTPUT_POWER])
+            means, drawn = np.empty((count, net.n_ues, 4)), (*dl.take(first, count), *ul.take(first, count))
+            send_blocks(sending, keys[2], first, *drawn, means, count=count, operations=cost * count)
             before, mean = mean, (first * mean + means.sum(axis=0)) / (first + count)
             squares += np.einsum("bki,bkj->kij", means - mean, means - mean)
             squares += first * np.einsum("ki,kj->kij", before - mean, before - mean)

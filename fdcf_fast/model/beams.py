@@ -88,8 +88,3 @@ def packed(matrices: np.ndarray) -> Array:
 
 def diagonal_sums(outer: Array) -> Array:
     return outer[..., :: int(outer.shape[-1] ** 0.5) + 1].sum(axis=-1)
-
-
-def require_done(left: np.ndarray) -> None:
-    if left.any():  # Numba loses what its other threads raise
-        raise MemoryError("sampling the beams ran out of memory; fewer threads need less")

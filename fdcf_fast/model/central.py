@@ -8,7 +8,7 @@ import numpy as np
 from ..kernels.mmse.central import LINKS, MEMBERS, OUTERS, REGARDED, Central, Sums, add_central_sums
 from ..kernels.support.batches import BATCH
 from ..support.checks import Array, reciprocal, require_memory
-from .beams import MOST_SNR_IN_SINGLES, NO_BEAMS, Recipe, diagonal_sums, packed, parts, require_done
+from .beams import MOST_SNR_IN_SINGLES, NO_BEAMS, Recipe, diagonal_sums, packed, parts
 from .fading import inverse_root
 from .moments import Moments
 from .pilots import same_rows
@@ -97,11 +97,9 @@ class Sampler:
             last = min(first + per_call, n_batches)
             count = min(last * BATCH, draws) - first * BATCH
             for start, stop in zip(edges[:-1].tolist(), edges[1:].tolist(), strict=True):
-                left, work = np.ones(shards, np.int64), costs[start:stop].sum()
-                add_central_sums(
-                    estimator, central, start, stop, first, last, sums, left, operations=work * (last - first)
-                )
-                require_done(left)
+                work = costs[start:stop].sum()
+                arguments = (estimator, central, (start, stop), first, last, sums)
+                add_central_sums(*arguments, count=min(shards, last - first), operations=work * (last - first))
                 yield sums, count * work / costs.sum(), count * (stop == len(costs))
 
     def moments(self, through: Array, draws: int, advance: Callable[[float], object]) -> CentralMoments:

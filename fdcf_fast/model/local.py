@@ -7,7 +7,7 @@ import numpy as np
 from ..kernels.mmse.local import Local, Sums, add_local_sums
 from ..kernels.support.batches import BATCH
 from ..support.checks import Array, reciprocal
-from .beams import MOST_SNR_IN_SINGLES, NO_BEAMS, Recipe, diagonal_sums, packed, require_done
+from .beams import MOST_SNR_IN_SINGLES, NO_BEAMS, Recipe, diagonal_sums, packed
 from .moments import LinkMoments, hermitian_traces, real_if_possible
 from .pilots import pilot_mates
 
@@ -44,11 +44,9 @@ def _sample(
         )
         for part in np.array_split(aps, -(-len(aps) * per_call * cost // _OPERATIONS_PER_CALL)):
             for first in range(0, n_batches, per_call):
-                last, left = min(first + per_call, n_batches), np.ones(len(part), np.int64)
-                add_local_sums(
-                    estimator, local, part, first, last, sums, left, operations=cost * len(part) * (last - first)
-                )
-                require_done(left)
+                last = min(first + per_call, n_batches)
+                work = cost * len(part) * (last - first)
+                add_local_sums(estimator, local, part, first, last, sums, count=len(part), operations=work)
                 advance(len(part) / n_aps * (min(last * BATCH, draws) - first * BATCH))
     per_scale = reciprocal(scale)
     return sums, per_scale, per_scale if plain else per_scale / recipe.noise[:, None]

@@ -6,6 +6,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..support.blas_threads import same_rounding
 from ..support.checks import Array, frozen, per_ue, real_array, require_nonnegative, require_type, whole_number
 from ..support.errors import InputError, ModelWarning, UnitsWarning
 from ..support.notices import each_once
@@ -18,7 +19,7 @@ from .gains import Gains
 from .params import SAMPLED, Params
 from .plausibility import check_theorem, check_units, require_computable
 from .power import fixed_power
-from .radio import describe_radio
+from .radio import Radio, describe_radio
 from .schemes import describe_moments, require_meaningful
 from .terms import Terms
 from .tiles import NormalForm, StreamForm
@@ -87,8 +88,9 @@ class Network:
             params, n_aps, max(n_dl, n_ul), any(is_correlated(gains, params, way) for way in ("dl", "ul"))
         )
         self.tuning = None if tuning is None else _checked_tuning(tuning, n_aps + n_ul)
-        dl = describe_direction("dl", gains, params, pilots_dl, fronthaul, seed, given)
-        ul = describe_direction("ul", gains, params, pilots_ul, fronthaul, seed, given)
+        with same_rounding(params.processing in SAMPLED):
+            dl = describe_direction("dl", gains, params, pilots_dl, fronthaul, seed, given)
+            ul = describe_direction("ul", gains, params, pilots_ul, fronthaul, seed, given)
         self.gains, self.seed, self._given = gains, seed, tuple(name for name in CHOICES if given[name] is not None)
         self.n_aps, self.n_dl, self.n_ul, self.n_ues = n_aps, n_dl, n_ul, n_dl + n_ul
         self.pilots_dl, self.pilots_ul, self._equal_weights = pilots_dl, pilots_ul, np.full(self.n_ues, 1 / self.n_ues)
@@ -122,12 +124,18 @@ class Network:
         radio = describe_radio(self.gains, params, fronthaul, bool(dl.nulls.any()))
         self.rho_dl = radio.rho_dl if isinstance(params.p_dl_w, tuple) else params.most("p_dl_w") / params.noise_power_w
         self.rho_ul = radio.rho_ul if isinstance(params.p_ul_w, tuple) else params.most("p_ul_w") / params.noise_power_w
-        moments: Any = tuple(
-            describe_moments(way, way is ul, params, radio, self.tuning, self.seed, progress)
-            if given is None
-            else given
-            for way, given in zip((dl, ul), known, strict=True)
-        )
+        with same_rounding(params.processing in SAMPLED):
+            moments = tuple(
+                given or describe_moments(way, way is ul, params, radio, self.tuning, self.seed, progress)
+                for way, given in zip((dl, ul), known, strict=True)
+            )
+            self._state_terms(radio, moments)
+        if self.n_dl and radio.as_printed:
+            check_theorem(dl.antennas * radio.distortion)
+        self._built = True
+
+    def _state_terms(self, radio: Radio, moments: Any) -> None:
+        params, dl, ul = self.params, self.downlink, self.uplink
         self.terms: Terms | CentralTerms
         self.normal_form: NormalForm | StreamForm
         if params.central:
@@ -136,9 +144,6 @@ class Network:
         else:
             self.terms = Terms(radio, dl, ul, moments, params.processing in SAMPLED)
             self.normal_form = NormalForm(self.terms, params.uplink_weights == "lsfd")
-        if self.n_dl and radio.as_printed:
-            check_theorem(dl.antennas * radio.distortion)
-        self._built = True
 
     def _copy(self, **changes: Any) -> "Network":
         """One that is yet to be joined."""

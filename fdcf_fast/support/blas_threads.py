@@ -54,3 +54,8 @@ def blas_threads_for(rows: int) -> contextlib.AbstractContextManager[None]:
     # threadpoolctl obeys only one Python thread, so others might set a limit that nobody can lift.
     in_charge = threading.current_thread() is threading.main_thread()
     return one_blas_thread if in_charge and rows in _MIDDLING_ROWS else contextlib.nullcontext()
+
+
+def same_rounding(wanted: bool) -> contextlib.AbstractContextManager[None]:
+    """For sampled moments, which a seed must give bit for bit."""
+    return blas_threads_for(_MIDDLING_ROWS.start if wanted else 0)

@@ -4,6 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_limits
 
 import fdcf_fast as fd
 from benchmarks.peers.correlated import Correlated
@@ -61,7 +62,7 @@ def test_links_and_ues_without_gain_carry_nothing(central, processing):
         fd.maximize_wsee(net)
 
 
-@pytest.mark.parametrize("seed", [2, 5])
+@pytest.mark.parametrize("seed", [2, 4, 5])
 def test_a_seed_gives_the_same_bits_on_any_number_of_threads_and_after_pickling(seed, monkeypatch):
     def numbers(net):
         equal = fd.equal_power(net)
@@ -73,6 +74,17 @@ def test_a_seed_gives_the_same_bits_on_any_number_of_threads_and_after_pickling(
     with serial_kernels():
         serial = numbers(pickle.loads(pickle.dumps(net)))
     assert numbers(net) == serial != numbers(fd.Network(net.gains, net.params, seed=99, **net.choices()))
+
+
+@pytest.mark.parametrize("central", [False, True])
+def test_the_threads_of_blas_change_no_bit_of_the_moments(central):
+    params = fd.Params(processing="mmse", central=central, angular_spread_deg=10, moment_draws=16, clusters=4)
+    gains, found = fd.drop(300, 60, 60, seed=1), []
+    for threads in (1, 2):
+        with threadpool_limits(threads, "blas"):
+            net = fd.Network(gains, params)
+        found.append(fd.evaluate(net, fd.fractional_power(net)).se.tolist())
+    assert found[0] == found[1]
 
 
 def covariances(entry):

@@ -7,10 +7,9 @@ Every array has the APs on its last axis, padded with zeros to whole SIMD vector
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import prange
 
 from ..support.gaussian import complex_gaussians, counter_hash
-from ..support.jit import Array, ParallelKernel, allocating_inline, inline, step
+from ..support.jit import Array, ThreadedKernel, allocating_inline, inline, step
 from ..support.simd import SINGLES, largest, load, splat, store, where_positive
 
 f32 = np.float32
@@ -184,9 +183,11 @@ def draw_through_pilots(
                     store(channel, at, load(deviations, ue * n_aps + m) * load(channel, at))
 
 
-@ParallelKernel
-def draw_blocks(key: Any, first: int, deviations: Array, pilots: Pilots, channels: Array, beams: Array) -> None:
-    for block in prange(len(channels)):
+@ThreadedKernel
+def draw_blocks(
+    key: Any, first: int, deviations: Array, pilots: Pilots, channels: Array, beams: Array, start: int, stop: int
+) -> None:
+    for block in range(start, stop):
         observed, work = pilot_memory(pilots)
         stream = counter_hash(key, first + np.int64(block))
         draw_through_pilots(stream, deviations, pilots, observed, work, channels[block], beams[block])

@@ -6,10 +6,9 @@ Nothing is assumed about the distortion. The arrays are those of ``channels``, a
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import prange
 
 from ..support.gaussian import counter_hash
-from ..support.jit import Array, ParallelKernel, borrowing_step, inline, lean_step, step
+from ..support.jit import Array, ThreadedKernel, borrowing_step, inline, lean_step, step
 from ..support.simd import SINGLES, load, splat, store, total
 from .channels import add_product, draw_units, drawn_array, entry_at, put_entry, zeros
 from .fronthaul import SAMPLES, carry, to_unit_size
@@ -206,11 +205,20 @@ def _run_block(sending: Sending, stream: Any, dl: tuple[Array, Array], ul: tuple
         _average(sums, l, symbols, n_dl + l, extra, means[n_dl + l])
 
 
-@ParallelKernel
+@ThreadedKernel
 def send_blocks(
-    sending: Sending, key: Any, first: int, h_dl: Array, v_dl: Array, h_ul: Array, v_ul: Array, means: Array
+    sending: Sending,
+    key: Any,
+    first: int,
+    h_dl: Array,
+    v_dl: Array,
+    h_ul: Array,
+    v_ul: Array,
+    means: Array,
+    start: int,
+    stop: int,
 ) -> None:
     """Fill ``means``, which is ``[block, UE, what is averaged]``, from each block's channels and beams."""
-    for block in prange(len(means)):
-        stream = counter_hash(key, first + np.int64(block))
+    for block in range(start, stop):
+        stream = counter_hash(key, first + block)
         _run_block(sending, stream, (h_dl[block], v_dl[block]), (h_ul[block], v_ul[block]), means[block])

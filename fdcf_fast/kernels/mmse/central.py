@@ -10,7 +10,6 @@ A cohort is the UEs with the same APs, which share ``A`` and its factor.
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import prange
 
 from ..support.batches import (
     BATCH,
@@ -29,7 +28,7 @@ from ..support.batches import (
     solve,
     write,
 )
-from ..support.jit import Array, ParallelKernel, inline, lean_step, step
+from ..support.jit import Array, ThreadedKernel, inline, lean_step, step
 from ..support.simd import total
 from .estimates import Estimator, clear, draw_units, estimate, mark_live, n_units, put_draws
 
@@ -269,11 +268,17 @@ def _sum_shard(
                 )
 
 
-@ParallelKernel
+@ThreadedKernel
 def add_central_sums(
-    estimator: Estimator, central: Central, start: int, stop: int, first: int, last: int, sums: Sums, left: Array
+    estimator: Estimator,
+    central: Central,
+    cohorts: tuple[int, int],
+    first: int,
+    last: int,
+    sums: Sums,
+    start: int,
+    stop: int,
 ) -> None:
-    """Add the batches from ``first`` up to ``last`` for some cohorts. A shard that is done clears its ``left``."""
-    for shard in prange(len(left)):
-        _sum_shard(estimator, central, (start, stop), first, last, np.int64(shard), sums)
-        left[shard] = 0
+    """Add the batches from ``first`` up to ``last`` for a range of cohorts, to these shards."""
+    for shard in range(start, stop):
+        _sum_shard(estimator, central, cohorts, first, last, shard, sums)

@@ -3,11 +3,10 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import prange
 
 from ..support.batches import BATCH, batches, entry, plus_product, set_entry
 from ..support.gaussian import complex_gaussians, counter_hash
-from ..support.jit import Array, ParallelKernel, lean_step, step
+from ..support.jit import Array, ThreadedKernel, lean_step, step
 from .estimates import clear, phase_of, put_draws
 
 
@@ -53,9 +52,8 @@ def _draw_batch(links: Channels, stream: Any, batch: int, out: Array, units: Arr
             _add_product(links.whitening[m, pilot], drawn, pilot * order, 1.0, units[m], pilot * order)
 
 
-@ParallelKernel
-def draw_channels(links: Channels, key: Any, first: int, out: Array, units: Array, left: Array) -> None:
-    """Fill ``out``, and ``units`` as ``Estimator.given``, for the batches from ``first``. Each clears its ``left``."""
-    for batch in prange(len(units)):
-        _draw_batch(links, counter_hash(key, first + np.int64(batch)), np.int64(batch), out, units[batch])
-        left[batch] = 0
+@ThreadedKernel
+def draw_channels(links: Channels, key: Any, first: int, out: Array, units: Array, start: int, stop: int) -> None:
+    """Fill ``out``, and ``units`` as ``Estimator.given``, for the batches from ``first``."""
+    for batch in range(start, stop):
+        _draw_batch(links, counter_hash(key, first + batch), batch, out, units[batch])

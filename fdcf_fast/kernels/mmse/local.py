@@ -7,7 +7,6 @@ real matrix product, over the packed entries and the draws.
 from typing import NamedTuple
 
 import numpy as np
-from numba import prange
 
 from ..support.batches import (
     BATCH,
@@ -22,7 +21,7 @@ from ..support.batches import (
     solve,
     write,
 )
-from ..support.jit import Array, ParallelKernel, inline, lean_step, step
+from ..support.jit import Array, ThreadedKernel, inline, lean_step, step
 from ..support.simd import total
 from .estimates import Estimator, clear, draw_units, estimate, mark_live, n_units, put_draws
 
@@ -194,11 +193,10 @@ def _sum_at_ap(estimator: Estimator, local: Local, m: int, first: int, last: int
             sums.outer[m, ues[b], i] += total(read(memory.outer, b * size + i))
 
 
-@ParallelKernel
+@ThreadedKernel
 def add_local_sums(
-    estimator: Estimator, local: Local, aps: Array, first: int, last: int, sums: Sums, left: Array
+    estimator: Estimator, local: Local, aps: Array, first: int, last: int, sums: Sums, start: int, stop: int
 ) -> None:
-    """Add the batches from ``first`` up to ``last`` at these APs. ``left`` becomes zero for each that is done."""
-    for index in prange(len(aps)):
+    """Add the batches from ``first`` up to ``last`` at these APs."""
+    for index in range(start, stop):
         _sum_at_ap(estimator, local, aps[index], first, last, sums)
-        left[index] = 0

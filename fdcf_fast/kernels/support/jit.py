@@ -1,10 +1,12 @@
 """How kernels are compiled, cached and spread over threads."""
 
 import contextlib
+import functools
 import multiprocessing
 import os
 import threading
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from types import FunctionType
 from typing import Any
 
@@ -175,3 +177,26 @@ class ParallelKernel:
             finally:
                 _pool.lock.release()
         return self.serial(*arguments)
+
+
+class ThreadedKernel:
+    """A serial kernel, whose last two arguments are a range of items, run on Python's threads.
+
+    It suits calls of a millisecond or more. There is one machine code, so threads cannot change which products are
+    fused with their sums, and it compiles in half the time of a ``ParallelKernel``.
+    """
+
+    _PARTS_PER_THREAD = 4
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._kernel = _compile(function, parallel=False, **_IN_ORDER)
+
+    def __call__(self, *arguments: Any, count: int, operations: float) -> None:
+        wanted = operations >= 10 * ParallelKernel.MIN_OPERATIONS and _pool.usable and not shares_the_cores()
+        threads = min(numba.get_num_threads(), count) if wanted else 1
+        if threads == 1:
+            return self._kernel(*arguments, 0, count)
+        self._kernel(*arguments, 0, 0)  # compile on this thread, which Ctrl-C can reach
+        edges = np.linspace(0, count, min(count, self._PARTS_PER_THREAD * threads) + 1).astype(int).tolist()
+        with ThreadPoolExecutor(threads) as pool:
+            list(pool.map(functools.partial(self._kernel, *arguments), edges[:-1], edges[1:]))

@@ -1,4 +1,4 @@
-"""What the releases promised. 0.1.0 wrote the samples in ``cases/version_1``, and 0.2.0 those in ``version_2``."""
+"""What the releases promised. Release 0.N.0 wrote the samples in ``cases/version_N``."""
 
 import json
 import pickle
@@ -13,7 +13,7 @@ import fdcf_fast as fd
 from tests.support import CASES, assert_same_gains, import_torch
 from tests.surface import surface
 
-SAMPLES, SECOND = CASES / "version_1", CASES / "version_2"
+SAMPLES, SECOND, THIRD = (CASES / f"version_{number}" for number in (1, 2, 3))
 each_release = pytest.mark.parametrize(
     "released", [json.loads((folder / "surface.json").read_text()) for folder in (SAMPLES, SECOND)], ids=["1", "2"]
 )
@@ -139,3 +139,27 @@ def test_a_study_of_designs_resumes(tmp_path):
     after = fd.sweep({"duplex": ["full", "half"]}, drops=3, downlink_distortion="exact", out=tmp_path, **study)
     pd.testing.assert_frame_equal(after[after["drop"] < 2].reset_index(drop=True), before, check_exact=True)
     assert (len(before), len(after)) == (8, 12)
+
+
+@pytest.mark.parametrize("suffix", ["mat", "npz", "json", "csv"])
+def test_a_result_on_sampled_moments_keeps_its_numbers(suffix, recwarn):
+    saved = fd.load_result(THIRD / f"result.{suffix}")
+    net = saved.network(fd.load_gains(THIRD / "gains.mat"))
+    assert net.seed == 7 and net.tuning is not None and not recwarn
+    assert_allclose(fd.evaluate(net, saved).se_ul, saved.fields["se_ul"], rtol=1e-4)
+
+
+def test_saved_covariances_open():
+    gains = fd.load_gains(THIRD / "covariances.npz")
+    assert_allclose(gains.covariances["r_ul"][..., 0, 1], 0.25j * gains.beta_ul)
+    assert_allclose(gains.covariances["los_ul"][..., 1], 1j * np.sqrt(gains.beta_ul / 2))
+
+
+@pytest.mark.filterwarnings("ignore:.*other library versions")
+def test_a_study_with_central_points_resumes(tmp_path):
+    shutil.copytree(THIRD / "study", tmp_path, dirs_exist_ok=True)
+    study = {"seed": 1, "n_aps": 8, "n_dl": 3, "n_ul": 2, "side_km": 0.4, "symbol_blocks": 10, "out": tmp_path}
+    before = fd.load_sweep(tmp_path)
+    after = fd.sweep({"central": [False, True], "uplink_weights": ["equal", "lsfd"]}, drops=3, **study)
+    pd.testing.assert_frame_equal(after[after["drop"] < 2].reset_index(drop=True), before, check_exact=True)
+    assert before["uplink_weights"].isna().equals(before["central"]) and len(after) == 12

@@ -70,6 +70,7 @@ class NormalForm:
         self._rows = rows = aps if len(aps) < n_aps else slice(None)
         ap_tiles, n_tiles = -(-len(aps) // TILE), -(-len(aps) // TILE) - (-n_ul // TILE)
         self.lanes = np.concatenate([np.arange(len(aps)), ap_tiles * TILE + np.arange(n_ul)])
+        self._uplinks = (ap_tiles * n_dl + np.arange(n_ul)) * TILE + np.arange(n_ul) % TILE  # in a flat array of links
         root, distortion, slope = per_lane = aligned_zeros((3, n_tiles, TILE))
         per_ap = np.array([radio.b / (radio.a * np.sqrt(radio.rho_dl)), radio.distortion, radio.watts_dl])
         per_lane.reshape(3, -1)[:, : len(aps)] = per_ap[:, rows]
@@ -95,9 +96,8 @@ class NormalForm:
 
     def _put_uplink(self, uplink: Uplink) -> None:
         form, n_dl, ues = self.form, len(self.form.pilot), np.arange(len(uplink.signal))
-        rows = form.signal[form.ap_tiles * n_dl :]
-        rows.fill(0.0)
-        rows[ues, ues % TILE] = uplink.signal
+        form.signal[form.ap_tiles * n_dl :] = 0.0
+        form.signal.put(self._uplinks, uplink.signal)
         into_tiles(uplink.from_aps[self._rows], form.coupling[: form.ap_tiles, n_dl:])
         into_tiles(uplink.from_ues, form.coupling[form.ap_tiles :, n_dl:])
         form.coupling[form.ap_tiles + ues // TILE, n_dl + ues, ues % TILE] += uplink.own_distortion
@@ -136,14 +136,15 @@ class NormalForm:
 
     def split(self, links: Array) -> tuple[Array, Array]:
         """An array over the form's links as the downlink's, AP by UE, and the uplink's."""
-        n_dl, n_tiles, ues = self._sizes[1], self.form.ap_tiles, np.arange(self._sizes[2])
-        return self.by_ap(links[: n_tiles * n_dl].reshape(n_tiles, n_dl, TILE)), links[n_tiles * n_dl + ues, ues % TILE]
+        (n_aps, n_dl, _), n_tiles = self._sizes, self.form.ap_tiles
+        dl = self.by_ap(links[: n_tiles * n_dl].reshape(n_tiles, n_dl, TILE)) if n_dl else np.empty((n_aps, 0))
+        return dl, links.take(self._uplinks)
 
     def join(self, dl: Array, ul: Array) -> Array:
-        n_dl, n_tiles, ues = self._sizes[1], self.form.ap_tiles, np.arange(len(ul))
-        links = aligned_zeros(self.form.signal.shape)
-        into_tiles(dl[self._rows], links[: n_tiles * n_dl].reshape(n_tiles, n_dl, TILE))
-        links[n_tiles * n_dl + ues, ues % TILE] = ul
+        n_dl, n_tiles, links = self._sizes[1], self.form.ap_tiles, aligned_zeros(self.form.signal.shape)
+        if n_dl:
+            into_tiles(dl[self._rows], links[: n_tiles * n_dl].reshape(n_tiles, n_dl, TILE))
+        links.put(self._uplinks, ul)
         return links
 
 

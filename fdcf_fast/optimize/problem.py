@@ -47,12 +47,14 @@ class Problem:
         self.form, self.has_lsfd = net.normal_form.form, net.normal_form.has_lsfd
         n_dl = len(self.form.pilot)  # the streams that APs carry; the others are their own transmitters
         self.n_dl_rows = self.form.ap_tiles * n_dl
-        self.row_stream = np.concatenate([np.arange(self.n_dl_rows) % max(n_dl, 1), np.arange(n_dl, net.n_ues)])
+        self.row_stream = np.arange(n_dl - self.n_dl_rows, net.n_ues)
+        self.row_stream[: self.n_dl_rows] %= max(n_dl, 1)
         self.heard = self.per_stream(self.form.signal) > 0
         # The streams that have variables.
         self.active = self.heard & (self.min_se > 0) if self.objective.only_floors_need_power else self.heard
         if self.has_lsfd or self.active is not self.heard:
             self.form = copy_of(self.form)
+        if self.active is not self.heard:
             self.form.signal[~self.active[self.row_stream]] = 0.0
 
         own_weights = np.ones(net.n_ues) if weights is None and objective != "wsee" else self.weights

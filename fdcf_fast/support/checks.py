@@ -30,6 +30,8 @@ def subscript(*index: Any) -> str:
 
 def real_view(name: str, value: Any) -> np.ndarray:
     """Any real array-like as an array, which may share the caller's memory."""
+    if type(value) is np.ndarray and value.dtype.kind == "f":
+        return value
     if hasattr(value, "toarray"):
         value = value.toarray()
     if np.ma.is_masked(value):
@@ -96,6 +98,8 @@ def truth_value(name: str, value: Any) -> bool:
 
 def per_ue(name: str, value: Any, n_dl: int, n_ul: int) -> Array:
     """One non-negative number per UE; a single number is shared by all."""
+    if type(value) is float and 0 <= value < math.inf:
+        return np.full(n_dl + n_ul, value)
     array = real_array(name, value)
     require_nonnegative(name, array)
     if array.ndim == 0:

@@ -31,7 +31,7 @@ class Combining(NamedTuple):
     starts: Array  # [cohort, (its first link, its first member)], and a last row for the ends
     members: Array  # [member, (UE, its own slot)]
     most_links: int  # of a cohort
-    white: bool  # whether d is just the power at an antenna
+    white: bool  # whether d is just the power at an antenna, so that cohorts with every AP share it
 
 
 class Decoder(NamedTuple):
@@ -88,10 +88,9 @@ def _group_size(combining: Combining, cohort: int) -> int:
 def _fill_floor(combining: Combining, theta: Array, group: Array, first: int, floor: Array, decoder: Decoder) -> None:
     last = first + len(floor)
     aps, per_antenna, at_antenna = combining.ap[first:last], decoder.per_antenna, decoder.at_antenna
-    if combining.white:
-        every_ap = len(floor) == combining.into_antenna.shape[1]
+    if combining.white and len(floor) == combining.into_antenna.shape[1]:
         for m in range(len(floor)):
-            floor[m] = per_antenna[m] if every_ap else per_antenna[np.uint64(aps[m])]
+            floor[m] = per_antenna[m]
         return
     thermal, distortion = combining.per_link[THERMAL, first:last], combining.per_link[DISTORTION, first:last]
     for m in range(len(floor)):

@@ -1,6 +1,7 @@
 """Running the compiled barrier method on a problem."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -30,6 +31,26 @@ _STATUS = {
 }
 
 
+def _alternate(problem: Problem, goal: int, x: Array, scalars: Array, advance: Callable[[int], int]) -> int:
+    """Renew LSFD's weights between steps. A verdict counts only under the best weights for ``x``, which steps move."""
+    raises_level, are_best = goal != loop.OBJECTIVE, False
+    if raises_level:  # other starts are feasible under the weights that they come with
+        problem.reweigh(x)
+        are_best = True
+    while True:
+        before, earlier = scalars[STEPS], x.copy()
+        outcome = advance(1 if raises_level else 2)
+        if outcome in (loop.MAX_ITER, loop.STALLED) or (
+            outcome != loop.PAUSED and are_best and scalars[STEPS] == before
+        ):
+            return outcome
+        are_best = raises_level or outcome != loop.PAUSED or before >= _STEPS_AHEAD
+        if are_best:
+            problem.reweigh(x)
+        else:
+            problem.reweigh_ahead(x, earlier)
+
+
 def _run(problem: Problem, x: Array, goal: int, barrier: float, tols: tuple[float, float], max_iter: int) -> Run:
     n_streams, form, task = problem.net.n_ues, problem.form, problem.task
     if goal != loop.OBJECTIVE:
@@ -45,22 +66,19 @@ def _run(problem: Problem, x: Array, goal: int, barrier: float, tols: tuple[floa
     history, best = np.empty(max_iter + 1), np.array(x)
     products = _OPERATIONS_PER_CALL / pass_cost(form)
     steps_per_call = 1 + int(4 * products / n_streams)  # a step may factorise every floor
-    if problem.has_lsfd:  # the weights are renewed between calls
-        steps_per_call = min(steps_per_call, 2 if goal == loop.OBJECTIVE else 1)
-    outcome, earlier, leads = loop.PAUSED, None, problem.has_lsfd and goal == loop.OBJECTIVE
-    while outcome == loop.PAUSED:
-        before = system.scalars[STEPS]
-        if earlier is None:
-            problem.reweigh(point.x)
-        else:
-            problem.reweigh_ahead(point.x, earlier)
-        earlier = point.x.copy() if leads and before < _STEPS_AHEAD else None
-        arguments = (point, trial, system, work, history, best, steps_per_call, products)
-        outcome = loop.run_barrier(problem.form, task, goal, *tols, *arguments)
-        stale = problem.has_lsfd and system.scalars[STEPS] > before  # the weights must be the best for the result
-        if stale and outcome in (loop.CONVERGED, loop.UNREACHABLE):
-            outcome = loop.PAUSED
-    problem.reweigh(best)
+
+    def advance(steps: int) -> int:
+        return int(
+            loop.run_barrier(form, task, goal, *tols, point, trial, system, work, history, best, steps, products)
+        )
+
+    if problem.has_lsfd:
+        outcome = _alternate(problem, goal, point.x, system.scalars, advance)
+        if outcome != loop.CONVERGED or not np.array_equal(best, point.x):
+            problem.reweigh(best)
+    else:
+        while (outcome := advance(steps_per_call)) == loop.PAUSED:
+            pass
     steps, residual = int(system.scalars[STEPS]), system.scalars.item(RESIDUAL)
     pressure = work.duals[:n_streams] * point.state[SINR, :n_streams] / (system.scalars[SCALE] or 1.0)
     return Run(

@@ -7,7 +7,9 @@ Both sums are one in the solved design. APs choose in turn, so each sees what th
 import math
 from typing import NamedTuple
 
-from ..support.jit import Array, borrowing_step, kernel
+import numpy as np
+
+from ..support.jit import Array, borrowing_step, inline, kernel
 
 SENDS, RECEIVES = 1, 2  # a mode is a sum of these
 
@@ -39,18 +41,31 @@ _UNSERVED = -1e4
 _LEAST_GAIN = 1e-7
 
 
-@borrowing_step
+@inline
+def _ratio(signal: float, noise: float) -> float:
+    return max(max(signal, 0.0) ** 2 / max(noise, 1e-3 * abs(signal), 1e-12), 1e-3)
+
+
+@inline
+def _slope(model: Surrogate, k: int, ratio: float, links: float) -> float:
+    """Of ``_value`` in the ratio. It is concave, so its tangent rules out most links without a logarithm."""
+    if links < 0.5 or model.sinr[k] * ratio < model.target[k]:
+        return math.inf
+    return model.by_rate[k] * model.sinr[k] / (1.0 + model.sinr[k] * ratio) + model.by_floor[k] / (ratio * ratio)
+
+
+@inline
 def _value(model: Surrogate, k: int, signal: float, noise: float, links: float) -> float:
     if links < 0.5:
         return _UNSERVED
-    ratio = max(max(signal, 0.0) ** 2 / max(noise, 1e-3 * abs(signal), 1e-12), 1e-3)
+    ratio = _ratio(signal, noise)
     sinr, target = model.sinr[k] * ratio, model.target[k]
-    value = model.by_rate[k] * math.log1p(sinr) + model.by_floor[k] * (1.0 - 1.0 / ratio)
+    value = model.by_rate[k] * math.log(1.0 + sinr) + model.by_floor[k] * (1.0 - 1.0 / ratio)
     # A floor that has no price yet will have one, when power control must make up for the loss.
     return value - (model.by_rate[k] * target * (target / (sinr + 1e-300) - 1.0) if sinr < target < 1e6 * sinr else 0.0)
 
 
-@borrowing_step
+@inline
 def _add(model: Surrogate, choice: Choice, m: int, sign: float) -> None:
     for j in range(model.first[m], model.first[m + 1]):
         if choice.on[j]:
@@ -60,7 +75,7 @@ def _add(model: Surrogate, choice: Choice, m: int, sign: float) -> None:
             choice.sums[2, k] += sign
 
 
-@borrowing_step
+@inline
 def _mode(model: Surrogate, j: int) -> int:
     return SENDS if model.stream[j] < model.n_dl else RECEIVES
 
@@ -72,23 +87,28 @@ def _choose(
     """Return what AP m's best option gains over its present one, and take it if ``apply``."""
     start, count, sums = model.first[m], model.first[m + 1] - model.first[m], choice.sums
     without, worth, best_links, order = scratch[0], scratch[1], scratch[2], scratch[3]
+    ratios, slopes = scratch[5], scratch[6]
     _add(model, choice, m, -1.0)
     for i in range(count):
         k = model.stream[start + i]
         without[i] = _value(model, k, sums[0, k], sums[1, k], sums[2, k])
+        ratios[i] = _ratio(sums[0, k], sums[1, k])
+        slopes[i] = _slope(model, k, ratios[i], sums[2, k])
     present, best, best_width, best_count = 0.0, -model.mode_cost[0, m], choice.width[m], 0
     for width in range(len(model.signal)):
         if forced_width >= 0 and width != forced_width and width != choice.width[m]:
             continue
         wanted, present_mode = 0, 0
+        signals, noises, link_cost = model.signal[width], model.noise[width], model.link_cost[width, m]
         for i in range(count):
-            j, k = start + i, model.stream[start + i]
-            value = _value(
-                model, k, sums[0, k] + model.signal[width, j], sums[1, k] + model.noise[width, j], sums[2, k] + 1
-            )
-            worth[i] = value - without[i] - model.link_cost[width, m] + bias[j]
-            if width == choice.width[m] and choice.on[j]:
-                present, present_mode = present + worth[i], present_mode | _mode(model, j)
+            j = np.uint64(start + i)
+            k, is_present = np.uint64(model.stream[j]), width == choice.width[m] and choice.on[j]
+            signal, noise, cost = sums[0, k] + signals[j], sums[1, k] + noises[j], link_cost - bias[j]
+            if slopes[i] * max(_ratio(signal, noise) - ratios[i], 1e-300) <= cost and not is_present:
+                continue
+            worth[i] = _value(model, np.int64(k), signal, noise, sums[2, k] + 1) - without[i] - cost
+            if is_present:
+                present, present_mode = present + worth[i], present_mode | _mode(model, start + i)
             if worth[i] > 0:
                 place, wanted = wanted, wanted + 1
                 while place and worth[int(order[place - 1])] < worth[i]:

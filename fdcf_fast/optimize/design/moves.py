@@ -31,7 +31,7 @@ def _serves_all(choice: Choice) -> bool:
 class Mover:
     def __init__(self, pricing: Pricing) -> None:
         self._pricing, self._model, n_aps = pricing, pricing.model, len(pricing.choice.width)
-        self._scratch, self._gains = np.empty((5, len(self._model.sinr))), np.zeros(n_aps)
+        self._scratch, self._gains = np.empty((7, len(self._model.sinr))), np.zeros(n_aps)
         self._no_bias, self._free = np.zeros(len(pricing.aps)), np.full(n_aps, -1)
         self._value = self._improve(np.arange(n_aps), 0, self._no_bias, self._free)[0]
         self._keenest_first = np.argsort(-self._gains, kind="stable")

@@ -162,6 +162,7 @@ def test_edges(edge):
     assert newton.metrics.wsee == pytest.approx(sca.metrics.wsee, rel=5e-3)
 
 
+@pytest.mark.slow
 def test_a_thousand_ues_on_twenty_pilots_need_no_three_way_array():
     gains, params = fd.drop(128, 500, 500, seed=1), fd.Params(pilots_dl=10, pilots_ul=10, fronthaul_bps=1e9)
     fd.maximize_wsee(network(), min_se=0)  # compiles

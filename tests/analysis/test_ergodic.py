@@ -26,6 +26,7 @@ def test_expected_values(name):
 
 
 @pytest.mark.parametrize("seed", [1, 3, 5, 9, 13])
+@pytest.mark.slow
 def test_drawing_every_channel_gives_the_same_rates_and_the_exact_bound(seed):
     net = varied_network(seed)
     assert net.params.downlink_distortion == "exact"

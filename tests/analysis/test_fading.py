@@ -16,6 +16,7 @@ def both(rates, name):
 
 
 @SEEDS
+@pytest.mark.slow
 def test_the_moments_are_those_of_the_slow_simulation(seed):
     net = spatial_network(seed, moment_draws=30_000)
     allocation = fd.random_power(net, seed=seed)
@@ -93,6 +94,7 @@ def test_real_symbols_give_the_closed_form(seed):
         assert (both(rates, "stderr") < 0.1 * se).all()
 
 
+@pytest.mark.slow
 def test_the_stated_sampling_error_is_true():
     nets = [fd.Network(net.gains, net.params, seed=seed) for net in [spatial_network(2)] for seed in range(40)]
     allocation = fd.random_power(nets[0], seed=0)

@@ -12,6 +12,8 @@ from scipy.io import loadmat
 import fdcf_fast as fd
 from tests.support import CASES, EXPECTED, ROOT, case, network
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def run(octave, tmp_path):

@@ -99,6 +99,7 @@ def test_the_command_line_retunes_and_states_its_sampling_error(tmp_path, capsys
     assert main(["optimize", "--retune", "1"]) == main(["evaluate", "--knows", "estimates"]) == 2
 
 
+@pytest.mark.slow
 def test_octave_takes_covariances_and_keeps_a_retuned_network(octave, tmp_path):
     savemat(tmp_path / "g.mat", IN_MATLAB)
     octave(

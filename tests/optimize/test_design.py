@@ -54,6 +54,7 @@ def test_any_model_and_objective_gives_a_sound_design_no_worse_than_the_papers(s
 
 
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.slow
 def test_it_is_never_worse_than_choose_bits_and_the_widths_it_skips_could_not_win(seed):
     net = wide_network(seed)
     params = net.params.replace(p_fronthaul_traffic_w=10 * (seed % 2))

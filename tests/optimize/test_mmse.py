@@ -20,7 +20,8 @@ def test_newton_agrees_with_sca(seed, objective):
     net = spatial_network(seed)
     floor = 0.7 * fd.max_min_se(net).metrics.min_se
     newton, sca = (
-        optimize(net, objective, {"min_se": floor, "method": method, "tol": 1e-8}) for method in ("newton", "sca")
+        optimize(net, objective, {"min_se": floor, **own})
+        for own in ({"method": "newton"}, {"method": "sca", "tol": 1e-8})
     )
     assert newton.history[-1] == pytest.approx(sca.history[-1], rel=2e-3, abs=2e-3)
     for solution in (newton, sca):

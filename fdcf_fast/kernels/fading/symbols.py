@@ -8,16 +8,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..support.gaussian import counter_hash
-from ..support.jit import Array, ThreadedKernel, borrowing_step, inline, lean_step, step
+from ..support.jit import Array, ThreadedKernel, lean_step, step
 from ..support.simd import SINGLES, load, splat, store, total
-from .channels import add_product, draw_units, drawn_array, entry_at, put_entry, zeros
+from .channels import add_product, draw_units, drawn_array, entry_at, put_entry
 from .fronthaul import SAMPLES, carry, to_unit_size
+from .products import add_received, add_weighted, clear, new_block, select
 
 f32 = np.float32
 # What is averaged over a block, for each UE's output y and its symbol s.
 OVERLAP_REAL, OVERLAP_IMAGINARY, OUTPUT_POWER, SYMBOL_POWER = range(4)
 CHANNEL, BEAM = range(2)
-_TERMS_IN_CACHE = 128
 
 
 class Sending(NamedTuple):
@@ -29,70 +29,6 @@ class Sending(NamedTuple):
     levels: Array  # of the quantizers, as `carry` takes them
     scramble: bool
     central: bool  # whether the fronthaul carries the antennas' samples, and not the UEs'
-
-
-@lean_step
-def _select(drawn: Array, factors: Array, m: int, sign: float, out: Array, by_ue: int, by_antenna: int) -> None:
-    """Copy the vectors of the APs from ``m``, times their factors, to row ``k by_ue + n by_antenna``.
-
-    ``sign`` is that of the imaginary part.
-    """
-    _, _, n_antennas, n_aps = drawn.shape
-    for k in range(len(factors)):
-        factor = load(factors, k * n_aps + m)
-        for n in range(n_antennas):
-            real, imaginary = entry_at(drawn, (k * n_antennas + n) * n_aps + m)
-            put_entry(out, (k * by_ue + n * by_antenna) * SINGLES, real * factor, imaginary * factor * f32(sign))
-
-
-@borrowing_step
-def _add_weighted(coefficients: Array, inputs: Array, out: Array) -> None:
-    """``out[r] += sum_j inputs[j] conj(coefficients[r, j])``, at each AP. Two samples fill AVX2's registers."""
-    n_terms, length = inputs.shape[1], SAMPLES * SINGLES
-    for t in range(0, length, 2 * SINGLES):
-        for r in range(out.shape[1]):
-            first, second = entry_at(out, r * length + t), entry_at(out, r * length + t + SINGLES)
-            for j in range(n_terms):
-                factor = entry_at(coefficients, (r * n_terms + j) * SINGLES)
-                first = add_product(first, entry_at(inputs, j * length + t), factor)
-                second = add_product(second, entry_at(inputs, j * length + t + SINGLES), factor)
-            put_entry(out, r * length + t, first[0], first[1])
-            put_entry(out, r * length + t + SINGLES, second[0], second[1])
-
-
-@inline
-def _everywhere(sources: Array, j: int, t: int) -> tuple[Any, Any]:
-    return splat(sources[np.uint64(t), np.uint64(j), 0]), splat(sources[np.uint64(t), np.uint64(j), 1])
-
-
-@borrowing_step
-def _add_received(channels: Array, sources: Array, out: Array) -> None:
-    """``out[r] += sum_j channels[r, j] conj(sources[:, j])``, where every AP hears the same sources."""
-    n_terms = sources.shape[1]
-    for r in range(out.shape[1]):
-        for start in range(0, n_terms, _TERMS_IN_CACHE):
-            for t in range(0, SAMPLES, 2):
-                at = (r * SAMPLES + t) * SINGLES
-                first, second = entry_at(out, at), entry_at(out, at + SINGLES)
-                for j in range(start, min(start + _TERMS_IN_CACHE, n_terms)):
-                    channel = entry_at(channels, (r * n_terms + j) * SINGLES)
-                    first = add_product(first, channel, _everywhere(sources, j, t))
-                    second = add_product(second, channel, _everywhere(sources, j, t + 1))
-                put_entry(out, at, first[0], first[1])
-                put_entry(out, at + SINGLES, second[0], second[1])
-
-
-@lean_step
-def _clear(block: Array) -> None:
-    for i in range(0, block.size, SINGLES):
-        store(block, i, zeros())
-
-
-@step
-def _samples(rows: int) -> Array:
-    block = drawn_array(rows, np.int64(SAMPLES), np.int64(SINGLES))
-    _clear(block)
-    return block
 
 
 @step
@@ -120,7 +56,7 @@ def _average(outputs: Array, k: int, symbols: Array, row: int, extra: Array, mea
 def _downlink(sending: Sending, stream: Any, symbols: Array, channel: Array, beam: Array, sources: Array) -> Array:
     """Return what each UE hears of each lane, and leave what the antennas send in ``sources``, after the uplink UEs."""
     (n_dl, n_ul), n_tx, n_aps = sending.ue_to_ue.shape, channel.shape[2], len(sending.residual)
-    heard, streams, sent, phases = _samples(n_dl), _samples(n_dl), _samples(n_tx), _samples(np.int64(1))
+    heard, streams, sent, phases = new_block(n_dl), new_block(n_dl), new_block(n_tx), new_block(np.int64(1))
     coefficients = drawn_array(n_dl, n_tx, np.int64(SINGLES))
     for m in range(0, channel.shape[3] if n_dl else 0, SINGLES):
         for row in range(n_dl * SAMPLES):
@@ -129,13 +65,13 @@ def _downlink(sending: Sending, stream: Any, symbols: Array, channel: Array, bea
         _phases(sending.scramble, counter_hash(stream, m), phases)
         if not sending.central:
             carry(sending.levels, sending.scramble, m, phases, streams, False)
-        _clear(sent)
-        _select(beam, sending.dl[BEAM], m, -1.0, coefficients, np.int64(1), n_dl)
-        _add_weighted(coefficients, streams, sent)
+        clear(sent)
+        select(beam, sending.dl[BEAM], m, -1.0, coefficients, np.int64(1), n_dl)
+        add_weighted(coefficients, streams, sent)
         if sending.central:
             carry(sending.levels, sending.scramble, m, phases, sent, True)
-        _select(channel, sending.dl[CHANNEL], m, 1.0, coefficients, n_tx, np.int64(1))
-        _add_weighted(coefficients, sent, heard)
+        select(channel, sending.dl[CHANNEL], m, 1.0, coefficients, n_tx, np.int64(1))
+        add_weighted(coefficients, sent, heard)
         for t in range(SAMPLES):
             for n in range(n_tx):
                 for lane in range(min(SINGLES, n_aps - m)):
@@ -148,7 +84,7 @@ def _downlink(sending: Sending, stream: Any, symbols: Array, channel: Array, bea
 def _uplink(sending: Sending, stream: Any, channel: Array, beam: Array, sources: Array) -> Array:
     """Return the central unit's sums for each UE, by lane."""
     n_ul, n_rx, n_terms, width = sending.ue_to_ue.shape[1], channel.shape[2], sources.shape[1], channel.shape[3]
-    sums, outputs, received, phases = _samples(n_ul), _samples(n_ul), _samples(n_rx), _samples(np.int64(1))
+    sums, outputs, received, phases = new_block(n_ul), new_block(n_ul), new_block(n_rx), new_block(np.int64(1))
     paths, coefficients = drawn_array(n_rx, n_terms, np.int64(SINGLES)), drawn_array(n_ul, n_rx, np.int64(SINGLES))
     for m in range(0, width if n_ul else 0, SINGLES):
         draw_units(counter_hash(stream, m), received)
@@ -157,14 +93,14 @@ def _uplink(sending: Sending, stream: Any, channel: Array, beam: Array, sources:
             deviation = load(sending.residual, (j - n_ul) % len(sending.residual) * width + m)
             for at in range(j * SINGLES, paths.size, n_terms * SINGLES):
                 store(paths, at, load(paths, at) * deviation)
-        _select(channel, sending.ul[CHANNEL], m, 1.0, paths, np.int64(1), n_terms)
-        _add_received(paths, sources, received)
+        select(channel, sending.ul[CHANNEL], m, 1.0, paths, np.int64(1), n_terms)
+        add_received(paths, sources, received)
         _phases(sending.scramble, counter_hash(stream, m + 2), phases)
         if sending.central:
             carry(sending.levels, sending.scramble, m, phases, received, True)
-        _clear(outputs)
-        _select(beam, sending.ul[BEAM], m, 1.0, coefficients, n_rx, np.int64(1))
-        _add_weighted(coefficients, received, outputs)
+        clear(outputs)
+        select(beam, sending.ul[BEAM], m, 1.0, coefficients, n_rx, np.int64(1))
+        add_weighted(coefficients, received, outputs)
         if not sending.central:
             carry(sending.levels, sending.scramble, m, phases, outputs, True)
         for l in range(n_ul):
@@ -185,7 +121,7 @@ def _run_block(sending: Sending, stream: Any, dl: tuple[Array, Array], ul: tuple
     draw_units(counter_hash(stream, 2), between)
     sources = np.empty((SAMPLES, n_ul + (n_dl > 0) * dl[0].shape[2] * len(sending.residual), 2), f32)
     for t in range(SAMPLES):
-        for l in range(n_ul):  # conjugated, since `_add_received` conjugates
+        for l in range(n_ul):  # conjugated, since `add_received` conjugates
             sources[t, l, 0], sources[t, l, 1] = symbols[0, n_dl + l, t, 0], -symbols[1, n_dl + l, t, 0]
     heard, extra = (
         _downlink(sending, counter_hash(stream, 3), symbols, dl[0], dl[1], sources),

@@ -42,14 +42,16 @@ class Symbols:
         )
         (h_dl, g_dl), (h_ul, g_ul) = self._links(model.dl, count), self._links(model.ul, count)
         beams = g_dl * np.float32(np.sqrt(model.rho_d[:, None] * self.eta * model.dl.serves))[:, None]
-        sent = beams.reshape(count, -1, n_dl) @ self._quantize(symbols[:, :n_dl], self.step)  # the same at every AP
+        # Every AP is sent the same symbols, so the channels multiply the beams first.
+        beams, carried = beams.reshape(count, -1, n_dl), self._quantize(symbols[:, :n_dl], self.step)
         from_ues = symbols[:, n_dl:] * np.float32(np.sqrt(model.rho_u * self.theta))[:, None]
-        dl = h_dl.reshape(count, -1, n_dl).conj().mT @ sent + self._gaussian(count, n_dl, SAMPLES)
+        dl = h_dl.reshape(count, -1, n_dl).conj().mT @ beams @ carried + self._gaussian(count, n_dl, SAMPLES)
         dl += self._gaussian(count, n_dl, model.n_ul) * np.float32(np.sqrt(model.gains.beta_ue)) @ from_ues
         leak = np.float32(np.sqrt(model.params.gamma_ri * model.gains.beta_ap))
         leak = leak.repeat(h_ul.shape[2], 0).repeat(h_dl.shape[2], 1)
-        received = self._gaussian(count, *leak.shape) * leak @ sent + self._gaussian(count, len(leak), SAMPLES)
-        received += h_ul.reshape(count, -1, model.n_ul) @ from_ues
+        leaks = self._gaussian(count, *leak.shape) * leak @ beams
+        paths = np.concatenate([leaks, h_ul.reshape(count, len(leak), -1)], 2)
+        received = paths @ np.concatenate([carried, from_ues], 1) + self._gaussian(count, len(leak), SAMPLES)
         combined = (g_ul * 1e5).conj().mT @ received.reshape(*h_ul.shape[:3], SAMPLES)
         parts = combined.view(np.float32)
         size = np.sqrt(np.einsum("bmlt,bmlt->bml", parts, parts) / SAMPLES)[..., None]

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..kernels.fading.channels import Pilots, draw_blocks
-from ..kernels.support.simd import SINGLES, aligned_zeros
+from ..kernels.support.simd import SINGLES, aligned_empty, aligned_zeros
 from ..model.estimates import Direction
 from ..model.pilots import sum_by_pilot
 from ..support.checks import Array, whole_number
@@ -56,7 +56,7 @@ class Draws:
 
     def take(self, first: int, count: int) -> tuple[np.ndarray, np.ndarray]:
         """Each is ``[draw, real or imaginary, UE, antenna, AP]``."""
-        channels, beams = padded((2, count, *self.shape))
+        channels, beams = aligned_empty((2, count, *self.shape), np.float32)
         draw_blocks(
             self._key, first, self._deviations, self._pilots, channels, beams, count=count, operations=20 * beams.size
         )

@@ -16,8 +16,9 @@ from .metrics import evaluate
 from .spatial_draws import both_draws, draws_per_round
 
 # Python regains control between rounds of blocks, for Ctrl-C. Their size depends on the network alone.
-_OPERATIONS_PER_ROUND, _MOST_BLOCKS_PER_ROUND = 2e9, 64
+_OPERATIONS_PER_ROUND, _MOST_BLOCKS_PER_ROUND = 1.3e9, 256
 _MOST_BITS_IN_SINGLES = 24
+_MOST_IMPULSES = SAMPLES // 2  # with more, sending every sample costs less
 
 
 class SymbolRates(NamedTuple):
@@ -49,15 +50,18 @@ def _sending(net: Network, allocation: Allocation, scramble: bool) -> Sending:
         size = np.sqrt(sum(net._local.terms.output_powers(loads, theta)))
         combiners, weights = net.serves_ul / size, net._local.weights_for(loads, theta) * size
         weights = weights / np.maximum(abs(weights).max(axis=0, initial=0.0), 1e-300)
+    levels, scramble = _levels(net), scramble and net.params.bits is not None
+    one_width = (levels[:, : net.n_aps] == levels[:, :1]).all()
     return Sending(
         by_ap(np.sqrt([radio.rho_dl[:, None] * net.downlink.beta, shares / radio.b[:, None]])),
         by_ap(np.array([np.sqrt(radio.rho_ul * theta * net.uplink.beta), combiners])),
         by_ap(np.array([weights.real, weights.imag]))[:, :, None].copy(),
         by_ap(np.sqrt(radio.beta_ap * radio.radiated)),
         np.sqrt(radio.between_ues * theta).astype(np.float32),
-        _levels(net),
-        scramble and net.params.bits is not None,
+        levels,
+        scramble,
         central,
+        bool(one_width and not (scramble or central) and net.n_dl <= _MOST_IMPULSES),
     )
 
 
@@ -92,11 +96,8 @@ def simulate_symbols(
     sending = _sending(net, allocation, truth_value("scramble", scramble))
     dl, ul = ways = both_draws(net, keys, real_pilots=True)
     antennas_dl, antennas_ul = (way.shape[2] * way.shape[3] for way in (dl, ul))
-    cost = (
-        4
-        * SAMPLES
-        * (antennas_ul * (antennas_dl * bool(net.n_dl * net.n_ul) + 4 * net.n_ul) + 4 * antennas_dl * net.n_dl)
-    )
+    per_path = bool(net.n_dl * net.n_ul) * (net.n_dl + 16 if sending.same_symbols else SAMPLES)
+    cost = 4 * antennas_ul * antennas_dl * per_path + 16 * SAMPLES * (antennas_ul * net.n_ul + antennas_dl * net.n_dl)
     per_round = draws_per_round(ways, int(np.clip(_OPERATIONS_PER_ROUND // cost, 2, _MOST_BLOCKS_PER_ROUND)))
     mean, squares = np.zeros((net.n_ues, 4)), np.zeros((net.n_ues, 4, 4))
     with progress_bar(progress, blocks, "blocks") as advance:

@@ -52,6 +52,15 @@ def test_plain_numpy_finds_the_same():
     assert (abs(np.append(*found[:2]) - slow) < 4 * 2**0.5 * np.append(*found[2:4])).all()
 
 
+@pytest.mark.parametrize("settings", [{"bits": 1}, {"bits": None, "pilots_dl": 2}, {"bits": 3, "processing": "mmse"}])
+def test_impulses_give_what_sending_every_sample_does(settings, monkeypatch):
+    net = network(21, 3, 2, n_tx=3, gamma_ri=1, **settings)
+    by_impulses = fd.simulate_symbols(net, fd.equal_power(net), blocks=40, seed=0)
+    monkeypatch.setattr("fdcf_fast.analysis.symbols._MOST_IMPULSES", 0)
+    by_samples = fd.simulate_symbols(net, fd.equal_power(net), blocks=40, seed=0)
+    assert_allclose(np.concatenate(by_impulses[:4]), np.concatenate(by_samples[:4]), rtol=1e-3)
+
+
 def test_the_errors_are_those_between_seeds_and_threads_change_no_bit():
     net = network()
     runs = np.array(

@@ -7,7 +7,7 @@ import numpy as np
 from ..barrier.memory import combine, dot
 from ..support.cholesky import factorise, solve
 from ..support.jit import Array, borrowing_step
-from ..support.simd import TILE, aligned_zeros, get, largest, maximum, put, splat
+from ..support.simd import TILE, aligned_zeros, get, largest, maximum, minimum, put, splat
 
 ROUNDS = 10  # in an iteration, which then costs about as much as one of the barrier method
 _DEPTH = 12
@@ -34,7 +34,7 @@ def mix(mixer: Mixer) -> None:
     vectors, gram, numbers = mixer.vectors, mixer.gram, mixer.numbers
     z, error, velocity, correction = vectors[UNKNOWNS], vectors[ERROR], vectors[_VELOCITY], vectors[_CORRECTION]
     for i in range(len(z) // TILE):
-        put(error, i, 0.0 - maximum(0.0 - maximum(get(error, i), -_MOST_ERROR), -_MOST_ERROR))
+        put(error, i, minimum(maximum(get(error, i), -_MOST_ERROR), _MOST_ERROR))
     size = dot(error, error)
     if size > 4.0 * numbers[_LAST_SIZE]:  # the history misleads
         numbers[_ROUNDS] = 0

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..support.jit import Array, inline, lean_step
-from ..support.simd import SINGLES, floor, load, maximum, splat, sqrt, store, where_positive
+from ..support.simd import SINGLES, floor, load, maximum, minimum, splat, sqrt, store, where_positive
 from .channels import add_product, entry_at, put_entry, zeros
 
 f32 = np.float32
@@ -17,8 +17,8 @@ TWIDDLES = np.exp(-2j * np.pi * np.arange(SAMPLES // 2) / SAMPLES).astype(np.com
 
 @inline
 def _quantized(value: Any, step_size: Any, per_step: Any, top: Any) -> Any:
-    level = maximum(floor(value * per_step) + f32(0.5), zeros() - top)
-    return where_positive(step_size, (zeros() - maximum(zeros() - level, zeros() - top)) * step_size, value)
+    level = minimum(maximum(floor(value * per_step) + f32(0.5), zeros() - top), top)
+    return where_positive(step_size, level * step_size, value)
 
 
 @lean_step
@@ -88,3 +88,12 @@ def carry(levels: Array, scramble: bool, m: int, phases: Array, block: Array, fo
         if scramble:
             _transform(block, at, True)
             _rotate(block, at, phases, -1.0)
+
+
+@lean_step
+def carry_once(levels: Array, symbols: Array, out: Array) -> None:
+    """As ``carry`` on unit symbols, where every AP has the plain quantizer of the first."""
+    step_size, top = splat(levels[STEP, 0] * f32(math.sqrt(0.5))), splat(levels[TOP_LEVEL, 0])
+    per_step = where_positive(step_size, f32(1) / step_size, f32(0))
+    for i in range(0, symbols.size, SINGLES):
+        store(out, i, _quantized(load(symbols, i), step_size, per_step, top))

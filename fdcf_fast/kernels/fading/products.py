@@ -1,11 +1,16 @@
-"""Complex products on blocks of samples, which are laid out as in ``fronthaul``."""
+"""Complex products on an even number of samples, in three layouts.
+
+A *block* is as in ``fronthaul``, with sixteen APs. A *signal* is a block with one lane. *Sources* are signals that all
+APs hear, as ``[sample, row, real or imaginary]``.
+"""
 
 from typing import Any
 
 import numpy as np
 
+from ..support.batches import plus_product
 from ..support.jit import Array, borrowing_step, inline, lean_step, step
-from ..support.simd import SINGLES, load, splat, store
+from ..support.simd import SINGLES, load, splat, store, total
 from .channels import add_product, drawn_array, entry_at, put_entry, zeros
 from .fronthaul import SAMPLES
 
@@ -28,14 +33,19 @@ def select(drawn: Array, factors: Array, m: int, sign: float, out: Array, by_ue:
 
 
 @borrowing_step
-def add_weighted(coefficients: Array, inputs: Array, out: Array) -> None:
-    """``out[r] += sum_j inputs[j] conj(coefficients[r, j])``, at each AP. Two samples fill AVX2's registers."""
-    n_terms, length = inputs.shape[1], SAMPLES * SINGLES
+def weigh(coefficients: Array, row: int, inputs: Array, out: Array, adds: bool) -> None:
+    """``sum_j inputs[j] conj(coefficients[row + r, j])`` at each AP, into ``out[r]`` or onto it.
+
+    Two samples at a time fill AVX2's registers.
+    """
+    n_terms, length = inputs.shape[1], inputs.shape[2] * SINGLES
     for t in range(0, length, 2 * SINGLES):
         for r in range(out.shape[1]):
-            first, second = entry_at(out, r * length + t), entry_at(out, r * length + t + SINGLES)
+            first = second = (zeros(), zeros())
+            if adds:
+                first, second = entry_at(out, r * length + t), entry_at(out, r * length + t + SINGLES)
             for j in range(n_terms):
-                factor = entry_at(coefficients, (r * n_terms + j) * SINGLES)
+                factor = entry_at(coefficients, ((row + r) * n_terms + j) * SINGLES)
                 first = add_product(first, entry_at(inputs, j * length + t), factor)
                 second = add_product(second, entry_at(inputs, j * length + t + SINGLES), factor)
             put_entry(out, r * length + t, first[0], first[1])
@@ -49,17 +59,17 @@ def _everywhere(sources: Array, j: int, t: int) -> tuple[Any, Any]:
 
 @borrowing_step
 def add_received(channels: Array, sources: Array, out: Array) -> None:
-    """``out[r] += sum_j channels[r, j] conj(sources[:, j])``, where every AP hears the same sources."""
-    n_terms = sources.shape[1]
+    """``out[r] += sum_j channels[r, j] sources[:, j]``, at each AP."""
+    samples, n_terms, _ = sources.shape
     for r in range(out.shape[1]):
         for start in range(0, n_terms, _TERMS_IN_CACHE):
-            for t in range(0, SAMPLES, 2):
-                at = (r * SAMPLES + t) * SINGLES
+            for t in range(0, samples, 2):
+                at = (r * samples + t) * SINGLES
                 first, second = entry_at(out, at), entry_at(out, at + SINGLES)
                 for j in range(start, min(start + _TERMS_IN_CACHE, n_terms)):
                     channel = entry_at(channels, (r * n_terms + j) * SINGLES)
-                    first = add_product(first, channel, _everywhere(sources, j, t))
-                    second = add_product(second, channel, _everywhere(sources, j, t + 1))
+                    first = plus_product(first, channel, _everywhere(sources, j, t))
+                    second = plus_product(second, channel, _everywhere(sources, j, t + 1))
                 put_entry(out, at, first[0], first[1])
                 put_entry(out, at + SINGLES, second[0], second[1])
 
@@ -71,7 +81,44 @@ def clear(block: Array) -> None:
 
 
 @step
-def new_block(rows: int) -> Array:
-    block = drawn_array(rows, np.int64(SAMPLES), np.int64(SINGLES))
+def new_block(rows: int, samples: int) -> Array:
+    block = drawn_array(rows, samples, np.int64(SINGLES))
     clear(block)
     return block
+
+
+@step
+def summed_over_aps(block: Array) -> Array:
+    signal = drawn_array(block.shape[1], block.shape[2], np.int64(1))
+    flat = signal.reshape(signal.size)
+    for i in range(len(flat)):
+        flat[i] = total(load(block, i * SINGLES))
+    return signal
+
+
+@lean_step
+def put_sources(block: Array, lanes: int, first: int, by_row: int, sources: Array) -> None:
+    """Row ``r`` of a block's first ``lanes`` becomes the sources from ``first + r by_row``."""
+    for r in range(block.shape[1]):
+        for t in range(block.shape[2]):
+            for lane in range(lanes):
+                j = np.uint64(first + r * by_row + lane)
+                sources[t, j, 0], sources[t, j, 1] = block[0, r, t, lane], block[1, r, t, lane]
+
+
+@step
+def as_sources(signal: Array) -> Array:
+    sources = np.empty((signal.shape[2], signal.shape[1], 2), f32)
+    put_sources(signal, np.int64(1), np.int64(0), np.int64(1), sources)
+    return sources
+
+
+@lean_step
+def add_mixed(matrix: Array, inputs: Array, out: Array) -> None:
+    """``out[r] += sum_j matrix[r, j] inputs[j]``, for signals."""
+    for r in range(matrix.shape[1]):
+        for j in range(matrix.shape[2]):
+            factor = (splat(matrix[0, r, j, 0]), splat(matrix[1, r, j, 0]))
+            for t in range(0, SAMPLES, SINGLES):
+                sums = plus_product(entry_at(out, r * SAMPLES + t), entry_at(inputs, j * SAMPLES + t), factor)
+                put_entry(out, r * SAMPLES + t, sums[0], sums[1])

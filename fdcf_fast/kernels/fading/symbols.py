@@ -8,11 +8,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..support.gaussian import counter_hash
-from ..support.jit import Array, ThreadedKernel, lean_step, step
-from ..support.simd import SINGLES, load, splat, store, total
+from ..support.jit import Array, ThreadedKernel, borrowing_step, step
+from ..support.simd import SINGLES, load, splat, store
 from .channels import add_product, draw_units, drawn_array, entry_at, put_entry
-from .fronthaul import SAMPLES, carry, to_unit_size
-from .products import add_received, add_weighted, clear, new_block, select
+from .fronthaul import SAMPLES, carry, carry_once, to_unit_size
+from .products import (
+    add_mixed,
+    add_received,
+    as_sources,
+    clear,
+    new_block,
+    put_sources,
+    select,
+    summed_over_aps,
+    weigh,
+)
 
 f32 = np.float32
 # What is averaged over a block, for each UE's output y and its symbol s.
@@ -29,6 +39,9 @@ class Sending(NamedTuple):
     levels: Array  # of the quantizers, as `carry` takes them
     scramble: bool
     central: bool  # whether the fronthaul carries the antennas' samples, and not the UEs'
+    # Whether every AP is sent the same quantized symbols. All is then linear in those, so the downlink's beams carry
+    # one impulse for each stream, in place of every sample.
+    same_symbols: bool
 
 
 @step
@@ -38,107 +51,126 @@ def _phases(scramble: bool, stream: Any, phases: Array) -> None:
         to_unit_size(phases)
 
 
-@lean_step
-def _average(outputs: Array, k: int, symbols: Array, row: int, extra: Array, means: Array) -> None:
-    """Row ``k`` of ``outputs``, summed over the APs and with ``extra`` added, against a ``row`` of ``symbols``."""
-    overlap, power, own = 0j, 0.0, 0.0
-    for t in range(SAMPLES):
-        real, imaginary = entry_at(outputs, (k * SAMPLES + t) * SINGLES)
-        output = complex(np.float64(total(real) + extra[0, t]), np.float64(total(imaginary) + extra[1, t]))
-        symbol = complex(np.float64(symbols[0, row, t, 0]), np.float64(symbols[1, row, t, 0]))
-        overlap += output * symbol.conjugate()
-        power, own = power + output.real**2 + output.imag**2, own + symbol.real**2 + symbol.imag**2
-    means[OVERLAP_REAL], means[OVERLAP_IMAGINARY] = overlap.real / SAMPLES, overlap.imag / SAMPLES
-    means[OUTPUT_POWER], means[SYMBOL_POWER] = power / SAMPLES, own / SAMPLES
+@step
+def _drawn_signal(stream: Any, rows: int, samples: int) -> Array:
+    signal = drawn_array(rows, samples, np.int64(1))
+    draw_units(stream, signal)
+    return signal
+
+
+@borrowing_step
+def _average(outputs: Array, symbols: Array, means: Array) -> None:
+    for k in range(len(means)):
+        real = imaginary = power = own = 0.0
+        for t in range(SAMPLES):
+            output = (np.float64(outputs[0, k, t, 0]), np.float64(outputs[1, k, t, 0]))
+            symbol = (np.float64(symbols[0, k, t, 0]), np.float64(symbols[1, k, t, 0]))
+            real, imaginary = add_product((real, imaginary), output, symbol)
+            power, own = power + output[0] ** 2 + output[1] ** 2, own + symbol[0] ** 2 + symbol[1] ** 2
+        means[k, OVERLAP_REAL], means[k, OVERLAP_IMAGINARY] = real / SAMPLES, imaginary / SAMPLES
+        means[k, OUTPUT_POWER], means[k, SYMBOL_POWER] = power / SAMPLES, own / SAMPLES
 
 
 @step
-def _downlink(sending: Sending, stream: Any, symbols: Array, channel: Array, beam: Array, sources: Array) -> Array:
-    """Return what each UE hears of each lane, and leave what the antennas send in ``sources``, after the uplink UEs."""
-    (n_dl, n_ul), n_tx, n_aps = sending.ue_to_ue.shape, channel.shape[2], len(sending.residual)
-    heard, streams, sent, phases = new_block(n_dl), new_block(n_dl), new_block(n_tx), new_block(np.int64(1))
-    coefficients = drawn_array(n_dl, n_tx, np.int64(SINGLES))
+def _downlink(sending: Sending, stream: Any, inputs: Array, channel: Array, beam: Array) -> tuple[Array, Array]:
+    """Return the signal that the UEs hear of these ``inputs``, and as sources what the antennas send."""
+    n_dl, n_tx, n_aps, samples = len(sending.ue_to_ue), channel.shape[2], len(sending.residual), inputs.shape[2]
+    heard, streams, sent = new_block(n_dl, samples), new_block(n_dl, samples), new_block(n_tx, samples)
+    coefficients, phases = drawn_array(n_dl, n_tx, np.int64(SINGLES)), new_block(np.int64(1), samples)
+    radiated = np.empty((samples, (n_dl > 0) * n_tx * n_aps, 2), f32)
     for m in range(0, channel.shape[3] if n_dl else 0, SINGLES):
-        for row in range(n_dl * SAMPLES):
-            k, t = row // SAMPLES, row % SAMPLES
-            put_entry(streams, row * SINGLES, splat(symbols[0, k, t, 0]), splat(symbols[1, k, t, 0]))
+        for k in range(n_dl):
+            for t in range(samples):
+                put_entry(streams, (k * samples + t) * SINGLES, splat(inputs[0, k, t, 0]), splat(inputs[1, k, t, 0]))
         _phases(sending.scramble, counter_hash(stream, m), phases)
-        if not sending.central:
+        if not (sending.central or sending.same_symbols):
             carry(sending.levels, sending.scramble, m, phases, streams, False)
-        clear(sent)
         select(beam, sending.dl[BEAM], m, -1.0, coefficients, np.int64(1), n_dl)
-        add_weighted(coefficients, streams, sent)
+        weigh(coefficients, np.int64(0), streams, sent, False)
         if sending.central:
             carry(sending.levels, sending.scramble, m, phases, sent, True)
         select(channel, sending.dl[CHANNEL], m, 1.0, coefficients, n_tx, np.int64(1))
-        add_weighted(coefficients, sent, heard)
-        for t in range(SAMPLES):
-            for n in range(n_tx):
-                for lane in range(min(SINGLES, n_aps - m)):
-                    j = n_ul + n * n_aps + m + lane
-                    sources[t, j, 0], sources[t, j, 1] = sent[0, n, t, lane], sent[1, n, t, lane]
-    return heard
+        weigh(coefficients, np.int64(0), sent, heard, True)
+        put_sources(sent, min(SINGLES, n_aps - m), m, n_aps, radiated)
+    return summed_over_aps(heard), radiated
 
 
 @step
-def _uplink(sending: Sending, stream: Any, channel: Array, beam: Array, sources: Array) -> Array:
-    """Return the central unit's sums for each UE, by lane."""
-    n_ul, n_rx, n_terms, width = sending.ue_to_ue.shape[1], channel.shape[2], sources.shape[1], channel.shape[3]
-    sums, outputs, received, phases = new_block(n_ul), new_block(n_ul), new_block(n_rx), new_block(np.int64(1))
-    paths, coefficients = drawn_array(n_rx, n_terms, np.int64(SINGLES)), drawn_array(n_ul, n_rx, np.int64(SINGLES))
+def _draw_paths(sending: Sending, stream: Any, m: int, paths: Array) -> None:
+    """From every antenna that sends to those of the APs from ``m``."""
+    draw_units(stream, paths)
+    n_aps, width = sending.residual.shape
+    for row in range(paths.size // SINGLES // n_aps):
+        for i in range(n_aps):
+            at = (row * n_aps + i) * SINGLES
+            store(paths, at, load(paths, at) * load(sending.residual, i * width + m))
+
+
+@step
+def _uplink(sending: Sending, stream: Any, channel: Array, beam: Array, sources: tuple[Array, Array, Array]) -> Array:
+    """Return the central unit's signal for each UE. ``sources`` are the UEs', the antennas' and the streams'."""
+    (from_ues, radiated, carried), samples, one = sources, np.int64(SAMPLES), np.int64(1)
+    n_ul, n_rx, width = sending.ue_to_ue.shape[1], channel.shape[2], channel.shape[3]
+    sums, received, leaks = new_block(n_ul, samples), new_block(n_rx, samples), new_block(n_rx, len(radiated))
+    output, phases = new_block(one, samples), new_block(one, samples)
+    paths, coefficients = new_block(n_rx, radiated.shape[1]), new_block(n_ul, n_rx)
     for m in range(0, width if n_ul else 0, SINGLES):
         draw_units(counter_hash(stream, m), received)
-        draw_units(counter_hash(stream, m + 1), paths)
-        for j in range(n_ul, n_terms):
-            deviation = load(sending.residual, (j - n_ul) % len(sending.residual) * width + m)
-            for at in range(j * SINGLES, paths.size, n_terms * SINGLES):
-                store(paths, at, load(paths, at) * deviation)
-        select(channel, sending.ul[CHANNEL], m, 1.0, paths, np.int64(1), n_terms)
-        add_received(paths, sources, received)
+        select(channel, sending.ul[CHANNEL], m, 1.0, coefficients, one, n_ul)
+        add_received(coefficients, from_ues, received)
+        _draw_paths(sending, counter_hash(stream, m + 1), m, paths)
+        if sending.same_symbols:
+            clear(leaks)
+            add_received(paths, radiated, leaks)
+            add_received(leaks, carried, received)
+        else:
+            add_received(paths, radiated, received)
         _phases(sending.scramble, counter_hash(stream, m + 2), phases)
         if sending.central:
             carry(sending.levels, sending.scramble, m, phases, received, True)
-        clear(outputs)
-        select(beam, sending.ul[BEAM], m, 1.0, coefficients, n_rx, np.int64(1))
-        add_weighted(coefficients, received, outputs)
-        if not sending.central:
-            carry(sending.levels, sending.scramble, m, phases, outputs, True)
-        for l in range(n_ul):
+        select(beam, sending.ul[BEAM], m, 1.0, coefficients, n_rx, one)
+        for l in range(n_ul):  # one at a time, which stays in the nearest cache
+            weigh(coefficients, l, received, output, False)
+            if not sending.central:
+                carry(sending.levels, sending.scramble, m, phases, output, True)
             weight = entry_at(sending.weights, l * width + m)
-            for at in range(l * SAMPLES * SINGLES, (l + 1) * SAMPLES * SINGLES, SINGLES):
-                real, imaginary = add_product(entry_at(sums, at), entry_at(outputs, at), weight)
-                put_entry(sums, at, real, imaginary)
-    return sums
+            for t in range(0, SAMPLES * SINGLES, SINGLES):
+                real, imaginary = add_product(entry_at(sums, l * SAMPLES * SINGLES + t), entry_at(output, t), weight)
+                put_entry(sums, l * SAMPLES * SINGLES + t, real, imaginary)
+    return summed_over_aps(sums)
+
+
+@step
+def _impulses(count: int) -> Array:
+    signal = np.zeros((2, count, count, 1), f32)
+    for k in range(count):
+        signal[0, k, k, 0] = 1.0
+    return signal
 
 
 @step
 def _run_block(sending: Sending, stream: Any, dl: tuple[Array, Array], ul: tuple[Array, Array], means: Array) -> None:
-    (n_dl, n_ul), one = sending.ue_to_ue.shape, np.int64(1)
-    symbols, noise = drawn_array(n_dl + n_ul, np.int64(SAMPLES), one), drawn_array(n_dl + 1, np.int64(SAMPLES), one)
-    between = drawn_array(n_dl, n_ul, one)
-    draw_units(counter_hash(stream, 0), symbols)
-    draw_units(counter_hash(stream, 1), noise)
-    draw_units(counter_hash(stream, 2), between)
-    sources = np.empty((SAMPLES, n_ul + (n_dl > 0) * dl[0].shape[2] * len(sending.residual), 2), f32)
-    for t in range(SAMPLES):
-        for l in range(n_ul):  # conjugated, since `add_received` conjugates
-            sources[t, l, 0], sources[t, l, 1] = symbols[0, n_dl + l, t, 0], -symbols[1, n_dl + l, t, 0]
-    heard, extra = (
-        _downlink(sending, counter_hash(stream, 3), symbols, dl[0], dl[1], sources),
-        np.empty((2, SAMPLES), f32),
-    )
+    (n_dl, n_ul), samples = sending.ue_to_ue.shape, np.int64(SAMPLES)
+    to_ues = _drawn_signal(counter_hash(stream, 0), n_dl + n_dl % 2, samples)
+    from_ues = _drawn_signal(counter_hash(stream, 1), n_ul, samples)
+    between, carried = _drawn_signal(counter_hash(stream, 2), n_dl, n_ul), np.empty_like(to_ues)
+    inputs = _impulses(to_ues.shape[1]) if sending.same_symbols else to_ues
+    heard, radiated = _downlink(sending, counter_hash(stream, 3), inputs, dl[0], dl[1])
+    outputs = _drawn_signal(counter_hash(stream, 4), n_dl, samples)  # the UEs' noise
+    carry_once(sending.levels, to_ues, carried)
+    if sending.same_symbols:
+        add_mixed(heard, carried, outputs)
+    else:
+        for i in range(0, heard.size, SINGLES):
+            store(outputs, i, load(outputs, i) + load(heard, i))
     for k in range(n_dl):
-        for t in range(SAMPLES):
-            extra[0, t], extra[1, t] = noise[0, k, t, 0], noise[1, k, t, 0]
         for l in range(n_ul):
-            real, imaginary = sending.ue_to_ue[k, l] * between[0, k, l, 0], sending.ue_to_ue[k, l] * between[1, k, l, 0]
-            for t in range(SAMPLES):
-                sent = (symbols[0, n_dl + l, t, 0], symbols[1, n_dl + l, t, 0])
-                extra[0, t], extra[1, t] = add_product((extra[0, t], extra[1, t]), sent, (real, -imaginary))
-        _average(heard, k, symbols, k, extra, means[k])
-    sums, extra[:] = _uplink(sending, counter_hash(stream, 4), ul[0], ul[1], sources), 0.0
-    for l in range(n_ul):
-        _average(sums, l, symbols, n_dl + l, extra, means[n_dl + l])
+            between[0, k, l, 0] *= sending.ue_to_ue[k, l]
+            between[1, k, l, 0] *= sending.ue_to_ue[k, l]
+    add_mixed(between, from_ues, outputs)
+    _average(outputs, to_ues, means[:n_dl])
+    sources = (as_sources(from_ues), radiated, as_sources(carried))
+    _average(_uplink(sending, counter_hash(stream, 5), ul[0], ul[1], sources), from_ues, means[n_dl:])
 
 
 @ThreadedKernel

@@ -132,6 +132,10 @@ def _larger(builder: Any, left: Any, right: Any) -> Any:
     return builder.select(builder.fcmp_ordered(">", left, right), left, right)
 
 
+def _smaller(builder: Any, left: Any, right: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", left, right), left, right)
+
+
 def _add(builder: Any, left: Any, right: Any) -> Any:
     return builder.fadd(left, right, flags=("contract",))
 
@@ -193,6 +197,7 @@ floor = _define(_same, _floor, 1)
 total = _reduction(_add)
 largest = _reduction(_larger)
 maximum = _define(_same, lambda context, builder, lanes, left, right: _larger(builder, left, right), 2)
+minimum = _define(_same, lambda context, builder, lanes, left, right: _smaller(builder, left, right), 2)
 sqrt = _define(_same, _root, 1)  # of values that are finite and not negative
 where_positive = _define(_same, _select, 3)
 

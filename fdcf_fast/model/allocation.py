@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..kernels.support.simd import aligned_empty
+from ..kernels.support.simd import aligned_copy
 from ..support.checks import (
     Array,
     first_entry,
@@ -40,9 +40,7 @@ class Allocation:
 
     def __init__(self, eta: ArrayLike, theta: ArrayLike) -> None:
         for name, value in (("eta", eta), ("theta", theta)):
-            given = real_view(name, value)
-            array = aligned_empty(given.shape)
-            array[...] = given
+            array = aligned_copy(real_view(name, value))
             vars(self)[f"peak_{name}"] = require_nonnegative(name, array)
             vars(self)[name] = frozen(array)
         if self.eta.ndim not in (2, 3) or self.theta.ndim < 1 or self.eta.shape[:-2] != self.theta.shape[:-1]:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..kernels.form.lsfd import Combining
+from ..kernels.support.simd import aligned_copy
 from ..support.checks import Array
 from .moments import LinkMoments
 from .pilots import pilot_numbers, same_rows
@@ -17,12 +18,10 @@ def pack_combining(terms: Terms, into_antenna: Array) -> Combining:
     leaders, cohort_of = same_rows(np.column_stack([pilots, np.packbits(serves, axis=1)]))
     cohort, ap = np.nonzero(serves[leaders])
     who = moments.mates[leaders]
-    heard = np.ascontiguousarray(
-        (radio.a[ap, None] * moments.means_at(ap, leaders[cohort]) * np.sqrt(radio.rho_ul)[who][cohort]).T
-    )
+    heard = (radio.a[ap, None] * moments.means_at(ap, leaders[cohort]) * np.sqrt(radio.rho_ul)[who][cohort]).T
     spread = (radio.b[ap, None] * moments.variance[ap, cohort] * radio.rho_ul).T if general else np.zeros((0, len(ap)))
     if np.iscomplexobj(heard):
-        heard = np.stack([heard, 1j * heard], axis=1).view(float).reshape(2 * len(heard), -1)
+        heard = np.ascontiguousarray(np.stack([heard, 1j * heard], axis=1)).view(float).reshape(2 * len(heard), -1)
         cohort, ap, who, spread = cohort.repeat(2), ap.repeat(2), who.repeat(2, axis=1), spread.repeat(2, axis=1)
     members = np.argsort(cohort_of, kind="stable")
     own_slot = (who[cohort_of] == np.arange(len(cohort_of))[:, None]).argmax(axis=1)
@@ -30,9 +29,8 @@ def pack_combining(terms: Terms, into_antenna: Array) -> Combining:
     starts = np.column_stack([np.searchsorted(cohort, edges), np.searchsorted(cohort_of[members], edges)])
     per_link = np.ascontiguousarray(np.vstack([radio.b[ap], radio.distortion[ap], spread]))
     listed, white = np.column_stack([members, own_slot[members]]), not general and bool((radio.b == 1).all())
-    return Combining(
-        heard, into_antenna, ap.copy(), per_link, who, starts, listed, int(np.diff(starts[:, 0]).max()), white
-    )
+    most_links = int(np.diff(starts[:, 0]).max())
+    return Combining(aligned_copy(heard), into_antenna, ap.copy(), per_link, who, starts, listed, most_links, white)
 
 
 def unpack_weights(combining: Combining, weights: Array, in_parts: bool) -> np.ndarray:

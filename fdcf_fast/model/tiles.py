@@ -7,7 +7,7 @@ import numpy as np
 from ..kernels.form.lsfd import Combining, best_weights
 from ..kernels.form.metrics import Senders
 from ..kernels.form.passes import Form
-from ..kernels.support.simd import TILE, aligned_empty, aligned_zeros
+from ..kernels.support.simd import TILE, aligned_copy, aligned_empty, aligned_zeros
 from ..support.checks import Array
 from .central_terms import CentralTerms
 from .cohorts import pack_combining, unpack_weights
@@ -55,9 +55,7 @@ def _link_coupling(terms: Terms, aps: np.ndarray) -> tuple[np.ndarray, ...]:
 
 def copy_of(form: Form) -> Form:
     """One whose signals and ``G`` can be changed."""
-    signal, coupling = aligned_empty(form.signal.shape), aligned_empty(form.coupling.shape)
-    signal[:], coupling[:] = form.signal, form.coupling
-    return form._replace(signal=signal, coupling=coupling)
+    return form._replace(signal=aligned_copy(form.signal), coupling=aligned_copy(form.coupling))
 
 
 class NormalForm:

@@ -20,6 +20,7 @@ from .passes import NOISE, SIGNAL, Form, span
 
 # Rows of `per_link`: b; b / a^2 - 1; and what each UE adds to d, if that is not part of the power at an antenna.
 THERMAL, DISTORTION, SPREAD = range(3)
+_WHITE, _OWN = range(2)  # the d that cohorts share, or that of the cohort at hand
 
 
 class Combining(NamedTuple):
@@ -41,8 +42,7 @@ class Decoder(NamedTuple):
     gains: Array  # w' h: [UE, slot]
     noise: Array  # per UE
     at_antenna: Array
-    per_antenna: Array  # its reciprocal
-    floor: Array  # 1 / d
+    floor: Array  # 1 / d: [_WHITE or _OWN, link]
     scaled: Array
     gram: Array
     mix: Array
@@ -51,9 +51,11 @@ class Decoder(NamedTuple):
 @allocating_inline
 def new_decoder(combining: Combining) -> Decoder:
     n_ues, slots, most = len(combining.members), len(combining.heard), combining.most_links
-    rows, small = np.empty((4, max(most, combining.into_antenna.shape[1]))), np.empty((slots + 1, slots))
+    width = (max(most, combining.into_antenna.shape[1]) + 7) // 8 * 8
+    memory, small = np.empty(4 * width + 8), np.empty((slots + 1, slots))
+    rows = memory[-np.int64(memory.ctypes.data) % 64 // 8 :][: 4 * width].reshape(4, width)  # on cache lines
     per_ue = (np.empty((n_ues, most)), np.empty((n_ues, slots)), np.empty(n_ues))
-    return Decoder(per_ue[0], per_ue[1], per_ue[2], rows[0], rows[1], rows[2], rows[3], small[1:], small[0])
+    return Decoder(per_ue[0], per_ue[1], per_ue[2], rows[0], rows[1:3], rows[3], small[1:], small[0])
 
 
 @borrowing_step
@@ -84,14 +86,10 @@ def _group_size(combining: Combining, cohort: int) -> int:
     return size
 
 
-@spliced
+@borrowing_step
 def _fill_floor(combining: Combining, theta: Array, group: Array, first: int, floor: Array, decoder: Decoder) -> None:
     last = first + len(floor)
-    aps, per_antenna, at_antenna = combining.ap[first:last], decoder.per_antenna, decoder.at_antenna
-    if combining.white and len(floor) == combining.into_antenna.shape[1]:
-        for m in range(len(floor)):
-            floor[m] = per_antenna[m]
-        return
+    aps, at_antenna = combining.ap[first:last], decoder.at_antenna
     thermal, distortion = combining.per_link[THERMAL, first:last], combining.per_link[DISTORTION, first:last]
     for m in range(len(floor)):
         floor[m] = thermal[m] * at_antenna[np.uint64(aps[m])]
@@ -105,12 +103,19 @@ def _fill_floor(combining: Combining, theta: Array, group: Array, first: int, fl
         floor[m] = 1.0 / floor[m]
 
 
-@borrowing_step
+@inline
+def _floor_row(combining: Combining, links: int) -> int:
+    return _WHITE if combining.white and links == combining.into_antenna.shape[1] else _OWN
+
+
+@spliced
 def _fill_gram(combining: Combining, theta: Array, cohort: int, decoder: Decoder) -> int:
     """Woodbury's matrix, less the identity. Return its order."""
     first, last = combining.starts[cohort, 0], combining.starts[cohort + 1, 0]
-    group, floor = combining.who[cohort, : _group_size(combining, cohort)], decoder.floor[: last - first]
-    _fill_floor(combining, theta, group, first, floor, decoder)
+    group, kind = combining.who[cohort, : _group_size(combining, cohort)], _floor_row(combining, last - first)
+    floor = decoder.floor[kind][: last - first]
+    if kind == _OWN:
+        _fill_floor(combining, theta, group, first, floor, decoder)
     for i in range(len(group)):
         row = combining.heard[i, first:last]
         for j in range(i + 1):
@@ -140,9 +145,9 @@ def _decode_member(combining: Combining, theta: Array, cohort: int, member: int,
     weights[:] = 0.0
     for i in range(len(group)):
         _add(weights, mix[i] * _root(theta[group[i]]) / _root(theta[ue]), combining.heard[i, first:last])
-    norm = noise = 0.0
+    norm, noise, floor = 0.0, 0.0, decoder.floor[_floor_row(combining, last - first)]
     for m in range(len(weights)):
-        weight = weights[m] * decoder.floor[m]
+        weight = weights[m] * floor[m]
         norm, noise, weights[m] = norm + thermal[m] * weight * weight, noise + weight * weights[m], weight
     size = 1.0 / math.sqrt(norm) if norm > 0 else 0.0
     for m in range(len(weights)):
@@ -156,7 +161,7 @@ def _decode_member(combining: Combining, theta: Array, cohort: int, member: int,
 
 @borrowing_step
 def _fill_antennas(combining: Combining, loads: Array, decoder: Decoder) -> None:
-    n_aps, at_antenna, per_antenna = combining.into_antenna.shape[1], decoder.at_antenna, decoder.per_antenna
+    n_aps, at_antenna, per_antenna = combining.into_antenna.shape[1], decoder.at_antenna, decoder.floor[_WHITE]
     at_antenna[:], gains = 1.0, combining.into_antenna
     for m in range(0, n_aps - 3, 4):
         first = second = third = fourth = splat(0.0)

@@ -351,3 +351,9 @@ def aligned_zeros(shape: tuple[int, ...], dtype: type = np.float64) -> np.ndarra
     array = aligned_empty(shape, dtype)
     array.fill(0)
     return array
+
+
+def aligned_copy(values: np.ndarray) -> np.ndarray:
+    array = aligned_empty(values.shape)
+    array[...] = values
+    return array

@@ -15,6 +15,7 @@ import numpy as np
 import fdcf_fast as fd
 from fdcf_fast.model.fading import describe_fading
 from fdcf_fast.model.schemes import describe_moments
+from fdcf_fast.support.blas_threads import same_rounding
 
 from ..peers.lbfgs import CoupledLbfgs
 from ..peers.mmse import Central, Local
@@ -24,7 +25,8 @@ from .timing import Row, figure, once, peak_megabytes, ratio, run, shown, side_b
 
 
 def _moments(net: fd.Network) -> object:
-    return describe_moments(net.uplink, True, net.params, net.terms.radio, None, 0, False)
+    with same_rounding(True):  # as in `Network`
+        return describe_moments(net.uplink, True, net.params, net.terms.radio, None, 0, False)
 
 
 def _tuned(peer: Local | Central, draws: int, at_once: tuple[int, ...]) -> partial:

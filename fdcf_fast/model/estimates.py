@@ -36,7 +36,7 @@ def _antennas(name: str, params: Params, n_aps: int, n_ues: int) -> Array:
     antennas = params.spread(name, n_aps)
     if not n_ues:  # only the power model counts them, and the kernels want one
         return np.maximum(antennas, 1.0)
-    if not antennas.all():
+    if np.count_nonzero(antennas) < n_aps:
         raise InputError(
             f"{name} is 0 at AP {counted(antennas.argmin())}, but that direction has {n_ues} UEs; "
             "0 is for a direction with none"

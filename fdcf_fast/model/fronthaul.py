@@ -28,7 +28,7 @@ class Fronthaul(NamedTuple):
 
     def ue_limit(self, n_ues: int) -> np.ndarray:
         """How many UEs of one direction each AP serves: each direction has half the link (Lemma 1)."""
-        if not self.ue_rate_bps.any():
+        if not self.ue_rate_bps[0]:  # a perfect fronthaul is so at every AP
             return np.full(len(self.a), n_ues)
         return np.minimum(self.capacity_bps / (2 * self.ue_rate_bps) * _ROUNDING, n_ues).astype(int)
 
@@ -51,7 +51,7 @@ class Fronthaul(NamedTuple):
     def rate_bps(self, ues_per_ap: np.ndarray, chooser: str) -> Array:
         rate = self.ue_rate_bps * ues_per_ap
         over = rate > self.capacity_bps * _ROUNDING
-        if over.any():
+        if np.count_nonzero(over):
             m = int(np.argmax(rate * over))
             raise FronthaulError(
                 f"under {chooser}, AP {counted(m)} has {ues_per_ap[m]} UEs, which need fronthaul_bps="
@@ -66,8 +66,8 @@ def describe_fronthaul(params: Params, n_aps: int, data_samples: int) -> Frontha
         return Fronthaul(np.ones(n_aps), np.ones(n_aps), np.zeros(n_aps), capacity)
     bits = params.spread("bits", n_aps)
     a, b = np.empty(n_aps), np.empty(n_aps)
-    for width in set(bits.tolist()):
-        chosen = bits == width
+    for width in (widths := set(bits.tolist())):
+        chosen = bits == width if len(widths) > 1 else slice(None)
         _, a[chosen], b[chosen] = optimal_quantizer(int(width))
     return Fronthaul(
         a, b, (not params.central) * bits * (2 * params.duty * data_samples / params.coherence_time_s), capacity

@@ -15,7 +15,8 @@ def hardware_power(params: Params, n_aps: int, sends: np.ndarray | bool, receive
         (params.spread("n_rx", n_aps) * chain, receives),
         (params.spread("p_fronthaul_fixed_w", n_aps), sends | receives),
     )
-    return sum((watts if idle == 1 else np.where(busy, watts, idle * watts) for watts, busy in parts), np.zeros(n_aps))
+    drawn = [watts if idle == 1 else np.where(busy, watts, idle * watts) for watts, busy in parts]
+    return drawn[0] + drawn[1] + drawn[2]
 
 
 def fixed_power(

@@ -41,7 +41,7 @@ class Radio(NamedTuple):
         """``[AP, column]``: what each AP's full load adds to the sum over APs of ``exposure`` times ``Y``."""
         if not (any_sends and exposure.size):
             return np.zeros(exposure.shape)
-        if len(exposure) > 128 and np.count_nonzero(exposure) < exposure.size / 10:
+        if len(exposure) > 128 and np.count_nonzero(exposure > 0) < exposure.size / 10:
             from scipy.sparse import csr_array
 
             return (csr_array(exposure.T) @ self.beta_ap * self.radiated).T
@@ -64,7 +64,7 @@ def describe_radio(gains: Gains, params: Params, fronthaul: Fronthaul, any_nulls
         rho_dl * (params.gamma_ri * at_once),
         gains.beta_ap,
         gains.beta_ue * (rho_ul * at_once),
-        quantizes=bool(distortion.any()),
+        quantizes=bool(np.count_nonzero(distortion)),
         # Theorem 1 is for maximum ratio; under other processing, what it leaves out would be most of the noise.
         as_printed=params.downlink_distortion == "paper"
         and params.processing == "mr"

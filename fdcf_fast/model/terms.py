@@ -148,7 +148,7 @@ class Terms(Budgets):
         exposure *= per_thermal
         with blas_threads_for(len(weights)):
             gains = moments.summed_means(a * weights.conj()) * np.sqrt(per_thermal)[:, None]  # z
-            distortion = moments.summed_means((1 - a * a / b).clip(0) * exposure, squared=True)
+            distortion = moments.summed_means(np.maximum(1 - a * a / b, 0.0) * exposure, squared=True)
             heard, from_aps = moments.summed_variances(exposure), radio.leaked_into(exposure, self.dl.serves.size > 0)
         if moments.mates.shape[1] > 1:
             ue, slot = np.nonzero(moments.mates[:, 1:] >= 0)

@@ -19,7 +19,8 @@ from .terms import Terms, Uplink
 def into_tiles(matrix: Array, out: Array) -> None:
     """From [transmitter, column] into [tile, column, lane], with zeros in the lanes left over."""
     whole, rest = divmod(len(matrix), TILE)
-    out[:whole] = matrix[: whole * TILE].reshape(whole, TILE, matrix.shape[1]).transpose(0, 2, 1)
+    if whole:
+        out[:whole] = matrix[: whole * TILE].reshape(whole, TILE, matrix.shape[1]).transpose(0, 2, 1)
     if rest:
         out[whole, :, :rest], out[whole, :, rest:] = matrix[whole * TILE :].T, 0.0
 
@@ -93,12 +94,11 @@ class NormalForm:
         self._put_uplink(terms.uplink(terms.equal_weights()))
 
     def _put_uplink(self, uplink: Uplink) -> None:
-        form, n_dl, ues = self.form, len(self.form.pilot), np.arange(len(uplink.signal))
+        form, n_dl = self.form, len(self.form.pilot)
         form.signal[form.ap_tiles * n_dl :] = 0.0
         form.signal.put(self._uplinks, uplink.signal)
         into_tiles(uplink.from_aps[self._rows], form.coupling[: form.ap_tiles, n_dl:])
-        into_tiles(uplink.from_ues, form.coupling[form.ap_tiles :, n_dl:])
-        form.coupling[form.ap_tiles + ues // TILE, n_dl + ues, ues % TILE] += uplink.own_distortion
+        into_tiles(uplink.from_ues + np.diag(uplink.own_distortion), form.coupling[form.ap_tiles :, n_dl:])
 
     @functools.cached_property
     def combining(self) -> Combining | None:

@@ -145,10 +145,10 @@ def require_memory(what: str, size: float) -> None:
 
 
 def frozen(array: np.ndarray) -> np.ndarray:
-    array.flags.writeable = False
+    array.setflags(write=False)
     return array
 
 
 def reciprocal(values: Array) -> Array:
     """Zero where there is none."""
-    return np.divide(1.0, values, out=np.zeros_like(values), where=values > 0)
+    return np.divide(1.0, values, out=np.zeros(values.shape, values.dtype), where=values > 0)

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..kernels.support.simd import aligned_copy
+from ..kernels.support.aligned import aligned_copy
 from ..support.checks import (
     Array,
     first_entry,

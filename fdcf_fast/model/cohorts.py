@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..kernels.form.lsfd import Combining
-from ..kernels.support.simd import aligned_copy
+from ..kernels.support.aligned import aligned_copy
 from ..support.checks import Array
 from .moments import LinkMoments
 from .pilots import pilot_numbers, same_rows

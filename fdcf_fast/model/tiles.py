@@ -7,7 +7,8 @@ import numpy as np
 from ..kernels.form.lsfd import Combining, best_weights
 from ..kernels.form.metrics import Senders
 from ..kernels.form.passes import Form
-from ..kernels.support.simd import TILE, aligned_copy, aligned_empty, aligned_zeros
+from ..kernels.support.aligned import aligned_copy, aligned_empty, aligned_zeros
+from ..kernels.support.simd import TILE
 from ..support.checks import Array
 from .central_terms import CentralTerms
 from .cohorts import pack_combining, unpack_weights

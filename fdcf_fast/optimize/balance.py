@@ -11,7 +11,8 @@ from ..kernels.balance.uplink import balance_uplink
 from ..kernels.barrier.memory import new_point
 from ..kernels.form.lsfd import new_decoder
 from ..kernels.form.passes import pass_cost
-from ..kernels.support.simd import TILE, aligned_empty, aligned_zeros
+from ..kernels.support.aligned import aligned_empty, aligned_zeros
+from ..kernels.support.simd import TILE
 from ..support.checks import Array
 from .problem import Problem
 from .solution import Run

@@ -13,7 +13,8 @@ from ..kernels.barrier.starts import equal_power_start, repair
 from ..kernels.form.lsfd import renew_weights
 from ..kernels.form.objectives import OBJECTIVES, Units
 from ..kernels.form.passes import LIMIT_FLOOR, SINR
-from ..kernels.support.simd import TILE, aligned_empty
+from ..kernels.support.aligned import aligned_empty
+from ..kernels.support.simd import TILE
 from ..model.allocation import Allocation
 from ..model.network import NetworkLike, as_network
 from ..model.tiles import copy_of

@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..barrier.memory import combine, dot
+from ..support.aligned import aligned_zeros
 from ..support.cholesky import factorise, solve
 from ..support.jit import Array, borrowing_step
-from ..support.simd import TILE, aligned_zeros, get, largest, maximum, minimum, put, splat
+from ..support.simd import TILE, get, largest, maximum, minimum, put, splat
 
 ROUNDS = 10  # in an iteration, which then costs about as much as one of the barrier method
 _DEPTH = 12

@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..form.passes import RATE, Form, state_shape
+from ..support.aligned import aligned_empty, aligned_zeros
 from ..support.jit import Array, borrowing_step, inline
-from ..support.simd import TILE, aligned_empty, aligned_zeros, get, put, splat, total
+from ..support.simd import TILE, get, put, splat, total
 
 LEVEL, SCORE, LOG_SLACKS = range(3)  # a point's scalars
 # The method's scalars. They hold all that a paused run needs to go on.

@@ -5,15 +5,12 @@ LLVM's own vectoriser spends short loops in overlap checks and remainders, so th
 No index is checked.
 """
 
-import ctypes
 import functools
 import itertools
-import math
 import operator
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -339,21 +336,3 @@ def split_exponent(typing: Any, lanes: Any) -> Any:
         return context.make_tuple(builder, signature.return_type, [whole, builder.bitcast(power, lanes.llvm)])
 
     return types.UniTuple(lanes, 2)(lanes), build
-
-
-def aligned_empty(shape: tuple[int, ...], dtype: type = np.float64) -> np.ndarray:
-    """An array that starts on a cache line: a vector that straddles two lines loads at half the speed."""
-    memory = np.empty(math.prod(shape) * np.dtype(dtype).itemsize + 64, np.uint8)
-    return np.ndarray(shape, dtype, memory, -ctypes.addressof(ctypes.c_char.from_buffer(memory.data)) % 64)
-
-
-def aligned_zeros(shape: tuple[int, ...], dtype: type = np.float64) -> np.ndarray:
-    array = aligned_empty(shape, dtype)
-    array.fill(0)
-    return array
-
-
-def aligned_copy(values: np.ndarray) -> np.ndarray:
-    array = aligned_empty(values.shape)
-    array[...] = values
-    return array

@@ -1,0 +1,23 @@
+"""Arrays that start on a cache line: a vector that straddles two lines loads at half the speed."""
+
+import ctypes
+import math
+
+import numpy as np
+
+
+def aligned_empty(shape: tuple[int, ...], dtype: type = np.float64) -> np.ndarray:
+    memory = np.empty(math.prod(shape) * np.dtype(dtype).itemsize + 64, np.uint8)
+    return np.ndarray(shape, dtype, memory, -ctypes.addressof(ctypes.c_char.from_buffer(memory.data)) % 64)
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: type = np.float64) -> np.ndarray:
+    array = aligned_empty(shape, dtype)
+    array.fill(0)
+    return array
+
+
+def aligned_copy(values: np.ndarray) -> np.ndarray:
+    array = aligned_empty(values.shape)
+    array[...] = values
+    return array

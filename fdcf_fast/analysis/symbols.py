@@ -18,7 +18,8 @@ from .spatial_draws import both_draws, draws_per_round
 # Python regains control between rounds of blocks, for Ctrl-C. Their size depends on the network alone.
 _OPERATIONS_PER_ROUND, _MOST_BLOCKS_PER_ROUND = 1.3e9, 256
 _MOST_BITS_IN_SINGLES = 24
-_MOST_IMPULSES = SAMPLES // 2  # with more, sending every sample costs less
+_MOST_IMPULSES = SAMPLES // 2  # with more, their second product eats what they save
+_SAMPLES_PER_DRAW = 16  # drawing a path costs about as much as sending this many through it
 
 
 class SymbolRates(NamedTuple):
@@ -96,7 +97,7 @@ def simulate_symbols(
     sending = _sending(net, allocation, truth_value("scramble", scramble))
     dl, ul = ways = both_draws(net, keys, real_pilots=True)
     antennas_dl, antennas_ul = (way.shape[2] * way.shape[3] for way in (dl, ul))
-    per_path = bool(net.n_dl * net.n_ul) * (net.n_dl + 16 if sending.same_symbols else SAMPLES)
+    per_path = bool(net.n_dl * net.n_ul) * (net.n_dl + _SAMPLES_PER_DRAW if sending.same_symbols else SAMPLES)
     cost = 4 * antennas_ul * antennas_dl * per_path + 16 * SAMPLES * (antennas_ul * net.n_ul + antennas_dl * net.n_dl)
     per_round = draws_per_round(ways, int(np.clip(_OPERATIONS_PER_ROUND // cost, 2, _MOST_BLOCKS_PER_ROUND)))
     mean, squares = np.zeros((net.n_ues, 4)), np.zeros((net.n_ues, 4, 4))

@@ -70,7 +70,7 @@ def lean_step(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def spliced(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A step with one caller, compiled as part of it: Numba optimises a callee again at every level of calls."""
+    """A step with a caller or two, compiled as part of each: Numba optimises a callee again at every level of calls."""
     return numba.njit(function, inline="always", **_ANY_ORDER)
 
 

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..support.aligned import aligned_flat
 from ..support.gaussian import complex_gaussians, counter_hash
-from ..support.jit import Array, ThreadedKernel, allocating_inline, inline, step
+from ..support.jit import Array, ThreadedKernel, inline, step
 from ..support.simd import SINGLES, largest, load, splat, store, where_positive
 
 f32 = np.float32
@@ -42,16 +43,9 @@ def add_product(sums: tuple[Any, Any], left: tuple[Any, Any], right: tuple[Any, 
     return sums[0] + left[0] * right[0] + left[1] * right[1], sums[1] + left[1] * right[0] - left[0] * right[1]
 
 
-@allocating_inline
-def aligned(count: int) -> Array:
-    memory = np.empty(count + SINGLES, f32)
-    first = -np.int64(memory.ctypes.data) % 64 // 4
-    return memory[first : first + count]
-
-
 @step
 def drawn_array(n_ues: int, n_antennas: int, n_aps: int) -> Array:
-    return aligned(2 * n_ues * n_antennas * n_aps).reshape(2, n_ues, n_antennas, n_aps)
+    return aligned_flat(2 * n_ues * n_antennas * n_aps, f32).reshape(2, n_ues, n_antennas, n_aps)
 
 
 @step

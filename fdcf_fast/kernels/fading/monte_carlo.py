@@ -11,12 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import prange
 
+from ..support.aligned import aligned_flat
 from ..support.gaussian import counter_hash
 from ..support.jit import Array, ParallelKernel, inline, step
 from ..support.simd import SINGLES, load, splat, store, total
 from .channels import (
     add_product,
-    aligned,
     draw_links,
     draw_through_pilots,
     draw_units,
@@ -212,9 +212,9 @@ def _run_block(
     channels_ul = drawn_array(even_ul, fading.n_rx, n_aps)
     combiners, leakage = drawn_array(even_ul, fading.n_rx, n_aps), drawn_array(even_ul, fading.n_tx, n_aps)
     between_ues = drawn_array(n_dl, n_ul, np.int64(1))
-    norms = aligned(even_ul * n_aps).reshape(even_ul, n_aps)
-    variances = aligned(even_ul * n_aps).reshape(even_ul, n_aps)
-    lanes, own, cross = aligned(most * SINGLES), np.empty((most, most)), np.empty((most, most))
+    norms = aligned_flat(even_ul * n_aps, f32).reshape(even_ul, n_aps)
+    variances = aligned_flat(even_ul * n_aps, f32).reshape(even_ul, n_aps)
+    lanes, own, cross = aligned_flat(most * SINGLES, f32), np.empty((most, most)), np.empty((most, most))
     if dl is not None:
         observed_dl, work_dl = pilot_memory(dl)
         observed_ul, work_ul = pilot_memory(ul)

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..support.batches import plus_product
+from ..support.batches import clear, plus_product
 from ..support.jit import Array, borrowing_step, inline, lean_step, step
-from ..support.simd import SINGLES, load, splat, store, total
+from ..support.simd import SINGLES, load, splat, total
 from .channels import add_product, drawn_array, entry_at, put_entry, zeros
 from .fronthaul import SAMPLES
 
@@ -72,12 +72,6 @@ def add_received(channels: Array, sources: Array, out: Array) -> None:
                     second = plus_product(second, channel, _everywhere(sources, j, t + 1))
                 put_entry(out, at, first[0], first[1])
                 put_entry(out, at + SINGLES, second[0], second[1])
-
-
-@lean_step
-def clear(block: Array) -> None:
-    for i in range(0, block.size, SINGLES):
-        store(block, i, zeros())
 
 
 @step

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..support.batches import clear
 from ..support.gaussian import counter_hash
 from ..support.jit import Array, ThreadedKernel, borrowing_step, step
 from ..support.simd import SINGLES, load, splat, store
@@ -16,7 +17,6 @@ from .products import (
     add_mixed,
     add_received,
     as_sources,
-    clear,
     new_block,
     put_sources,
     select,

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..support.aligned import aligned_flat
 from ..support.cholesky import factorise, solve
 from ..support.jit import Array, allocating_inline, allocating_kernel, borrowing_step, inline, spliced
 from ..support.simd import TILE, add_totals, get, put, splat, total
@@ -51,9 +52,8 @@ class Decoder(NamedTuple):
 @allocating_inline
 def new_decoder(combining: Combining) -> Decoder:
     n_ues, slots, most = len(combining.members), len(combining.heard), combining.most_links
-    width = (max(most, combining.into_antenna.shape[1]) + 7) // 8 * 8
-    memory, small = np.empty(4 * width + 8), np.empty((slots + 1, slots))
-    rows = memory[-np.int64(memory.ctypes.data) % 64 // 8 :][: 4 * width].reshape(4, width)  # on cache lines
+    width = (max(most, combining.into_antenna.shape[1]) + 7) // 8 * 8  # whole cache lines
+    rows, small = aligned_flat(4 * width, np.float64).reshape(4, width), np.empty((slots + 1, slots))
     per_ue = (np.empty((n_ues, most)), np.empty((n_ues, slots)), np.empty(n_ues))
     return Decoder(per_ue[0], per_ue[1], per_ue[2], rows[0], rows[1:3], rows[3], small[1:], small[0])
 

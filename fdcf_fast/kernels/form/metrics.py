@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import prange
 
+from ..support.aligned import aligned_flat
 from ..support.jit import Array, ParallelKernel, allocating_inline, borrowing_step, inline, spliced
 from ..support.simd import TILE, from_lanes, get, in_lane, into_lanes, largest, maximum, prefetch, put, splat, sqrt
 from . import objectives
@@ -69,11 +70,10 @@ def _new_scratch(form: Form, x_rows: int) -> Scratch:
     (n_tiles, n_streams, _), rows = form.coupling.shape, SUMS + form.slots.shape[1]
     width = (n_streams + TILE - 1) // TILE * TILE
     by_lane, by_stream = (3 * n_streams + n_tiles + x_rows) * TILE, (2 * rows + 5) * width
-    memory = np.empty(by_lane + by_stream + 8)
-    first = -np.int64(memory.ctypes.data) % 64 // 8
-    lanes = memory[first : first + by_lane].reshape(by_lane // TILE, TILE)
-    states = memory[first + by_lane : first + by_lane + by_stream].reshape(2 * rows + 5, width)
-    loads, rest = memory[first + (x_rows + n_streams) * TILE :][: n_tiles * TILE], lanes[x_rows + n_streams + n_tiles :]
+    memory = aligned_flat(by_lane + by_stream, np.float64)
+    lanes = memory[:by_lane].reshape(by_lane // TILE, TILE)
+    states = memory[by_lane:].reshape(2 * rows + 5, width)
+    loads, rest = memory[(x_rows + n_streams) * TILE :][: n_tiles * TILE], lanes[x_rows + n_streams + n_tiles :]
     parts = (states[:rows], states[rows : 2 * rows], states[2 * rows :])
     return Scratch(lanes[:x_rows], lanes[x_rows:], loads, parts[0], parts[1], parts[2], rest)
 

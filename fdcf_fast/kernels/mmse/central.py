@@ -14,6 +14,7 @@ import numpy as np
 from ..support.batches import (
     BATCH,
     batches,
+    clear,
     constant,
     entry,
     factorise,
@@ -30,7 +31,7 @@ from ..support.batches import (
 )
 from ..support.jit import Array, ThreadedKernel, inline, lean_step, step
 from ..support.simd import total
-from .estimates import Estimator, clear, draw_units, estimate, mark_live, n_units, put_draws
+from .estimates import Estimator, draw_units, estimate, mark_live, n_units, put_draws
 
 LINKS, REGARDED, MEMBERS, OUTERS = range(4)  # columns of `starts`
 _ANTENNAS_IN_CACHE = 64  # rows of A lie an odd number of entries apart, so that they do not share cache sets

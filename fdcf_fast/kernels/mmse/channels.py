@@ -4,10 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..support.batches import BATCH, batches, entry, plus_product, set_entry
+from ..support.batches import BATCH, batches, clear, entry, plus_product, set_entry
 from ..support.gaussian import complex_gaussians, counter_hash
 from ..support.jit import Array, ThreadedKernel, lean_step, step
-from .estimates import clear, phase_of, put_draws
+from .estimates import phase_of, put_draws
 
 
 class Channels(NamedTuple):

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from ..support.batches import BATCH, constant, entry, nothing, number, plus_product, set_entry, write
+from ..support.batches import BATCH, constant, entry, nothing, number, plus_product, set_entry
 from ..support.gaussian import complex_gaussians, counter_hash
 from ..support.jit import Array, inline, lean_step
 from ..support.simd import sqrt
@@ -63,12 +63,6 @@ def estimate(estimator: Estimator, m: int, q: int, order: int, units: Array, out
             factor = constant(estimator.filter, (link * order + i) * order + j)
             sums = plus_product(sums, entry(units, observed + j), factor)
         set_entry(out, at + i, sums)
-
-
-@lean_step
-def clear(array: Array) -> None:
-    for i in range(len(array) // BATCH):
-        write(array, i, 0.0)
 
 
 @lean_step

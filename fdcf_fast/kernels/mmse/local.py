@@ -11,6 +11,7 @@ import numpy as np
 from ..support.batches import (
     BATCH,
     batches,
+    clear,
     entry,
     factorise,
     number,
@@ -23,7 +24,7 @@ from ..support.batches import (
 )
 from ..support.jit import Array, ThreadedKernel, inline, lean_step, step
 from ..support.simd import total
-from .estimates import Estimator, clear, draw_units, estimate, mark_live, n_units, put_draws
+from .estimates import Estimator, draw_units, estimate, mark_live, n_units, put_draws
 
 _DEPTH = 16  # packed entries in each product: with few antennas, several batches make them up
 

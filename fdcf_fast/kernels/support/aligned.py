@@ -2,8 +2,10 @@
 
 import ctypes
 import math
+from typing import Any
 
 import numpy as np
+from numba.extending import register_jitable
 
 
 def aligned_empty(shape: tuple[int, ...], dtype: type = np.float64) -> np.ndarray:
@@ -21,3 +23,11 @@ def aligned_copy(values: np.ndarray) -> np.ndarray:
     array = aligned_empty(values.shape)
     array[...] = values
     return array
+
+
+@register_jitable(forceinline=True)
+def aligned_flat(count: int, dtype: Any) -> np.ndarray:
+    """``aligned_empty`` for kernels, of singles or doubles. Python can call it too."""
+    memory = np.empty(count + 16, dtype)
+    first = -np.int64(memory.ctypes.data) % 64 // memory.itemsize
+    return memory[first : first + count]

@@ -5,11 +5,11 @@ An array is flat, and entry ``i`` is its vectors ``2 i`` and ``2 i + 1``: the re
 
 from typing import Any
 
-import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from .jit import Array, allocating_inline, inline
+from .aligned import aligned_flat
+from .jit import Array, allocating_inline, inline, lean_step
 from .simd import Lanes, accessors, maximum, sqrt
 
 BATCH = 16
@@ -42,9 +42,13 @@ def constant(array: Array, i: int) -> tuple[Any, Any]:
 @allocating_inline
 def batches(count: int, like: Array) -> Array:
     """Memory for this many real batches, from the start of a cache line."""
-    memory = np.empty((count + 1) * BATCH, like.dtype)
-    first = -np.int64(memory.ctypes.data) % 64 // memory.itemsize
-    return memory[first : first + count * BATCH]
+    return aligned_flat(count * BATCH, like.dtype)
+
+
+@lean_step
+def clear(array: Array) -> None:
+    for i in range(array.size // BATCH):
+        write(array, i, 0.0)
 
 
 @inline

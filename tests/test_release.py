@@ -13,11 +13,11 @@ import fdcf_fast as fd
 from tests.support import CASES, assert_same_gains, import_torch
 from tests.surface import surface
 
-SAMPLES, SECOND, THIRD = (CASES / f"version_{number}" for number in (1, 2, 3))
+RELEASES = SAMPLES, SECOND, THIRD = [CASES / f"version_{number}" for number in (1, 2, 3)]
 each_release = pytest.mark.parametrize(
-    "released", [json.loads((folder / "surface.json").read_text()) for folder in (SAMPLES, SECOND)], ids=["1", "2"]
+    "released", [json.loads((folder / "surface.json").read_text()) for folder in RELEASES], ids=["1", "2", "3"]
 )
-DROPS = [drawn for folder in (SAMPLES, SECOND) for drawn in json.loads((folder / "drops.json").read_text())]
+DROPS = [drawn for folder in RELEASES for drawn in json.loads((folder / "drops.json").read_text())]
 GAINS = fd.drop(6, 3, 2, seed=3, side_km=0.4)
 
 
@@ -147,6 +147,30 @@ def test_a_result_on_sampled_moments_keeps_its_numbers(suffix, recwarn):
     net = saved.network(fd.load_gains(THIRD / "gains.mat"))
     assert net.seed == 7 and net.tuning is not None and not recwarn
     assert_allclose(fd.evaluate(net, saved).se_ul, saved.fields["se_ul"], rtol=1e-4)
+
+
+@pytest.mark.parametrize("kind", ["local", "central"])
+def test_pickles_on_sampled_moments_load_and_their_seeds_give_the_same_results(kind):
+    old = pickle.loads((THIRD / "objects.pickle").read_bytes())[kind]
+    net, best = old["network"], old["solution"]
+    assert_allclose(fd.evaluate(net, best).se, best.metrics.se, rtol=1e-4)
+    assert fd.maximize_wsee(net, min_se=0).metrics.wsee >= (1 - 1e-4) * best.metrics.wsee
+    again = {
+        "rates": fd.ergodic_rates(net, best, draws=50, seed=1),
+        "symbols": fd.simulate_symbols(net, best, blocks=20, seed=1),
+        "error": fd.sampling_error(net, best),
+    }
+    for name, found in again.items():
+        assert_allclose(np.hstack(found[:2]), np.hstack(old[name][:2]), rtol=1e-2, atol=1e-6, err_msg=name)
+    z = np.full(len(old["p3"].c), 0.3)
+    assert_allclose(old["p3"].allocation(z).eta, fd.build_p3(net, best, min_se=0).allocation(z).eta, rtol=1e-4)
+
+
+def test_a_pickled_layer_on_sampled_moments_loads():
+    import_torch()
+    best = pickle.loads((THIRD / "objects.pickle").read_bytes())["local"]["solution"]
+    layer = pickle.loads((THIRD / "layer.pickle").read_bytes())
+    assert layer(best.allocation.eta[None], best.allocation.theta[None]).wsee.item() == pytest.approx(best.metrics.wsee)
 
 
 def test_saved_covariances_open():

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from .start_method import start_method_left_open
+
 
 @contextmanager
 def progress_bar(show: bool, total: int | None, unit: str, done: int = 0) -> Iterator[Callable[[float], object]]:
@@ -12,7 +14,9 @@ def progress_bar(show: bool, total: int | None, unit: str, done: int = 0) -> Ite
         return
     from tqdm import tqdm
 
-    with tqdm(total=total, initial=done, unit=f" {unit}", delay=0.5, smoothing=0.05) as bar:
+    with start_method_left_open():
+        bar = tqdm(total=total, initial=done, unit=f" {unit}", delay=0.5, smoothing=0.05)
+    with bar:
         done_so_far = float(done)
 
         def advance(count: float) -> None:

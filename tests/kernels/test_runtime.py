@@ -193,3 +193,19 @@ except MemoryError:
     print("memory")
 """
     assert run_python("-c", code).strip() == "memory"
+
+
+_MMSE_NETWORK = "fd.Network(fd.drop(64, 10, 10, seed=1), fd.Params(processing='mmse'), progress=True)"
+
+
+@pytest.mark.slow
+def test_the_start_method_can_still_be_chosen_after_threads_have_run():
+    code = f"import multiprocessing as mp, fdcf_fast as fd; {_MMSE_NETWORK}; fd.drop(800, 2, 2, seed=0)"
+    assert run_python("-c", f"{code}; mp.set_start_method('spawn'); print(mp.get_start_method())") == "spawn\n"
+
+
+@pytest.mark.slow
+def test_a_thread_that_outlives_the_main_thread_builds_and_optimises():
+    work = f"threading.main_thread().join(), print(fd.maximize_wsee({_MMSE_NETWORK}).status)"
+    code = f"import threading, fdcf_fast as fd; threading.Thread(target=lambda: ({work})).start()"
+    assert run_python("-c", code) == "converged\n"

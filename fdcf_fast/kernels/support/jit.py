@@ -2,11 +2,11 @@
 
 import contextlib
 import functools
+import itertools
 import multiprocessing
 import os
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from types import FunctionType
 from typing import Any
 
@@ -14,6 +14,8 @@ import numba
 import numpy as np
 
 from ...support.errors import MissingDependencyError
+from ...support.start_method import start_method_left_open
+from ...support.threads import run_on_threads
 from .cache import cache_for
 from .linking import LinkOnly
 
@@ -99,6 +101,15 @@ class _ThreadPool:
     def __init__(self) -> None:
         self.lock = threading.Lock()
         self.usable = numba.config.NUMBA_NUM_THREADS > 1 and not _may_have_inherited_threads()
+        self._started = False
+
+    def threads(self) -> int:
+        """How many the caller allows. The first call starts Numba's pool."""
+        if not self._started:
+            with start_method_left_open():
+                numba.get_num_threads()
+            self._started = True
+        return int(numba.get_num_threads())
 
     def disable(self) -> None:
         self.usable = False
@@ -169,6 +180,7 @@ class ParallelKernel:
         wanted = operations >= self.MIN_OPERATIONS and not shares_the_cores()
         if wanted and _pool.usable and _pool.lock.acquire(blocking=False):
             try:
+                _pool.threads()
                 return self.parallel(*arguments)
             except SystemError as error:  # how an error inside a parallel loop arrives
                 if isinstance(error.__cause__, MemoryError):
@@ -193,10 +205,10 @@ class ThreadedKernel:
 
     def __call__(self, *arguments: Any, count: int, operations: float) -> None:
         wanted = operations >= 10 * ParallelKernel.MIN_OPERATIONS and _pool.usable and not shares_the_cores()
-        threads = min(numba.get_num_threads(), count) if wanted else 1
+        threads = min(_pool.threads(), count) if wanted else 1
         if threads == 1:
             return self._kernel(*arguments, 0, count)
         self._kernel(*arguments, 0, 0)  # compile on this thread, which Ctrl-C can reach
         edges = np.linspace(0, count, min(count, self._PARTS_PER_THREAD * threads) + 1).astype(int).tolist()
-        with ThreadPoolExecutor(threads) as pool:
-            list(pool.map(functools.partial(self._kernel, *arguments), edges[:-1], edges[1:]))
+        parts = [functools.partial(self._kernel, *arguments, *part) for part in itertools.pairwise(edges)]
+        run_on_threads(parts, threads)

@@ -14,7 +14,7 @@ try:
     import torch
     from torch import Tensor
 
-    from .layer.constants import PRECISIONS, Constants, full_precision
+    from .layer.constants import PRECISIONS, Constants, InDoubles, full_precision, is_autocast
     from .layer.sinrs import central_sinrs, local_sinrs
 except ImportError as error:
     raise MissingDependencyError("this needs PyTorch 2.4.1 or later: run `pip install torch`") from error
@@ -59,10 +59,7 @@ class Networks(Constants):
             rows = torch.atleast_1d(rows if isinstance(rows, Tensor) else torch.tensor(np.array(rows)))
             if rows.ndim > 1 or rows.is_floating_point():
                 raise InputError("rows must be an index, a slice, or a flat list of indices or booleans")
-        part = type(self).__new__(type(self))  # with no hooks
-        Constants.__init__(part, {name: tensor[rows] for name, tensor in self._tensors.items()})
-        vars(part).update({name: value for name, value in vars(self).items() if not name.startswith("_")})
-        return part
+        return self._rows(rows)
 
     def extra_repr(self) -> str:
         return f"{len(self)} of {self.n_aps} APs, {self.n_dl} downlink and {self.n_ul} uplink UEs"
@@ -114,11 +111,18 @@ class Networks(Constants):
 
     def forward(self, eta: Any, theta: Any, *, weights: Any = None) -> Outputs:
         """What ``evaluate`` gives for each network. ``weights`` are ``(K,)`` or ``(N, K)``; by default ``1 / K``."""
-        with full_precision(self.load_per_eta.device):
-            return self._outputs(*self._pair(("eta", "theta"), eta, theta), weights)
+        device = self.load_per_eta.device
+        if torch.compiler.is_compiling() and is_autocast(device) and self.load_per_eta.dtype != torch.float64:
+            # A compiled backward pass takes the caller's autocast, which leaves only float64 alone.
+            pair = self._pair(("eta", "theta"), eta, theta)
+            return Outputs(
+                *(part.float() for part in self._outputs(InDoubles(self), *(p.double() for p in pair), weights))
+            )
+        with full_precision(device):
+            return self._outputs(self, *self._pair(("eta", "theta"), eta, theta), weights)
 
-    def _outputs(self, eta: Tensor, theta: Tensor, weights: Any) -> Outputs:
-        sinr, drawn, shares = (central_sinrs if "coupling" in self._tensors else local_sinrs)(self, eta, theta)
+    def _outputs(self, forms: Any, eta: Tensor, theta: Tensor, weights: Any) -> Outputs:
+        sinr, drawn, shares = (central_sinrs if "coupling" in self._tensors else local_sinrs)(forms, eta, theta)
         self._require_within("eta", shares, -_STEP_BELOW_ZERO)
         self._require_within("theta", theta, -_STEP_BELOW_ZERO)
         se, power, n_ues = self.se_per_nat * sinr.log1p(), self.fixed_power_w + drawn, self.n_dl + self.n_ul

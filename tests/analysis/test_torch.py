@@ -1,5 +1,6 @@
 """The PyTorch layer against `evaluate`."""
 
+import copy
 import pickle
 
 import numpy as np
@@ -175,3 +176,45 @@ def test_none_stands_for_an_absent_direction():
     layer = Networks([net])
     assert layer(fd.equal_power(net).eta[None], None).wsee == pytest.approx(fd.evaluate(net, fd.equal_power(net)).wsee)
     assert layer.within_budget(np.zeros((1, 8, 3)), None)[1].shape == (1, 0)
+
+
+@pytest.mark.parametrize("by_way_of", ["cpu", "meta"])
+def test_to_empty_keeps_the_networks(by_way_of):
+    expected = wsee_of(Networks(batch(3)))
+    model = torch.nn.Sequential(Networks(batch(3))).to(by_way_of)
+    assert torch.equal(wsee_of(model[0][:].to_empty(device="cpu")), expected)
+    assert torch.equal(wsee_of(model.to_empty(device="cpu")[0]), expected)
+
+
+class Learned(Networks):
+    def __init__(self, nets):
+        super().__init__(nets)
+        self.logit, self.head, self._scale = torch.nn.Parameter(torch.zeros(2)), torch.nn.Linear(1, 1), 3
+
+
+def test_a_subclass_keeps_its_parameters_in_conversions_and_slices():
+    layer = Learned([network(), network(seed=2)]).double().eval()
+    part = layer[1:]
+    assert layer.logit.dtype == layer.head.weight.dtype == torch.float64
+    assert part.logit is layer.logit and part.head is layer.head and part._scale == 3 and not part.training
+    assert list(part.state_dict()) == ["logit", "head.weight", "head.bias"]
+
+
+@pytest.mark.slow
+def test_a_compiled_layer_can_be_saved_and_copied():
+    layer = Networks([network()])
+    layer.compile(backend="eager")
+    assert torch.equal(wsee_of(pickle.loads(pickle.dumps(layer))), wsee_of(Networks([network()])))
+    assert wsee_of(copy.deepcopy(layer).float()).dtype == torch.float32
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("settings", [{}, {"uplink_weights": "lsfd"}, {"central": True}])
+def test_compiled_under_autocast_the_gradients_are_right(settings):
+    layer = Networks([network(**settings)], dtype=torch.float32, check=False)
+    powers = [part.detach().requires_grad_() for part in layer.within_budget(*raw(layer))]
+    expected = torch.autograd.grad(layer(*powers).wsee.sum(), powers)
+    with torch.autocast("cpu", dtype=torch.bfloat16):
+        wsee = torch.compile(layer, backend="aot_eager", fullgraph=True)(*powers).wsee
+    for found, slope in zip(torch.autograd.grad(wsee.sum(), powers), expected, strict=True):
+        assert_allclose(found, slope, rtol=1e-3, atol=1e-5 * slope.abs().max())

@@ -15,7 +15,7 @@ from ..model.plausibility import NOISE_OPTIONS
 from ..support.checks import Array, first_entry, real_number, require_known, require_nonnegative, require_type
 from ..support.errors import InputError
 
-_BLOCKED = 'If NaN means no path, pass blocked="nan" (--blocked nan)'
+BLOCKED = 'If NaN means no path, pass blocked="nan" (--blocked nan)'
 _LOSSES = "For positive losses in dB pass path_loss_db=True (--path-loss-db)"
 
 
@@ -80,7 +80,7 @@ class Conventions:
         in_db = self.db or self.path_loss_db or suffixed
         if np.isnan(array).any():
             if self.blocked is None:
-                raise InputError(f"{first_entry(key, array, np.isnan(array))}; every entry must be finite. {_BLOCKED}")
+                raise InputError(f"{first_entry(key, array, np.isnan(array))}; every entry must be finite. {BLOCKED}")
             no_path = 0.0 if not in_db else np.inf if self.path_loss_db else -np.inf
             array = np.where(np.isnan(array), no_path, array)
         if in_db:

@@ -5,57 +5,142 @@ from typing import Any
 
 import numpy as np
 
-from ..model.covariances import checked_covariances, complex_view, matrices_last, vectors_last
-from ..support.checks import Array, counted
+from ..model.covariances import checked_covariances, has_unit_gains, warn_of_unit_gains
+from ..support.checks import Array, counted, reciprocal
 from ..support.errors import InputError, UnitsWarning
 from ..support.notices import warn
-from .conventions import Conventions
+from .conventions import BLOCKED, Conventions
+from .covariance_layouts import arrange_matrices, arrange_vectors, looks_like_matrices
 from .source import Cells, Readings
 
+Fading = dict[str, np.ndarray]  # by the names in COVARIANCES
 _ROUNDING = 1e-4
 
 
-def split_stacks(values: Mapping[str, Any]) -> tuple[dict[str, Any], bool]:
-    """Each stack as ``Cells``, and whether they were in MATLAB's order, which has the drops last."""
-    found = {name: value[0] if isinstance(value, Readings) else value for name, value in values.items()}
+def is_fading(value: Any) -> bool:
+    """Whether it has the axes for it. Beside the gains, these names may mean rates or flags, which have fewer."""
+    if isinstance(value, Cells):
+        one_per_link = sum(size > 1 for size in value.layout) > 1 or looks_like_matrices(value)
+        return one_per_link or any(map(is_fading, value))
+    return getattr(value, "ndim", 0) > 2
+
+
+def _one_drop_shape(value: Any) -> tuple[int, ...]:
+    while isinstance(value, Cells | Readings) and value:
+        value = value[0]
+    return getattr(value, "shape", ())
+
+
+def _link_shapes(matrices: Any, beta_shape: tuple[int, ...], n_aps: set[int]) -> list[tuple[int, ...]]:
+    """What a line of sight's shape may begin with, by the most telling of the other arrays."""
+    if matrices is not None:
+        return [_one_drop_shape(matrices)[:3]]
+    return [beta_shape] if len(beta_shape) == 2 else [(count,) for count in n_aps]
+
+
+def arranged(fading: Mapping[str, Any], gains: Mapping[str, Any], from_matlab: bool) -> tuple[dict[str, Any], bool]:
+    """The arrays in our layout, with stacks as ``Cells``; and whether the file has its drops last.
+
+    ``gains`` are the file's other arrays, whose shapes decide where two layouts would fit. Beside a direction's
+    gains, an array that may mean something else is passed on as it is.
+    """
+    shapes = {name: _one_drop_shape(value) for name, value in gains.items()}
+    square = shapes.get("beta_ap", ())
+    n_aps = {size for size in square if size > 1 and square.count(size) > 1}
+    found: dict[str, Any] = {}
     drops_last = False
-    for matrices, sight in (("r_dl", "los_dl"), ("r_ul", "los_ul")):
-        shape = None
-        if getattr(found.get(matrices), "ndim", 0) == 5:
-            stack, drops_last = matrices_last(matrices, complex_view(matrices, found[matrices]))
-            found[matrices], shape = Cells(stack), stack.shape[1:4]
-        if getattr(found.get(sight), "ndim", 0) == 4:
-            found[sight] = Cells(vectors_last(sight, complex_view(sight, found[sight]), shape, drops_last))
+    for name in sorted(fading, key=lambda name: name.startswith("los")):  # covariances tell more, so they go first
+        value, beta_shape = fading[name], shapes.get(f"beta_{name[-2:]}", ())
+        if beta_shape and not is_fading(value):
+            found[name] = value
+            continue
+        try:
+            if name.startswith("r_"):
+                layout = arrange_matrices(name, value, n_aps or beta_shape[:1])
+                from_matlab = layout.matlab_order
+            else:
+                links = _link_shapes(found.get(f"r_{name[-2:]}"), beta_shape, n_aps)
+                layout = arrange_vectors(name, value, links, from_matlab)
+        except InputError as error:
+            if not beta_shape:
+                raise
+            warn(f"{name} went unused: {error}", UnitsWarning, "covariances")
+            continue
+        found[name] = layout.value
+        has_drop_axis = not isinstance(value, Cells) or len(value.layout) == 3
+        drops_last |= layout.matlab_order and isinstance(layout.value, Cells) and has_drop_axis
     return found, drops_last
 
 
-def in_place_of(way: str, values: Mapping[str, Any], conventions: Conventions) -> tuple[dict[str, Any], Array | None]:
-    """One direction's covariances by name, and its gains."""
-    for name, value in values.items():
-        if name.endswith(way) and isinstance(value, Cells):
+def _without_blocked_links(name: str, value: Any, conventions: Conventions) -> Any:
+    if not is_fading(value) or not np.isnan(value).any():
+        return value
+    blocked = np.isnan(value).any(axis=tuple(range(2, value.ndim)), keepdims=True)
+    if conventions.blocked is None:
+        ap, ue = np.argwhere(blocked)[0, :2]
+        raise InputError(f"{name} between AP {counted(ap)} and UE {counted(ue)} is not finite. {BLOCKED}")
+    return np.where(blocked, 0, value)
+
+
+def _as_stored(direction: str, values: Mapping[str, Any], conventions: Conventions) -> tuple[Fading, Array | None]:
+    """One direction's arrays by name and their power per antenna, checked, but in the file's units."""
+    own = []
+    for name in (f"r_{direction}", f"los_{direction}"):
+        value = values.get(name)
+        if isinstance(value, Cells):
             raise InputError(f"{name} holds {len(value)} networks; read it with load_drops")
-    arrays, beta = checked_covariances(way, values.get(f"r_{way}"), values.get(f"los_{way}"))
-    if beta is None:
+        own.append(_without_blocked_links(name, value[0] if isinstance(value, Readings) else value, conventions))
+    return checked_covariances(direction, *own)
+
+
+def _transposed(arrays: Fading, power: Array) -> tuple[Fading, Array]:
+    return {name: array.swapaxes(0, 1) for name, array in arrays.items()}, power.T
+
+
+def _scaled(arrays: Fading, factor: Array) -> Fading:
+    """``factor`` is on the power of each link. A line of sight is an amplitude."""
+    by_axes = {3: np.sqrt(factor)[..., None], 4: factor[..., None, None]}
+    return {name: np.ascontiguousarray(array * by_axes[array.ndim]) for name, array in arrays.items()}
+
+
+def in_place_of(direction: str, values: Mapping[str, Any], conventions: Conventions) -> tuple[Fading, Array | None]:
+    """One direction's covariances by name, and the gains that follow from them."""
+    arrays, power = _as_stored(direction, values, conventions)
+    if power is None:
         return {}, None
-    order, unit = (0, 1) if conventions.ue_first else (0, 0), conventions.unit
-    scaled = {name: array.swapaxes(*order) * unit ** (0.5 if array.ndim == 3 else 1) for name, array in arrays.items()}
-    return {name: np.ascontiguousarray(array) for name, array in scaled.items()}, beta.swapaxes(*order) * unit
+    if conventions.ue_first:
+        arrays, power = _transposed(arrays, power)
+    warn_of_unit_gains(arrays, power, f"store them as beta_{direction}, or name them with names=")
+    return _scaled(arrays, np.array(conventions.unit)), power * conventions.unit
 
 
-def beside(way: str, values: Mapping[str, Any], conventions: Conventions, beta: Array) -> dict[str, np.ndarray]:
-    """Those that fit the gains. The names may mean something else, such as rates or flags, which is no error."""
-    names = [name for name in values if name.endswith(way)]
+def _fitted(direction: str, values: Mapping[str, Any], conventions: Conventions, beta: Array) -> Fading:
+    arrays, power = _as_stored(direction, values, conventions)
+    if power is None:
+        return {}
+    as_stored, swapped = (arrays, power), _transposed(arrays, power)
+    orders = [swapped, as_stored] if conventions.ue_first else [as_stored, swapped]
+    orders = [order for order in orders if order[1].shape == beta.shape]
+    if not orders:
+        raise InputError(f"they are for {power.shape} links, and beta_{direction} is {beta.shape}")
+    for arrays, power in orders:
+        if (abs(power * conventions.unit - beta) <= _ROUNDING * beta).all():
+            return _scaled(arrays, np.array(conventions.unit))
+    arrays, power = orders[0]
+    if has_unit_gains(power[beta > 0]) and any(is_fading(values[name]) for name in arrays):
+        return _scaled(arrays, beta * reciprocal(power))
+    ap, ue = np.argwhere(abs(power * conventions.unit - beta) > _ROUNDING * beta)[0]
+    raise InputError(
+        f"their power per antenna between AP {counted(ap)} and UE {counted(ue)} is neither beta_{direction}'s nor one"
+    )
+
+
+def beside(direction: str, values: Mapping[str, Any], conventions: Conventions, beta: Array) -> Fading:
+    """Those that fit the gains, or have unit power and take them. Others go unused."""
     try:
-        arrays, own = in_place_of(way, values, conventions)
-        if own is not None and own.shape != beta.shape:
-            raise InputError(f"they are for {own.shape} links, and beta_{way} is {beta.shape}")
-        for ap, ue in [] if own is None else np.argwhere(abs(own - beta) > _ROUNDING * beta)[:1]:
-            raise InputError(
-                f"their power per antenna between AP {counted(ap)} and UE {counted(ue)} is not beta_{way}'s, "
-                "and covariances must include the gain"
-            )
+        return _fitted(direction, values, conventions, beta)
     except InputError as error:
-        if any(getattr(values[name], "ndim", 0) > 2 for name in names):
+        names = [name for name in values if name.endswith(direction)]
+        if any(is_fading(values[name]) for name in names):
             warn(f"{' and '.join(names)} went unused: {error}", UnitsWarning, "covariances")
         return {}
-    return arrays

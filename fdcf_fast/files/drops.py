@@ -12,6 +12,7 @@ from ..support.errors import InputError
 from ..support.notices import each_once
 from .choices import choices_by_drop
 from .conventions import READING_OPTIONS, Conventions
+from .covariances import is_fading
 from .gains import holds_many, mention_choices, one_network
 from .source import MAX_BYTES, Cells, PathLike, as_path, reading
 from .stacks import DEFAULT_ORDER, MATLAB_ORDER, by_drop, doubt_default_order, likely_axes
@@ -41,7 +42,12 @@ def many_networks(contents: Contents, conventions: Conventions, source: str) -> 
     stacks = {name: values for name, values in split.items() if values is not None}
     counts = {contents.keys[name]: len(values) for name, values in stacks.items()}
     fading = {name: cells for name, cells in contents.covariances.items() if isinstance(cells, Cells)}
-    counts |= {name: len(cells) for name, cells in fading.items() if f"beta_{name[-2:]}" not in contents.values}
+    for name, cells in fading.items():
+        gains_name = f"beta_{name[-2:]}"
+        if gains_name not in contents.values or is_fading(cells):
+            counts[name] = len(cells)
+            if gains_name in contents.values and gains_name not in stacks:
+                counts[contents.keys[gains_name]] = 1
     if len(set(counts.values())) > 1 or 0 in counts.values():
         listed = ", ".join(f"{key} has {count}" for key, count in counts.items())
         raise InputError(

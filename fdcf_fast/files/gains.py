@@ -130,7 +130,7 @@ def one_network(contents: Contents, conventions: Conventions, source: str, *, st
     if not contents.ours:
         _require_some_gain(gains, contents)
     if not (contents.ours or stacked):
-        _check_shapes(gains, {name: readings[name] for name in readings if name not in linear}, conventions)
+        _check_shapes(gains, readings, conventions)
     noise = conventions.noise_power_w
     gains._note(Origin(noise if conventions.noise_normalized else None, warn_of_gains_above_one(gains, noise, source)))
     with contextlib.suppress(InputError):  # they are no part of the gains

@@ -38,7 +38,7 @@ def _from_matlab(key: str, node: Any, limit: float, *, nested: bool = False) -> 
         return _values(key, node, limit).T
     cells = [node.file[reference] for reference in _values(key, node, limit).ravel()]
     require_bytes(key, sum(8 * getattr(cell, "size", 0) for cell in cells), limit)
-    return Cells(_from_matlab(key, cell, limit, nested=True) for cell in cells)
+    return Cells((_from_matlab(key, cell, limit, nested=True) for cell in cells), node.shape[::-1])
 
 
 def _load(path: Path, location: bytes, key: str, matlab: bool, limit: float) -> Any:

@@ -53,7 +53,7 @@ def _entries(path: Path) -> Iterator[_Entry]:
 def dense(name: str, value: Any, limit: float) -> Any:
     """A value from ``loadmat`` as an array, or as ``Cells`` of arrays."""
     if isinstance(value, np.ndarray) and value.dtype.kind == "O":
-        return Cells(dense(name, cell, limit) for cell in value.ravel(order="F"))
+        return Cells((dense(name, cell, limit) for cell in value.ravel(order="F")), value.shape)
     if not hasattr(value, "toarray"):
         return value
     require_entries(name, value.shape, limit)

@@ -56,7 +56,7 @@ def _complex(word: str) -> complex:
 def _load(key: str, block: _Block, limit: float) -> np.ndarray | str | Cells:
     kind = block.kind
     if kind == "cell":
-        return Cells(_load(key, child, limit) for child in block.children)
+        return Cells((_load(key, child, limit) for child in block.children), block.shape())
     if kind.endswith("string"):
         return block.body.strip()
     if not kind.endswith(("matrix", "scalar", "bool")) or "permutation" in kind:

@@ -3,7 +3,7 @@
 import codecs
 import math
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -27,7 +27,11 @@ class FromMatlab(Variables):
 
 
 class Cells(list[Any]):
-    """A variable's value in each of many networks, from a cell array or a struct array."""
+    """The items of a cell array or a struct array, by column. Usually each is a variable's value in one network."""
+
+    def __init__(self, items: Iterable[Any], layout: Sequence[int] | None = None) -> None:
+        super().__init__(items)
+        self.layout = (len(self),) if layout is None else tuple(layout)  # the cell array's own shape
 
 
 class Readings(list[Any]):

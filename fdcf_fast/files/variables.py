@@ -1,6 +1,5 @@
 """Finding the gains among a file's variables."""
 
-import functools
 from collections import Counter
 from collections.abc import Collection, Iterable
 from pathlib import Path
@@ -14,7 +13,8 @@ from ..model.network import CHOICES
 from ..support.checks import require_known
 from ..support.errors import InputError
 from .conventions import Conventions
-from .covariances import split_stacks
+from .covariance_layouts import looks_like_matrices
+from .covariances import arranged
 from .formats import FORMAT_VERSIONS, list_variables, require_version
 from .places import PLACES
 from .source import Cells, FromMatlab, Variables
@@ -74,48 +74,55 @@ def _beside(
 
 
 def _covariances(variables: Variables, keys: dict[str, str], conventions: Conventions) -> dict[str, tuple[str, Any]]:
-    """The name and the value by key. Beside a direction's gains, one that cannot be read is not needed."""
+    """The key and the value by name. Beside a direction's gains, one that cannot be read is not needed."""
     found = {}
     for name in (name for name in COVARIANCES if name.endswith(conventions.direction or "")):
         try:
             for key in _beside(variables, keys.values(), [name], conventions).values():
-                value = variables[key]()
-                split_stacks({name: value})
-                found[key] = (name, value)
+                found[name] = (key, variables[key]())
         except InputError:
             if f"beta_{name[-2:]}" not in keys or name in conventions.own_names:
                 raise
     return found
 
 
+def _explain_lone_variable(key: str, value: Any) -> None:
+    if looks_like_matrices(value):
+        raise InputError(
+            f'no beta_dl or beta_ul found, and {key} seems to hold covariances; pass direction="dl" or "ul" '
+            f"(--direction), or for both directions names={{'r_dl': {key!r}, 'r_ul': {key!r}}} (--var r_dl={key})"
+        )
+    if isinstance(value, Cells) or getattr(value, "ndim", 0) == 3:
+        raise InputError(
+            f"no beta_dl or beta_ul found, and {key} seems to hold many networks; read it with load_drops "
+            'and direction="dl" or "ul" (--direction), and name its three axes, as in axes="drop,ap,ue" (--axes)'
+        )
+
+
 def select(variables: Variables, conventions: Conventions) -> Contents:
     ours = "format" in variables and "format_version" in variables and _is_gain_file(variables)
-    way = conventions.direction
-    keys = _locate(variables, [f"beta_{way}"] if way else GAIN_AXES, conventions)
+    direction, from_matlab = conventions.direction, isinstance(variables, FromMatlab)
+    keys = _locate(variables, [f"beta_{direction}"] if direction else GAIN_AXES, conventions)
     beside = _beside(variables, keys.values(), (*CHOICES, *PLACES), conventions)
     covariances = _covariances(variables, keys, conventions)
-    unused = [key for key in variables if key not in (*keys.values(), *beside.values(), *covariances)]
-    fading = dict(covariances.values())
-    if way and not (keys or fading) and len(unused) == 1:
-        variables = type(variables)(variables | {unused[0]: functools.cache(variables[unused[0]])})
-        if sum(size > 1 for size in getattr(variables[unused[0]](), "shape", ())) > 3:
-            fading = {f"r_{way}": variables[unused.pop()]()}
-        else:
-            keys = {f"beta_{way}": unused.pop()}
+    used = [*keys.values(), *beside.values(), *(key for key, _ in covariances.values())]
+    unused = [key for key in variables if key not in used]
+    fading = {name: value for name, (_, value) in covariances.items()}
     if not (keys or fading) and len(unused) == 1:
         lone = variables[unused[0]]()  # a lone pickle or oversized struct explains itself
-        if isinstance(lone, Cells) or getattr(lone, "ndim", 0) == 3:
-            raise InputError(
-                f"no beta_dl or beta_ul found, and {unused[0]} seems to hold many networks; read it with load_drops "
-                'and direction="dl" or "ul" (--direction), and name its three axes, as in axes="drop,ap,ue" (--axes)'
-            )
+        if direction is None:
+            _explain_lone_variable(unused[0], lone)
+        elif looks_like_matrices(lone):
+            fading, unused = {f"r_{direction}": lone}, []
+        else:
+            variables = variables | {unused[0]: lambda: lone}
+            keys = {f"beta_{direction}": unused.pop()}
     keys = {name: key for name, key in keys.items() if name not in conventions.zero}
-    choices = {name: variables[beside[name]] for name in CHOICES if name in beside and name.endswith(way or "")}
+    choices = {name: variables[beside[name]] for name in CHOICES if name in beside and name.endswith(direction or "")}
     places = {name: variables[beside[name]] for name in PLACES if name in beside}
     values = {name: variables[key]() for name, key in keys.items()}
-    return Contents(
-        values, keys, unused, ours, choices, places, int(isinstance(variables, FromMatlab)), *split_stacks(fading)
-    )
+    fading, drops_last = arranged(fading, values, from_matlab and not ours)
+    return Contents(values, keys, unused, ours, choices, places, int(from_matlab), fading, drops_last)
 
 
 def _is_gain_file(variables: Variables) -> bool:

@@ -1,11 +1,13 @@
 """Checking a user's own covariances and lines of sight."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from ..support.checks import Array, counted, frozen, require_memory
-from ..support.errors import InputError
+from ..support.errors import InputError, UnitsWarning
+from ..support.notices import warn
 
 COVARIANCES = ("r_dl", "r_ul", "los_dl", "los_ul")
 _ROUNDING = 1e-5  # of a matrix's trace: what single precision or six printed digits leave
@@ -28,10 +30,23 @@ def _refuse(name: str, wrong: np.ndarray, problem: str) -> None:
         raise InputError(f"{name} between AP {counted(ap)} and UE {counted(ue)} {problem}")
 
 
-def _not_hermitian(matrices: np.ndarray) -> np.ndarray:
+def is_hermitian(matrices: np.ndarray) -> np.ndarray:
+    """For each matrix. One that is not finite passes, and is refused for that later."""
     with np.errstate(invalid="ignore"):
         size = abs(matrices.diagonal(0, -2, -1)).sum(axis=-1)
-        return abs(matrices - matrices.conj().mT).max(axis=(-2, -1)) > _ROUNDING * size
+        asymmetry = abs(matrices - matrices.conj().mT).max(axis=(-2, -1))
+        return ~(asymmetry > _ROUNDING * size)
+
+
+def has_unit_gains(power: Array) -> bool:
+    """Whether every link's power per antenna is one, as that of a correlation matrix is."""
+    return power.size > 1 and bool((abs(power - 1) < 1e-3).all())
+
+
+def warn_of_unit_gains(names: Iterable[str], power: Array, remedy: str) -> None:
+    if has_unit_gains(power):
+        message = f"{' and '.join(names)} has a power of one per antenna on every link, so every gain is one"
+        warn(f"{message}. If the gains are kept apart, {remedy}", UnitsWarning, "unit gains")
 
 
 def matrices_last(name: str, array: np.ndarray) -> tuple[np.ndarray, bool]:
@@ -43,7 +58,7 @@ def matrices_last(name: str, array: np.ndarray) -> tuple[np.ndarray, bool]:
     square = [reading for reading in readings if reading[0].shape[-1] == reading[0].shape[-2]]
     if not square:
         raise InputError(f"{name} has shape {array.shape} but must be (APs, UEs, N, N), or N x N x APs x UEs")
-    return min(square, key=lambda reading: len(square) > 1 and _not_hermitian(reading[0]).mean())
+    return min(square, key=lambda reading: len(square) > 1 and -is_hermitian(reading[0]).mean())
 
 
 def vectors_last(name: str, array: np.ndarray, shape: tuple[int, ...] | None, matlab_order: bool) -> np.ndarray:
@@ -60,7 +75,7 @@ def vectors_last(name: str, array: np.ndarray, shape: tuple[int, ...] | None, ma
 def _checked_matrices(name: str, given: np.ndarray) -> np.ndarray:
     matrices = np.array(given, dtype=complex, order="C")
     _refuse(name, ~np.isfinite(matrices).all(axis=(2, 3)), "is not finite")
-    _refuse(name, _not_hermitian(matrices), "is not Hermitian")
+    _refuse(name, ~is_hermitian(matrices), "is not Hermitian")
     matrices = (matrices + matrices.conj().mT) / 2
     least, size = np.linalg.eigvalsh(matrices)[..., 0], abs(matrices.diagonal(0, 2, 3)).sum(axis=2)
     _refuse(name, least < -_ROUNDING * size, "is not positive semidefinite")

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from ..support.checks import Array, frozen, real_array, require_nonnegative
 from ..support.errors import InputError, UnitsWarning
 from ..support.notices import warn
-from .covariances import checked_covariances
+from .covariances import checked_covariances, warn_of_unit_gains
 
 MAX_APS = 10_000
 MAX_UES = 1_000
@@ -150,12 +150,15 @@ class Gains:
     ) -> "Gains":
         """Gains from ``(M, K, N, N)`` covariances of the scattered part, and ``(M, K, N)`` lines of sight.
 
-        They are in the units of ``beta``, which becomes the mean power per antenna. MATLAB's ``N x N x M x K`` and
-        ``N x M x K`` are taken too.
+        A covariance is in the units of ``beta``, and a line of sight is an amplitude, in those of its square root.
+        ``beta`` becomes the mean power per antenna. MATLAB's ``N x N x M x K`` and ``N x M x K`` are taken too.
         """
         (dl, beta_dl), (ul, beta_ul) = checked_covariances("dl", r_dl, los_dl), checked_covariances("ul", r_ul, los_ul)
         if not (dl or ul):
             raise InputError("the network has no UEs; give r_dl, r_ul or both")
+        for arrays, beta in ((dl, beta_dl), (ul, beta_ul)):
+            if beta is not None:
+                warn_of_unit_gains(arrays, beta, "multiply each matrix by its gain")
         gains = cls(beta_dl, beta_ul, beta_ap, beta_ue)
         gains._take(dl | ul)
         return gains

@@ -60,9 +60,9 @@ def test_stacks(tmp_path, arrays, axis):
 def test_beside_gains_the_names_may_mean_something_else(tmp_path, recwarn):
     np.savez(tmp_path / "rates.npz", beta_dl=GAINS.beta_dl, r_dl=np.ones(5), los_dl=GAINS.beta_dl > 1e-10)
     assert not fd.load_gains(tmp_path / "rates.npz").covariances and not recwarn
-    np.savez(tmp_path / "unit.npz", beta_dl=GAINS.beta_dl, r_dl=np.tile(np.eye(3), (14, 5, 1, 1)))
-    with pytest.warns(fd.UnitsWarning, match="r_dl went unused.*must include the gain"):
-        assert not fd.load_gains(tmp_path / "unit.npz").covariances
+    np.savez(tmp_path / "other.npz", beta_dl=GAINS.beta_dl, r_dl=np.tile(2 * np.eye(3), (14, 5, 1, 1)))
+    with pytest.warns(fd.UnitsWarning, match="r_dl went unused.*neither beta_dl's nor one"):
+        assert not fd.load_gains(tmp_path / "other.npz").covariances
 
 
 def test_a_bad_one_is_named_with_its_drop(tmp_path):

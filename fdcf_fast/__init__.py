@@ -9,11 +9,11 @@ from .files.drops import load_drops, load_networks
 from .files.gains import load_gains
 from .files.results import save_gains, save_result
 from .files.saved import SavedResult, load_allocation, load_result
-from .model.allocation import Allocation, equal_power, fractional_power, from_watts, random_power, to_watts
-from .model.gains import MAX_APS, MAX_UES, Gains, Positions
 from .model.network import Network
-from .model.params import Params
-from .model.quantizer import optimal_quantizer
+from .model.setup.params import Params
+from .model.setup.quantizer import optimal_quantizer
+from .model.sinr.allocation import Allocation, equal_power, fractional_power, from_watts, random_power, to_watts
+from .model.site.gains import MAX_APS, MAX_UES, Gains, Positions
 from .model.site.geometry import drop
 from .model.site.scattering import local_scattering
 from .optimize.conic.p3 import P3, build_p3

@@ -13,8 +13,8 @@ from pathlib import Path
 import numpy as np
 
 import fdcf_fast as fd
-from fdcf_fast.model.fading import describe_fading
-from fdcf_fast.model.schemes import describe_moments
+from fdcf_fast.model.beams.schemes import describe_moments
+from fdcf_fast.model.channels.fading import describe_fading
 from fdcf_fast.support.blas_threads import same_rounding
 
 from ..peers.lbfgs import CoupledLbfgs

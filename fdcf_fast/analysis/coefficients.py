@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.form.tensors import three_way_tensor
-from ..model.allocation import AllocationLike, fitted
-from ..model.central_terms import CentralTerms
 from ..model.network import NetworkLike, as_network
+from ..model.sinr.allocation import AllocationLike, fitted
+from ..model.sinr.stream_terms import CentralTerms
 from ..support.checks import Array, real_number
 from ..support.errors import InputError, ModelWarning
 from ..support.notices import warn

@@ -6,11 +6,11 @@ import numpy as np
 
 from ..kernels.fading.channels import Pilots
 from ..kernels.fading.monte_carlo import Fading
-from ..model.allocation import Allocation
-from ..model.beams import uplink_noise
-from ..model.estimates import Direction
+from ..model.beams.combiners import uplink_noise
+from ..model.channels.direction import Direction
 from ..model.network import Network
-from ..model.pilots import is_shared
+from ..model.setup.pilots import is_shared
+from ..model.sinr.allocation import Allocation
 from ..support.checks import Array
 from .draws import by_ap, lane_pilots, padded
 

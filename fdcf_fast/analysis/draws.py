@@ -7,8 +7,8 @@ import numpy as np
 from ..kernels.fading.channels import Pilots, draw_blocks
 from ..kernels.support.aligned import aligned_empty, aligned_zeros
 from ..kernels.support.simd import SINGLES
-from ..model.estimates import Direction
-from ..model.pilots import sum_by_pilot
+from ..model.channels.direction import Direction
+from ..model.setup.pilots import sum_by_pilot
 from ..support.checks import Array, whole_number
 
 

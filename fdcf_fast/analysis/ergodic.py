@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.fading.monte_carlo import rate_moments
-from ..model.allocation import Allocation, AllocationLike, fitted
-from ..model.beams import uplink_noise
-from ..model.central import Sampler
+from ..model.beams.central import Sampler
+from ..model.beams.combiners import uplink_noise
 from ..model.network import Network, NetworkLike
+from ..model.sinr.allocation import Allocation, AllocationLike, fitted
 from ..support.checks import Array, require_known, whole_number
 from ..support.errors import InputError
 from ..support.progress import progress_bar

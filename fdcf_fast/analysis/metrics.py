@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from ..kernels.form import metrics as kernels
 from ..kernels.form.passes import pass_cost
 from ..kernels.support.jit import ParallelKernel
-from ..model.allocation import Allocation, AllocationLike, check_scale, fitted
 from ..model.network import Network, NetworkLike
+from ..model.sinr.allocation import Allocation, AllocationLike, check_scale, fitted
 from ..support.checks import Array, counted, frozen
 from ..support.errors import BudgetWarning, InputError
 from ..support.notices import warn

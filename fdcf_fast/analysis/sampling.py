@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.allocation import AllocationLike, fitted
 from ..model.network import NetworkLike
-from ..model.params import SAMPLED
+from ..model.setup.params import SAMPLED
+from ..model.sinr.allocation import AllocationLike, fitted
 from ..support.checks import Array
 from ..support.errors import BudgetWarning, ModelWarning
 from ..support.notices import each_once

@@ -8,12 +8,12 @@ import numpy as np
 
 from ..kernels.mmse.channels import Channels, draw_channels
 from ..kernels.support.batches import BATCH
-from ..model.beams import parts
-from ..model.central import Sampler
-from ..model.estimates import Direction
-from ..model.local import form_local_beams
+from ..model.beams.central import Sampler
+from ..model.beams.combiners import parts
+from ..model.beams.local import form_local_beams
+from ..model.channels.direction import Direction
 from ..model.network import Network
-from ..model.quantizer import optimal_quantizer
+from ..model.setup.quantizer import optimal_quantizer
 from ..support.checks import reciprocal, require_memory
 from .draws import Draws, by_ap, padded
 

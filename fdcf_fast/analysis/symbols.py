@@ -6,9 +6,9 @@ import numpy as np
 
 from ..kernels.fading.fronthaul import SAMPLES
 from ..kernels.fading.symbols import Sending, send_blocks
-from ..model.allocation import Allocation, AllocationLike, fitted
 from ..model.network import Network, NetworkLike
-from ..model.quantizer import optimal_quantizer
+from ..model.setup.quantizer import optimal_quantizer
+from ..model.sinr.allocation import Allocation, AllocationLike, fitted
 from ..support.checks import Array, truth_value, whole_number
 from ..support.progress import progress_bar
 from .draws import by_ap, stream_keys

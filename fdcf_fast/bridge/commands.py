@@ -10,10 +10,10 @@ from ..analysis.metrics import FIELDS, evaluate
 from ..analysis.symbols import simulate_symbols
 from ..files.places import places_of
 from ..files.results import PAPER_TOTALS, Record, design_record
-from ..model.allocation import Allocation, baseline
-from ..model.gains import Gains
 from ..model.network import KEPT, Network
-from ..model.params import Params
+from ..model.setup.params import Params
+from ..model.sinr.allocation import Allocation, baseline
+from ..model.site.gains import Gains
 from ..model.site.geometry import DROP_ARGUMENTS, PAPER_SIZE, drop
 from ..optimize.by_name import OPTIMIZER_ARGUMENTS, optimize
 from ..optimize.design.search import DESIGN_ARGUMENTS, design_network

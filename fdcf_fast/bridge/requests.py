@@ -10,10 +10,10 @@ import numpy as np
 
 from ..files.conventions import READING_OPTIONS, Conventions
 from ..files.results import Record
-from ..model.allocation import BASELINES
-from ..model.choices import RULE_NAMES, Drop, untouched
 from ..model.network import CHOICES, Network
-from ..model.params import SETTINGS, Params
+from ..model.setup.choices import RULE_NAMES, Drop, untouched
+from ..model.setup.params import SETTINGS, Params
+from ..model.sinr.allocation import BASELINES
 from ..optimize.design.search import DESIGN_CHOICES, DESIGN_SETTINGS, check_design_options
 from ..optimize.maximize import OPTIONS, checked_options
 from ..support.checks import first_index, require_known

@@ -12,11 +12,11 @@ from ..files.results import PILOT_FIELDS, Record
 from ..files.saved import check_belongs
 from ..files.source import MAX_BYTES, FromMatlab
 from ..files.variables import select
-from ..model.allocation import Allocation
-from ..model.choices import Drop, differences, untouched
-from ..model.gains import Gains
 from ..model.network import KEPT, Network
-from ..model.params import PER_DEVICE, Params, none_from_text
+from ..model.setup.choices import Drop, differences, untouched
+from ..model.setup.params import PER_DEVICE, Params, none_from_text
+from ..model.sinr.allocation import Allocation
+from ..model.site.gains import Gains
 from ..support.checks import real_view
 from ..support.errors import InputError
 

@@ -22,10 +22,10 @@ from ..files.results import (
 )
 from ..files.saved import load_result
 from ..kernels.support.cache import cache_folder, compile_listeners, failed_saves
-from ..model.allocation import Allocation, baseline, equal_power
-from ..model.choices import Drop
 from ..model.network import DEFAULT_PARAMS, Network
-from ..model.params import SAMPLED, Params
+from ..model.setup.choices import Drop
+from ..model.setup.params import SAMPLED, Params
+from ..model.sinr.allocation import Allocation, baseline, equal_power
 from ..optimize.by_name import OPTIMIZER_ARGUMENTS, optimize
 from ..optimize.design.search import DESIGN_ARGUMENTS, DESIGN_CHOICES, Design, design_network
 from ..optimize.retune import solve_and_retune

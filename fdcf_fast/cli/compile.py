@@ -10,9 +10,9 @@ from ..analysis.ergodic import can_know_estimates, ergodic_rates
 from ..analysis.metrics import evaluate, wsee_gradient
 from ..analysis.symbols import simulate_symbols
 from ..kernels.support.jit import both_variants
-from ..model.allocation import equal_power
 from ..model.network import Network
-from ..model.params import Params
+from ..model.setup.params import Params
+from ..model.sinr.allocation import equal_power
 from ..model.site.geometry import drop
 from ..optimize.design.search import design_network
 from ..optimize.maximize import maximize_wsee

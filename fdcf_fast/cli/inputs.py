@@ -10,9 +10,9 @@ from ..files.results import PILOT_FIELDS, checked_output
 from ..files.saved import SavedResult
 from ..files.source import as_path, reading
 from ..files.variables import read_contents
-from ..model.choices import RULE_NAMES, Drop, differences, untouched
 from ..model.network import Network
-from ..model.params import SETTINGS, Params
+from ..model.setup.choices import RULE_NAMES, Drop, differences, untouched
+from ..model.setup.params import SETTINGS, Params
 from ..model.site.geometry import PAPER_SIZE, drop
 from ..optimize.design.search import DESIGN_SETTINGS
 from ..support.checks import real_number, require_known, whole_number

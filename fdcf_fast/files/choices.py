@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..model.gains import Gains
+from ..model.site.gains import Gains
 from ..support.checks import counted, first_entry, real_array
 from ..support.errors import InputError
 from .source import Cells, Readings

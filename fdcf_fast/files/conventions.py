@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ..model.covariances import COVARIANCES
-from ..model.gains import GAIN_AXES, INTERFERENCE
 from ..model.network import CHOICES
-from ..model.params import Params
-from ..model.plausibility import NOISE_OPTIONS
+from ..model.setup.params import Params
+from ..model.setup.plausibility import NOISE_OPTIONS
+from ..model.site.covariances import COVARIANCES
+from ..model.site.gains import GAIN_AXES, INTERFERENCE
 from ..support.checks import Array, first_entry, real_number, require_known, require_nonnegative, require_type
 from ..support.errors import InputError
 

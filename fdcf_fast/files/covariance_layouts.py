@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..model.covariances import complex_view, is_hermitian, matrices_last
+from ..model.site.covariances import complex_view, is_hermitian, matrices_last
 from ..support.errors import InputError
 from .source import Cells, Readings
 

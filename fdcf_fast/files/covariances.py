@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..model.covariances import checked_covariances, has_unit_gains, warn_of_unit_gains
+from ..model.site.covariances import checked_covariances, has_unit_gains, warn_of_unit_gains
 from ..support.checks import Array, counted, reciprocal
 from ..support.errors import InputError, UnitsWarning
 from ..support.notices import warn

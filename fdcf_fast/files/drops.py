@@ -3,10 +3,10 @@
 import functools
 from typing import Any
 
-from ..model.choices import Drop
-from ..model.gains import INTERFERENCE, Gains
 from ..model.network import DEFAULT_PARAMS, Network
-from ..model.params import Params
+from ..model.setup.choices import Drop
+from ..model.setup.params import Params
+from ..model.site.gains import INTERFERENCE, Gains
 from ..support.checks import counted, real_number, require_known, require_type
 from ..support.errors import InputError
 from ..support.notices import each_once

@@ -5,9 +5,9 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from ..model.gains import INTERFERENCE, LINKS, Gains, Origin
-from ..model.params import Params
-from ..model.plausibility import warn_of_gains_above_one
+from ..model.setup.params import Params
+from ..model.setup.plausibility import warn_of_gains_above_one
+from ..model.site.gains import INTERFERENCE, LINKS, Gains, Origin
 from ..support.checks import Array, real_array, real_number
 from ..support.errors import InputError, UnitsWarning
 from ..support.notices import each_once, warn

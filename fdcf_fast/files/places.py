@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..model.gains import Gains, Positions
+from ..model.site.gains import Gains, Positions
 from ..support.checks import frozen, real_array, real_number
 from ..support.errors import InputError
 from .source import Readings

@@ -15,9 +15,9 @@ from ..analysis.ergodic import ErgodicRates
 from ..analysis.metrics import evaluate
 from ..analysis.sampling import SamplingError
 from ..analysis.symbols import SymbolRates
-from ..model.allocation import AllocationLike, fitted
-from ..model.gains import Gains
 from ..model.network import NetworkLike
+from ..model.sinr.allocation import AllocationLike, fitted
+from ..model.site.gains import Gains
 from ..optimize.design.search import Design
 from ..optimize.solution import Solution
 from ..support.checks import require_type

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..analysis.metrics import evaluate
-from ..model.allocation import Allocation
-from ..model.gains import Gains
 from ..model.network import KEPT, Network
-from ..model.params import Params
+from ..model.setup.params import Params
+from ..model.sinr.allocation import Allocation
+from ..model.site.gains import Gains
 from ..support.checks import Array, real_array, require_type, truth_value, whole_number
 from ..support.errors import BudgetWarning, InputError, UnitsWarning
 from ..support.notices import each_once, warn

@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Mapping
 
-from ..model.gains import GAIN_AXES
+from ..model.site.gains import GAIN_AXES
 from ..support.checks import Array
 from ..support.errors import InputError
 

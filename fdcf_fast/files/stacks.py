@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..model.gains import GAIN_AXES, LINKS
+from ..model.site.gains import GAIN_AXES, LINKS
 from ..support.checks import real_view
 from ..support.errors import InputError, UnitsWarning
 from ..support.notices import warn

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..model.covariances import COVARIANCES
-from ..model.gains import GAIN_AXES
 from ..model.network import CHOICES
+from ..model.site.covariances import COVARIANCES
+from ..model.site.gains import GAIN_AXES
 from ..support.checks import require_known
 from ..support.errors import InputError
 from .conventions import Conventions

@@ -7,10 +7,10 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from ..model.central_terms import CentralTerms
-from ..model.moments import LinkMoments
+from ..model.beams.moments import LinkMoments
 from ..model.network import Network, NetworkLike, as_network
-from ..model.pilots import is_shared
+from ..model.setup.pilots import is_shared
+from ..model.sinr.stream_terms import CentralTerms
 from ..support.errors import InputError
 
 Arrays = dict[str, np.ndarray]

@@ -10,19 +10,19 @@ from ..support.blas_threads import same_rounding
 from ..support.checks import Array, frozen, per_ue, real_array, require_nonnegative, require_type, whole_number
 from ..support.errors import InputError, ModelWarning, UnitsWarning
 from ..support.notices import each_once
-from .beams import Recipe, recipe_for
-from .central_terms import CentralTerms
-from .estimates import Direction, describe_direction
-from .fading import is_correlated
-from .fronthaul import Fronthaul, antenna_rate_bps, describe_fronthaul
-from .gains import Gains
-from .params import SAMPLED, Params
-from .plausibility import check_theorem, check_units, require_computable
-from .power import fixed_power
-from .radio import Radio, describe_radio
-from .schemes import describe_moments, require_meaningful
-from .terms import Terms
-from .tiles import NormalForm, StreamForm
+from .beams.combiners import Recipe, recipe_for
+from .beams.schemes import describe_moments, require_meaningful
+from .channels.direction import Direction, describe_direction
+from .channels.fading import is_correlated
+from .setup.fronthaul import Fronthaul, antenna_rate_bps, describe_fronthaul
+from .setup.params import SAMPLED, Params
+from .setup.plausibility import check_theorem, check_units, require_computable
+from .setup.power import fixed_power
+from .setup.radio import Radio, describe_radio
+from .sinr.stream_terms import CentralTerms
+from .sinr.terms import Terms
+from .sinr.tiles import NormalForm, StreamForm
+from .site.gains import Gains
 
 DEFAULT_PARAMS = Params()
 # What a caller may choose in place of the rules.
@@ -163,7 +163,7 @@ class Network:
 
     def tuned_to(self, allocation: Any) -> "Network":
         """The network with any MMSE combiners designed for these powers, and not for full power."""
-        from .allocation import fitted  # which imports this module
+        from .sinr.allocation import fitted  # which imports this module
 
         allocation = fitted(self, allocation, batch=False)[1]
         if self.params.processing not in SAMPLED or not self.n_ul:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..model.quantizer import bits_to_pass, sinr_ceiling
+from ..model.setup.quantizer import bits_to_pass, sinr_ceiling
 from ..support.checks import Array, counted
 from ..support.errors import InfeasibleError, SolverError
 from .conic.margin import MarginProgram

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..model.allocation import AllocationLike, equal_power, fitted
 from ..model.network import NetworkLike
+from ..model.sinr.allocation import AllocationLike, equal_power, fitted
 from ..support.checks import Array, real_number, require_known, require_type, whole_number
 from .conic.p3 import RATE_BOUNDS
 from .conic.sca import run_sca

@@ -15,9 +15,9 @@ from ..kernels.form.objectives import OBJECTIVES, Units
 from ..kernels.form.passes import LIMIT_FLOOR, SINR
 from ..kernels.support.aligned import aligned_empty
 from ..kernels.support.simd import TILE
-from ..model.allocation import Allocation
 from ..model.network import NetworkLike, as_network
-from ..model.tiles import copy_of
+from ..model.sinr.allocation import Allocation
+from ..model.sinr.tiles import copy_of
 from ..support.checks import Array, per_ue
 
 # Points keep this far inside the floors and budgets, so that they are feasible in anyone's arithmetic.

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ..model.network import Network
-from ..model.params import SAMPLED
+from ..model.setup.params import SAMPLED
 from ..support.checks import whole_number
 from ..support.errors import InfeasibleError, InputError
 from .solution import Solution

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ..analysis.metrics import Metrics, evaluate
-from ..model.allocation import Allocation
+from ..model.sinr.allocation import Allocation
 from ..support.checks import Array
 from ..support.errors import ConvergenceWarning
 from ..support.notices import warn

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..files.atomic import atomic_write
 from ..files.source import PathLike, as_path
-from ..model.gains import Gains
+from ..model.site.gains import Gains
 from ..model.site.geometry import drop
 from ..support.checks import whole_number
 from ..support.errors import import_for_studies

@@ -4,10 +4,10 @@ from collections.abc import Collection
 
 from ..analysis.ergodic import can_know_estimates
 from ..kernels.form.objectives import OBJECTIVES
-from ..model.allocation import BASELINES
+from ..model.beams.schemes import LOCAL_ONLY
 from ..model.network import Network
-from ..model.params import SAMPLED, SETTINGS
-from ..model.schemes import LOCAL_ONLY
+from ..model.setup.params import SAMPLED, SETTINGS
+from ..model.sinr.allocation import BASELINES
 from ..model.site.geometry import DROP_ARGUMENTS
 from ..optimize.design.search import DESIGN_SETTINGS
 from ..optimize.maximize import OPTIONS

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..files.atomic import PARTIAL, atomic_write
 from ..files.source import PathLike, as_path, reading
-from ..model.params import Params
+from ..model.setup.params import Params
 from ..support.errors import InputError, import_for_studies
 from ..support.notices import warn
 from ..version import __version__

@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..analysis.ergodic import KNOWS, NO_CENTRAL_UPLINK
-from ..model.choices import RULE_NAMES, Drop, untouched
-from ..model.gains import Gains
+from ..model.beams.schemes import LOCAL_ONLY
 from ..model.network import DEFAULT_PARAMS, Network
-from ..model.params import LEAST_DRAWS, SETTINGS, Params, resolve_aliases
-from ..model.schemes import LOCAL_ONLY
+from ..model.setup.choices import RULE_NAMES, Drop, untouched
+from ..model.setup.params import LEAST_DRAWS, SETTINGS, Params, resolve_aliases
+from ..model.site.gains import Gains
 from ..model.site.geometry import DROP_ARGUMENTS, PAPER_SIZE, drop
 from ..optimize.design.search import DESIGN_SETTINGS, check_design_options
 from ..optimize.maximize import OPTIONS, checked_options

@@ -6,9 +6,9 @@ from typing import Any
 
 from ..files.drops import read_drops
 from ..files.source import PathLike, as_path, read_text, reading
-from ..model.choices import Drop
-from ..model.gains import Gains
-from ..model.params import SETTINGS, Params, none_from_text
+from ..model.setup.choices import Drop
+from ..model.setup.params import SETTINGS, Params, none_from_text
+from ..model.site.gains import Gains
 from ..support.checks import require_known
 from ..support.errors import InputError
 from .settings import STUDY_SETTINGS

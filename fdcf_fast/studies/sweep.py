@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..files.source import PathLike
 from ..model.network import DEFAULT_PARAMS
-from ..model.params import Params
+from ..model.setup.params import Params
 from ..support.blas_threads import one_blas_thread
 from ..support.checks import require_type, whole_number
 from ..support.errors import InputError, import_for_studies

@@ -11,8 +11,8 @@ from ..analysis.ergodic import ErgodicRates, can_know_estimates, ergodic_rates
 from ..analysis.metrics import evaluate
 from ..analysis.symbols import SymbolRates, simulate_symbols
 from ..kernels.support.jit import serial_kernels
-from ..model.allocation import BASELINES, baseline, fitted
 from ..model.network import Network
+from ..model.sinr.allocation import BASELINES, baseline, fitted
 from ..optimize.design.search import DESIGN_CHOICES, Design, design_network
 from ..optimize.maximize import maximize, maximize_wsee
 from ..optimize.maxmin import max_min_se

@@ -6,6 +6,12 @@ from types import ModuleType
 _MOVED = {
     "errors": "support.errors",
     "model.geometry": "model.site.geometry",
+    "model.gains": "model.site.gains",
+    "model.params": "model.setup.params",
+    "model.quantizer": "model.setup.quantizer",
+    "model.fronthaul": "model.setup.fronthaul",
+    "model.choices": "model.setup.choices",
+    "model.allocation": "model.sinr.allocation",
     "optimize.p3": "optimize.conic.p3",
     "optimize.cones": "optimize.conic.cones",
     "optimize.bits": "optimize.design.bits",

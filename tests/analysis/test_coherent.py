@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import fdcf_fast as fd
-from fdcf_fast.model.quantizer import error_covariance
+from fdcf_fast.model.setup.quantizer import error_covariance
 from tests.support import CASES, assert_feasible, network
 
 CASE = np.load(CASES / "quantizers" / "coherent.npz")

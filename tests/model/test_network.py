@@ -5,7 +5,7 @@ import pytest
 
 import fdcf_fast as fd
 from benchmarks.peers.printed import Printed, quantizer
-from fdcf_fast.model.clusters import select_aps
+from fdcf_fast.model.setup.clusters import select_aps
 from tests.support import EXPECTED, case, network, varied_network
 
 GAINS = fd.drop(8, 3, 2, seed=1)

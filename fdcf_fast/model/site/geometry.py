@@ -16,7 +16,7 @@ from ...support.checks import (
     whole_number,
 )
 from ...support.errors import InputError
-from ..gains import Gains, Origin, Positions, require_size
+from .gains import Gains, Origin, Positions, require_size
 from .path_loss import Law, Site, two_component_gains, umi_gains
 
 

@@ -8,8 +8,7 @@ from numpy.typing import ArrayLike
 from ...support.checks import Array, first_entry, real_array, real_number, require_memory, whole_number
 from ...support.errors import InputError, UnitsWarning
 from ...support.notices import warn
-from ..gains import Gains
-from ..params import MAX_ANTENNAS
+from .gains import MAX_ANTENNAS, Gains
 
 _ANGLES_PER_PART = 4096
 

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from ...kernels.form.objectives import BY_POWER, BY_RATE
 from ...kernels.form.passes import SIGNAL, SINR
-from ...model.allocation import Allocation, AllocationLike, fitted
 from ...model.network import NetworkLike
+from ...model.sinr.allocation import Allocation, AllocationLike, fitted
 from ...support.checks import Array, counted, real_array, require_known
 from ...support.errors import InputError
 from ..problem import Problem

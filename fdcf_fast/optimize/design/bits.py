@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...model.clusters import wanted_links
-from ...model.gains import Gains
 from ...model.network import DEFAULT_PARAMS, Network, frame
-from ...model.params import MAX_BITS, Params
-from ...model.power import fixed_power
+from ...model.setup.clusters import wanted_links
+from ...model.setup.params import MAX_BITS, Params
+from ...model.setup.power import fixed_power
+from ...model.site.gains import Gains
 from ...support.checks import real_array, require_type, whole_number
 from ...support.errors import FronthaulError, InfeasibleError, InputError
 from ...support.notices import says_each_once

@@ -7,8 +7,8 @@ import numpy as np
 from ...kernels.design.knapsack import RECEIVES, SENDS, Choice, Surrogate
 from ...kernels.form.objectives import BY_POWER, BY_RATE
 from ...kernels.form.passes import NOISE, POWER, RATE, SIGNAL, SINR
-from ...model.power import hardware_power
-from ...model.quantizer import error_covariance
+from ...model.setup.power import hardware_power
+from ...model.setup.quantizer import error_covariance
 from ...support.checks import Array
 from .space import Space, Trial
 

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...model.gains import Gains
 from ...model.network import CHOICES, DEFAULT_PARAMS, Network
-from ...model.params import Params
+from ...model.setup.params import Params
+from ...model.site.gains import Gains
 from ...support.checks import Array, require_known, whole_number
 from ...support.errors import FronthaulError, InfeasibleError, InputError, ModelWarning, SolverError
 from ...support.notices import says_each_once, warn

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...model.clusters import select_aps
-from ...model.gains import Gains
 from ...model.network import Network, frame
-from ...model.params import Params
+from ...model.setup.clusters import select_aps
+from ...model.setup.params import Params
+from ...model.site.gains import Gains
 from ...support.checks import Array, per_ue
 from ..newton import COLD_BARRIER, raise_level, run_newton
 from ..problem import Problem

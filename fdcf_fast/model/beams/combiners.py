@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..kernels.mmse.estimates import Estimator
-from ..support.checks import Array
-from .estimates import Direction
-from .fading import Spatial
-from .params import Params
-from .radio import Radio
+from ...kernels.mmse.estimates import Estimator
+from ...support.checks import Array
+from ..channels.direction import Direction
+from ..channels.fading import Spatial
+from ..setup.params import Params
+from ..setup.radio import Radio
 
 # A fainter UE is taken as this faint, which changes no beam and keeps its own within single precision's range.
 _LEAST_SNR = 1e-9

@@ -7,13 +7,14 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..support.checks import Array, frozen, real_array, require_nonnegative
-from ..support.errors import InputError, UnitsWarning
-from ..support.notices import warn
+from ...support.checks import Array, frozen, real_array, require_nonnegative
+from ...support.errors import InputError, UnitsWarning
+from ...support.notices import warn
 from .covariances import checked_covariances, warn_of_unit_gains
 
 MAX_APS = 10_000
 MAX_UES = 1_000
+MAX_ANTENNAS = 1024
 GAIN_AXES = {
     "beta_dl": ("APs", "downlink UEs"),
     "beta_ul": ("APs", "uplink UEs"),

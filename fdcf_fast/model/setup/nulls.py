@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..support.checks import Array, counted
-from ..support.errors import InputError
+from ...support.checks import Array, counted
+from ...support.errors import InputError
 from .params import NULLING, Params
 from .pilots import sum_by_pilot
 

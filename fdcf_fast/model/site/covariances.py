@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..support.checks import Array, counted, frozen, require_memory
-from ..support.errors import InputError, UnitsWarning
-from ..support.notices import warn
+from ...support.checks import Array, counted, frozen, require_memory
+from ...support.errors import InputError, UnitsWarning
+from ...support.notices import warn
 
 COVARIANCES = ("r_dl", "r_ul", "los_dl", "los_ul")
 _ROUNDING = 1e-5  # of a matrix's trace: what single precision or six printed digits leave

@@ -4,16 +4,16 @@ import functools
 
 import numpy as np
 
-from ..kernels.form.lsfd import Combining, best_weights
-from ..kernels.form.metrics import Senders
-from ..kernels.form.passes import Form
-from ..kernels.support.aligned import aligned_copy, aligned_empty, aligned_zeros
-from ..kernels.support.simd import TILE
-from ..support.checks import Array
-from .central_terms import CentralTerms
+from ...kernels.form.lsfd import Combining, best_weights
+from ...kernels.form.metrics import Senders
+from ...kernels.form.passes import Form
+from ...kernels.support.aligned import aligned_copy, aligned_empty, aligned_zeros
+from ...kernels.support.simd import TILE
+from ...support.checks import Array
+from ..beams.moments import ListenerMoments
+from ..setup.pilots import pilot_numbers
 from .cohorts import pack_combining, unpack_weights
-from .moments import ListenerMoments
-from .pilots import pilot_numbers
+from .stream_terms import CentralTerms
 from .terms import Terms, Uplink
 
 

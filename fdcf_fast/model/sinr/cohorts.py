@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..kernels.form.lsfd import Combining
-from ..kernels.support.aligned import aligned_copy
-from ..support.checks import Array
-from .moments import LinkMoments
-from .pilots import pilot_numbers, same_rows
+from ...kernels.form.lsfd import Combining
+from ...kernels.support.aligned import aligned_copy
+from ...support.checks import Array
+from ..beams.moments import LinkMoments
+from ..setup.pilots import pilot_numbers, same_rows
 from .terms import Terms
 
 

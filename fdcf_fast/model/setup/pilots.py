@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..support.checks import Array, counted, first_entry, real_array
-from ..support.errors import InputError
+from ...support.checks import Array, counted, first_entry, real_array
+from ...support.errors import InputError
 
 # A link with a lower pilot SNR carries nothing, and its `eta` would overflow.
 LEAST_PILOT_SNR = 1e-60

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.mmse.central import LINKS, MEMBERS, OUTERS, REGARDED, Central, Sums, add_central_sums
-from ..kernels.support.batches import BATCH
-from ..support.checks import Array, reciprocal, require_memory
-from .beams import MOST_SNR_IN_SINGLES, NO_BEAMS, Recipe, diagonal_sums, packed, parts
-from .fading import inverse_root
+from ...kernels.mmse.central import LINKS, MEMBERS, OUTERS, REGARDED, Central, Sums, add_central_sums
+from ...kernels.support.batches import BATCH
+from ...support.checks import Array, reciprocal, require_memory
+from ..channels.fading import inverse_root
+from ..setup.pilots import same_rows
+from .combiners import MOST_SNR_IN_SINGLES, NO_BEAMS, Recipe, diagonal_sums, packed, parts
 from .moments import Moments
-from .pilots import same_rows
 
 _OPERATIONS_PER_CALL = 1e10  # Python regains control between calls, for Ctrl-C
 _MOST_SHARDS, _MOST_TURNS = 8, 8

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from ..support.checks import Array, real_array, real_number, require_known, subscript, truth_value, whole_number
-from ..support.errors import InputError
+from ...support.checks import Array, real_array, real_number, require_known, subscript, truth_value, whole_number
+from ...support.errors import InputError
+from ..site.gains import MAX_ANTENNAS
 
 MAX_BITS = 64
-MAX_ANTENNAS = 1024
 LEAST_DRAWS = 16
 # Ways of processing, beside maximum ratio. The moments of the second kind have no closed form.
 NULLING, SAMPLED = ("pzf", "zf"), ("mmse", "pmmse", "przf")

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.checks import Array
+from ...support.checks import Array
+from ..site.gains import Gains
 from .fronthaul import Fronthaul
-from .gains import Gains
 from .params import Params
 from .quantizer import error_factor
 

@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..kernels.mmse.local import Local, Sums, add_local_sums
-from ..kernels.support.batches import BATCH
-from ..support.checks import Array, reciprocal
-from .beams import MOST_SNR_IN_SINGLES, NO_BEAMS, Recipe, diagonal_sums, packed
+from ...kernels.mmse.local import Local, Sums, add_local_sums
+from ...kernels.support.batches import BATCH
+from ...support.checks import Array, reciprocal
+from ..setup.pilots import pilot_mates
+from .combiners import MOST_SNR_IN_SINGLES, NO_BEAMS, Recipe, diagonal_sums, packed
 from .moments import LinkMoments, hermitian_traces, real_if_possible
-from .pilots import pilot_mates
 
 _OPERATIONS_PER_CALL = 5e9  # Python regains control between calls, for Ctrl-C
 _MOST_BATCHES_PER_CALL = 64  # sums in single precision stay accurate

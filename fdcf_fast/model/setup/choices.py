@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
-from .gains import Gains
+from ..site.gains import Gains
 from .params import Params
 
 # To name a rule overrules what a file chose. Its other parameters, such as the number of pilots, describe that choice.

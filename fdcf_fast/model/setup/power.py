@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..support.checks import Array
-from ..support.errors import InputError
+from ...support.checks import Array
+from ...support.errors import InputError
 from .params import Params
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..support.checks import Array, boolean_matrix, counted
-from ..support.errors import InputError
+from ...support.checks import Array, boolean_matrix, counted
+from ...support.errors import InputError
 
 
 def strongest_aps(beta: Array, count: int) -> np.ndarray:

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from ..support.checks import Array, require_memory
-from ..support.errors import InputError
-from ..support.progress import progress_bar
-from .beams import recipe_for
+from ...support.checks import Array, require_memory
+from ...support.errors import InputError
+from ...support.progress import progress_bar
+from ..channels.direction import Direction
+from ..setup.params import SAMPLED, Params
+from ..setup.radio import Radio
 from .central import CentralMoments, Sampler, summed_moments
-from .estimates import Direction
+from .combiners import recipe_for
 from .local import sampled_moments
 from .moments import Moments, maximum_ratio_moments, uncorrelated_moments
-from .params import SAMPLED, Params
-from .radio import Radio
 
 # What has no meaning under central processing, with the value that stands for none.
 LOCAL_ONLY = {"uplink_weights": ("lsfd", "equal"), "downlink_distortion": ("coherent", "exact")}

@@ -14,10 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.checks import Array, reciprocal
-from .estimates import Direction
-from .fading import Spatial, products
-from .pilots import pilot_mates, pilot_numbers, sum_over_pilot
+from ...support.checks import Array, reciprocal
+from ..channels.direction import Direction
+from ..channels.fading import Spatial, products
+from ..setup.pilots import pilot_mates, pilot_numbers, sum_over_pilot
 
 
 class ListenerMoments(NamedTuple):

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from ..support.checks import counted
-from ..support.errors import InputError, ModelWarning, UnitsWarning
-from ..support.notices import warn
-from .gains import Gains
+from ...support.checks import counted
+from ...support.errors import InputError, ModelWarning, UnitsWarning
+from ...support.notices import warn
+from ..site.gains import Gains
 from .params import Params
 from .pilots import is_shared
 

@@ -7,8 +7,8 @@ from typing import Any, ClassVar, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..kernels.support.aligned import aligned_copy
-from ..support.checks import (
+from ...kernels.support.aligned import aligned_copy
+from ...support.checks import (
     Array,
     first_entry,
     frozen,
@@ -20,10 +20,10 @@ from ..support.checks import (
     require_type,
     whole_number,
 )
-from ..support.errors import InputError, UnitsWarning
-from ..support.notices import warn
-from .central_terms import CentralTerms
-from .network import Network, NetworkLike, as_network
+from ...support.errors import InputError, UnitsWarning
+from ...support.notices import warn
+from ..network import Network, NetworkLike, as_network
+from .stream_terms import CentralTerms
 
 
 @dataclass(frozen=True, init=False, eq=False)

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.checks import Array, counted
-from ..support.errors import FronthaulError
+from ...support.checks import Array, counted
+from ...support.errors import FronthaulError
 from .params import Params
 from .quantizer import optimal_quantizer
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.checks import Array, frozen, whole_number
+from ...support.checks import Array, frozen, whole_number
 from .params import MAX_BITS
 
 # Above this, sums over the thresholds are slow and cancel, while the high-resolution formula is exact to 1e-9.

@@ -14,10 +14,10 @@ its APs allow it alone, so streams are like uplink UEs.
 
 import numpy as np
 
-from ..support.checks import Array, reciprocal
-from .central import CentralMoments
-from .estimates import Direction
-from .radio import Radio
+from ...support.checks import Array, reciprocal
+from ..beams.central import CentralMoments
+from ..channels.direction import Direction
+from ..setup.radio import Radio
 from .terms import Budgets
 
 

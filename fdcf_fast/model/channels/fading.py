@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.checks import Array, counted, require_memory
-from ..support.errors import InputError
-from .gains import Gains
-from .params import Params
-from .site.scattering import bearings, line_of_sight, local_scattering
+from ...support.checks import Array, counted, require_memory
+from ...support.errors import InputError
+from ..setup.params import Params
+from ..site.gains import Gains
+from ..site.scattering import bearings, line_of_sight, local_scattering
 
 
 class Spatial(NamedTuple):

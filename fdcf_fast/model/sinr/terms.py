@@ -24,11 +24,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.blas_threads import blas_threads_for
-from ..support.checks import Array, reciprocal
-from .estimates import Direction
-from .moments import LinkMoments, Moments
-from .radio import Radio
+from ...support.blas_threads import blas_threads_for
+from ...support.checks import Array, reciprocal
+from ..beams.moments import LinkMoments, Moments
+from ..channels.direction import Direction
+from ..setup.radio import Radio
 
 
 class SquaredSums(NamedTuple):

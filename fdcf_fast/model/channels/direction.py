@@ -5,16 +5,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..support.checks import Array, boolean_matrix, counted, frozen
-from ..support.errors import InputError
-from .clusters import checked_serving_sets, select_aps, wanted_links
+from ...support.checks import Array, boolean_matrix, counted, frozen
+from ...support.errors import InputError
+from ..setup.clusters import checked_serving_sets, select_aps, wanted_links
+from ..setup.fronthaul import Fronthaul
+from ..setup.nulls import choose_nulls, spare_antennas
+from ..setup.params import NULLING, SAMPLED, Params
+from ..setup.pilots import LEAST_PILOT_SNR, assign_pilots, checked_pilots, estimate_variances
+from ..setup.plausibility import check_own_pilots
+from ..site.gains import Gains
 from .fading import Spatial, describe_fading, estimate, is_correlated
-from .fronthaul import Fronthaul
-from .gains import Gains
-from .params import NULLING, SAMPLED, Params
-from .pilots import LEAST_PILOT_SNR, assign_pilots, checked_pilots, estimate_variances
-from .plausibility import check_own_pilots
-from .processing import choose_nulls, spare_antennas
 
 
 class Direction(NamedTuple):

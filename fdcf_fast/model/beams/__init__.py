@@ -1,0 +1,1 @@
+"""Precoders and combiners, and the moments of them that the SINRs need."""

@@ -1,0 +1,1 @@
+"""What the operator chooses: parameters, pilots, clusters, nulls, the fronthaul and the power model."""

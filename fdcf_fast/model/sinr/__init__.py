@@ -1,0 +1,1 @@
+"""The SINRs as functions of the powers: all that evaluation and the optimisers may know."""

@@ -5,12 +5,18 @@ from contextlib import contextmanager
 
 from .start_method import start_method_left_open
 
+Advance = Callable[[float], object]  # moves a bar on by so many units
+
+
+def ignore_progress(count: float) -> None:
+    pass
+
 
 @contextmanager
-def progress_bar(show: bool, total: int | None, unit: str, done: int = 0) -> Iterator[Callable[[float], object]]:
+def progress_bar(show: bool, total: int | None, unit: str, done: int = 0) -> Iterator[Advance]:
     """Yield a function that advances a bar showing the time left. Quick jobs print nothing."""
     if not show:
-        yield lambda count: None
+        yield ignore_progress
         return
     from tqdm import tqdm
 

@@ -6,6 +6,9 @@ from typing import Any, NamedTuple
 from ..site.gains import Gains
 from .params import Params
 
+# What a caller may choose in place of the rules.
+CHOICES = ("serves_dl", "serves_ul", "pilot_of_dl", "pilot_of_ul", "nulls_dl", "nulls_ul")
+KEPT = (*CHOICES, "tuning")  # what a result keeps of its network
 # To name a rule overrules what a file chose. Its other parameters, such as the number of pilots, describe that choice.
 RULE_NAMES = ("clusters", "pilot_assignment", "processing", "zf_share")
 _PILOT_RULE = ("pilots_dl", "pilots_ul", "pilot_assignment")

@@ -1,5 +1,7 @@
 """Which APs serve which UEs."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -36,18 +38,21 @@ def select_aps(beta: Array, limit: np.ndarray, wanted: np.ndarray | None = None)
         return serves
     strongest_first = np.argsort(-beta, axis=1, kind="stable")
     in_order = np.take_along_axis(serves, strongest_first, axis=1)
-    np.put_along_axis(serves, strongest_first, in_order & (in_order.cumsum(axis=1) <= limit[:, None]), axis=1)
+    within_limit = in_order.cumsum(axis=1) <= limit[:, None]
+    np.put_along_axis(serves, strongest_first, in_order & within_limit, axis=1)
     aps_per_ue = serves.sum(axis=0)
     for ue in np.flatnonzero(aps_per_ue == 0):
         for ap in np.argsort(-beta[:, ue], kind="stable"):
             if serves[ap].sum() >= limit[ap]:
                 order = strongest_first[ap]
-                spare = order[serves[ap, order] & (aps_per_ue[order] > 1)]
-                if not spare.size:
+                served_elsewhere_too = order[serves[ap, order] & (aps_per_ue[order] > 1)]
+                if not served_elsewhere_too.size:
                     continue
-                serves[ap, spare[-1]] = False
-                aps_per_ue[spare[-1]] -= 1
-            serves[ap, ue], aps_per_ue[ue] = True, 1
+                weakest = served_elsewhere_too[-1]
+                serves[ap, weakest] = False
+                aps_per_ue[weakest] -= 1
+            serves[ap, ue] = True
+            aps_per_ue[ue] = 1
             break
     return serves
 
@@ -57,3 +62,17 @@ def checked_serving_sets(name: str, value: ArrayLike, shape: tuple[int, ...]) ->
     if not serves.any(axis=0).all():
         raise InputError(f"{name} leaves UE {counted(np.argmin(serves.any(axis=0)))} with no AP; give it at least one")
     return serves
+
+
+class Clusters(NamedTuple):
+    """UEs sorted into groups that can share a computation, such as those with the same APs."""
+
+    first_ue: np.ndarray  # [cluster]
+    of_ue: np.ndarray  # [UE]: its cluster
+
+
+def group_equal_rows(keys: np.ndarray) -> Clusters:
+    """``keys`` has a row for each UE."""
+    numbers: dict[bytes, int] = {}
+    of_ue = np.array([numbers.setdefault(row.tobytes(), len(numbers)) for row in keys], dtype=np.int64)
+    return Clusters(np.unique(of_ue, return_index=True)[1], of_ue)

@@ -14,11 +14,11 @@ _ROUNDING = 1 + 1e-12
 
 
 class Fronthaul(NamedTuple):
-    """Per AP: the quantizer's ``a`` and ``b``, the rate that one served UE takes, and the capacity."""
+    """Each field is per AP. A perfect fronthaul has ``a = b = 1`` and takes no rate."""
 
-    a: Array
-    b: Array
-    ue_rate_bps: Array
+    a: Array  # the quantizer's Bussgang gain, E[x Q(x)]
+    b: Array  # its output power, E[Q(x)^2]
+    ue_rate_bps: Array  # what one served UE takes
     capacity_bps: Array
 
     @property
@@ -66,26 +66,34 @@ def describe_fronthaul(params: Params, n_aps: int, data_samples: int) -> Frontha
         return Fronthaul(np.ones(n_aps), np.ones(n_aps), np.zeros(n_aps), capacity)
     bits = params.spread("bits", n_aps)
     a, b = np.empty(n_aps), np.empty(n_aps)
-    for width in (widths := set(bits.tolist())):
-        chosen = bits == width if len(widths) > 1 else slice(None)
-        _, a[chosen], b[chosen] = optimal_quantizer(int(width))
-    return Fronthaul(
-        a, b, (not params.central) * bits * (2 * params.duty * data_samples / params.coherence_time_s), capacity
-    )
+    widths = set(params.bits) if isinstance(params.bits, tuple) else {params.most("bits")}
+    for width in widths:
+        aps = bits == width if len(widths) > 1 else slice(None)
+        _, a[aps], b[aps] = optimal_quantizer(int(width))
+    if params.central:  # the link carries antennas, however many UEs there are
+        return Fronthaul(a, b, np.zeros(n_aps), capacity)
+    real_samples_per_s = 2 * params.duty * data_samples / params.coherence_time_s
+    return Fronthaul(a, b, bits * real_samples_per_s, capacity)
 
 
-def antenna_rate_bps(params: Params, n_aps: int, pilots: tuple[int, int], serving: tuple[Array, Array]) -> Array:
+def antenna_rate_bps(params: Params, pilots_dl: int, pilots_ul: int, sends: np.ndarray, receives: np.ndarray) -> Array:
     """Under central processing, an AP's link carries every sample of the directions that it serves, pilots too."""
+    n_aps = len(sends)
     if params.bits is None:
         return np.zeros(n_aps)
-    data, bits = params.duty * (params.coherence_samples - sum(pilots)), params.spread("bits", n_aps)
-    ways = zip(("n_tx", "n_rx"), pilots, serving, strict=True)
-    samples = np.sum([params.spread(name, n_aps) * (data + count) * (links > 0) for name, count, links in ways], axis=0)
-    rate, capacity = 2 * bits * samples / params.coherence_time_s, params.spread("fronthaul_bps", n_aps)
-    if (over := rate > capacity * _ROUNDING).any():
-        m, width = int(np.argmax(rate * over)), int((bits * capacity * _ROUNDING / np.maximum(rate, 1e-9)).min())
+    data_samples = params.duty * (params.coherence_samples - pilots_dl - pilots_ul)
+    samples_dl = params.spread("n_tx", n_aps) * (data_samples + pilots_dl) * sends
+    samples_ul = params.spread("n_rx", n_aps) * (data_samples + pilots_ul) * receives
+    bits = params.spread("bits", n_aps)
+    rate = 2 * bits * (samples_dl + samples_ul) / params.coherence_time_s
+    capacity = params.spread("fronthaul_bps", n_aps)
+    over = rate > capacity * _ROUNDING
+    if over.any():
+        ap = int(np.argmax(rate * over))
+        fitting_bits = int((bits * capacity * _ROUNDING / np.maximum(rate, 1e-9)).min())
+        other_remedy = f", or bits={fitting_bits}" if fitting_bits else ""
         raise FronthaulError(
-            f"with central=True, AP {counted(m)} must carry its antennas' samples, but has {capacity[m]:.0f} bit/s; "
-            f"fronthaul_bps={np.ceil(rate[m]):.0f} would do" + f", or bits={width}" * (width > 0)
+            f"with central=True, AP {counted(ap)} must carry its antennas' samples, but has {capacity[ap]:.0f} bit/s; "
+            f"fronthaul_bps={np.ceil(rate[ap]):.0f} would do{other_remedy}"
         )
     return rate

@@ -4,25 +4,28 @@ import numpy as np
 
 from ...support.checks import Array, counted
 from ...support.errors import InputError
-from .params import NULLING, Params
+from .params import Params
 from .pilots import sum_by_pilot
+from .schemes import Nulls
 
 
 def choose_nulls(params: Params, beta: Array, pilot_of: np.ndarray, n_pilots: int, antennas: Array) -> np.ndarray:
-    """AP by pilot."""
-    shape = (len(beta), n_pilots)
-    if params.processing not in NULLING or not len(pilot_of):
-        return np.zeros(shape, dtype=bool)
-    if params.processing == "zf":
-        return np.ones(shape, dtype=bool)
-    summed = sum_by_pilot(beta, pilot_of, n_pilots)
-    strongest_first = np.argsort(-summed, axis=1, kind="stable")
-    in_order = np.take_along_axis(summed, strongest_first, axis=1)
+    """``[AP, pilot]``: whether the AP zero-forces that pilot."""
+    rule = params.scheme.nulls if len(pilot_of) else Nulls.NONE
+    if rule is Nulls.STRONGEST:
+        return _strongest_pilots(sum_by_pilot(beta, pilot_of, n_pilots), params.zf_share, antennas)
+    return np.full((len(beta), n_pilots), rule is Nulls.ALL)
+
+
+def _strongest_pilots(pilot_gains: Array, share: float, antennas: Array) -> np.ndarray:
+    """Each AP's strongest pilots, until they hold ``share`` of its gain or number half its antennas."""
+    strongest_first = np.argsort(-pilot_gains, axis=1, kind="stable")
+    in_order = np.take_along_axis(pilot_gains, strongest_first, axis=1)
     held = in_order.cumsum(axis=1)
-    needed = held - in_order < params.zf_share * held[:, -1:]
-    nulls = np.empty(shape, dtype=bool)
-    chosen = needed & (in_order > 0) & (np.arange(n_pilots) < antennas[:, None] // 2)
-    np.put_along_axis(nulls, strongest_first, chosen, axis=1)
+    needed = held - in_order < share * held[:, -1:]
+    affordable = np.arange(pilot_gains.shape[1]) < antennas[:, None] // 2
+    nulls = np.empty(pilot_gains.shape, dtype=bool)
+    np.put_along_axis(nulls, strongest_first, needed & affordable & (in_order > 0), axis=1)
     return nulls
 
 

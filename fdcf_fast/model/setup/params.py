@@ -12,11 +12,10 @@ import numpy as np
 from ...support.checks import Array, real_array, real_number, require_known, subscript, truth_value, whole_number
 from ...support.errors import InputError
 from ..site.gains import MAX_ANTENNAS
+from .schemes import SCHEMES, Scheme
 
 MAX_BITS = 64
 LEAST_DRAWS = 16
-# Ways of processing, beside maximum ratio. The moments of the second kind have no closed form.
-NULLING, SAMPLED = ("pzf", "zf"), ("mmse", "pmmse", "przf")
 PerDevice = float | Sequence[float] | np.ndarray
 
 
@@ -78,6 +77,11 @@ class Params:
         return {name: getattr(self, name) for name in _CHECKS}
 
     @property
+    def scheme(self) -> Scheme:
+        """The row of the table of schemes that ``processing`` names."""
+        return SCHEMES[self.processing]
+
+    @property
     def duty(self) -> float:
         """The share of the data samples in which a direction is in use."""
         return 0.5 if self.time_division else 1.0
@@ -119,11 +123,12 @@ def _one_or_many(check: _Check) -> _Check:
             raise InputError(f"{name} has shape {array.shape}; give one number or a flat list")
         if array.ndim == 0:
             return check(name, array.item())
-        items, seen = array.tolist(), {}
+        items = array.tolist()
+        checked_items = {}  # thousands of APs have few distinct values
         for index, item in enumerate(items):
-            if item not in seen:
-                seen[item] = check(name + subscript(index), item)
-        return tuple(map(seen.__getitem__, items))
+            if item not in checked_items:
+                checked_items[item] = check(name + subscript(index), item)
+        return tuple(map(checked_items.__getitem__, items))
 
     return checked
 
@@ -183,7 +188,7 @@ _CHECKS: dict[str, _Check] = {
     "downlink_distortion": _one_of("paper", "exact", "coherent"),
     "pilot_assignment": _one_of("master", "greedy", "cyclic", "random"),
     "clusters": _clusters,
-    "processing": _one_of("mr", *NULLING, *SAMPLED),
+    "processing": _one_of(*SCHEMES),
     "zf_share": functools.partial(real_number, positive=False, most=1.0),
     "uplink_weights": _one_of("equal", "lsfd"),
     "idle_power_share": functools.partial(real_number, positive=False, most=1.0),
@@ -245,3 +250,5 @@ def _set_fields_or_aliases(self: Params, **settings: Any) -> None:
 
 
 Params.__init__ = _set_fields_or_aliases  # type: ignore[method-assign]
+
+DEFAULT_PARAMS = Params()

@@ -32,9 +32,12 @@ def sum_over_pilot(values: Array, pilot_of: np.ndarray) -> Array:
     return sum_by_pilot(values, group, len(used))[:, group]
 
 
-def estimate_variances(beta: Array, pilot_of: np.ndarray, pilot_gain: Array) -> Array:
-    """The MMSE estimates' ``gamma``. ``pilot_gain`` is the pilots' length times their power over the noise."""
-    snr = pilot_gain * beta
+def estimate_variances(beta: Array, pilot_of: np.ndarray, pilot_energy: Array) -> Array:
+    """``gamma``, the variance of an MMSE estimate on uncorrelated Rayleigh fading.
+
+    ``pilot_energy`` is the paper's ``tau rho_t``: the pilots' length times their power over the noise.
+    """
+    snr = pilot_energy * beta
     gamma = snr / (sum_over_pilot(snr, pilot_of) + 1)
     gamma *= beta
     gamma[snr <= LEAST_PILOT_SNR] = 0.0
@@ -42,40 +45,47 @@ def estimate_variances(beta: Array, pilot_of: np.ndarray, pilot_gain: Array) -> 
 
 
 def _master(beta: Array, n_pilots: int) -> np.ndarray:
+    """The textbook's rule: a UE takes the pilot with the least gain so far at its strongest AP."""
     pilot_of = np.arange(beta.shape[1])
     for ue in range(n_pilots, len(pilot_of)):
-        at_strongest_ap = beta[beta[:, ue].argmax(), :ue]
-        pilot_of[ue] = np.bincount(pilot_of[:ue], at_strongest_ap, n_pilots).argmin()
+        earlier_gains = beta[beta[:, ue].argmax(), :ue]
+        pilot_of[ue] = np.bincount(pilot_of[:ue], earlier_gains, n_pilots).argmin()
     return pilot_of
 
 
-def _greedy(beta: Array, pilot_of: np.ndarray, n_pilots: int, pilot_gain: Array, data_gain: float) -> np.ndarray:
-    """The rate that is compared is the half-duplex uplink's, at full power and with one antenna."""
-    summed, at_antenna, sinr = beta.sum(axis=0), 1 + data_gain * beta.sum(axis=1), np.zeros(len(pilot_of))
+def _greedy(beta: Array, pilot_of: np.ndarray, n_pilots: int, pilot_energy: Array, data_snr: float) -> np.ndarray:
+    """The rule of Ngo et al.: the worst UE moves to the least crowded pilot, again and again.
 
-    def rate_pilot(pilot: int) -> None:
-        group = np.flatnonzero(pilot_of == pilot)
-        roots = np.sqrt(estimate_variances(beta[:, group], pilot_of[group], pilot_gain[group]))
-        powers = data_gain * (roots.T @ roots) ** 2
-        own = powers.diagonal()
-        sinr[group] = own / np.maximum(powers.sum(axis=1) - own + at_antenna @ roots**2, 1e-300)
+    The rate that is compared is the half-duplex uplink's, at full power and with one antenna.
+    """
+    total_gain = beta.sum(axis=0)  # [UE]
+    at_antenna = 1 + data_snr * beta.sum(axis=1)  # [AP]
+    sinr = np.zeros(len(pilot_of))
+
+    def update_sinrs(pilot: int) -> None:
+        ues = np.flatnonzero(pilot_of == pilot)
+        roots = np.sqrt(estimate_variances(beta[:, ues], pilot_of[ues], pilot_energy[ues]))
+        coherent = data_snr * (roots.T @ roots) ** 2  # [UE, UE]
+        signal = coherent.diagonal()
+        sinr[ues] = signal / np.maximum(coherent.sum(axis=1) - signal + at_antenna @ roots**2, 1e-300)
 
     for pilot in np.unique(pilot_of):
-        rate_pilot(pilot)
+        update_sinrs(pilot)
     for _ in range(2 * len(pilot_of)):
-        ue = sinr.argmin()
-        others, old = np.arange(len(pilot_of)) != ue, pilot_of[ue]
-        crowding = np.bincount(pilot_of[others], summed[others], n_pilots)
-        if crowding[old] <= crowding.min():
+        worst = sinr.argmin()
+        old_pilot = pilot_of[worst]
+        others = np.arange(len(pilot_of)) != worst
+        crowding = np.bincount(pilot_of[others], total_gain[others], n_pilots)
+        if crowding[old_pilot] <= crowding.min():
             break
-        pilot_of[ue] = crowding.argmin()
-        rate_pilot(old)
-        rate_pilot(pilot_of[ue])
+        pilot_of[worst] = crowding.argmin()
+        update_sinrs(old_pilot)
+        update_sinrs(pilot_of[worst])
     return pilot_of
 
 
 def assign_pilots(
-    rule: str, beta: Array, n_pilots: int, seed: list[int], pilot_gain: Array, data_gain: float
+    rule: str, beta: Array, n_pilots: int, seed: list[int], pilot_energy: Array, data_snr: float
 ) -> np.ndarray:
     n_ues = beta.shape[1]
     if rule == "master" or not n_ues:
@@ -83,7 +93,7 @@ def assign_pilots(
     if rule == "cyclic":
         return np.arange(n_ues) % n_pilots
     pilot_of = np.random.default_rng(seed).integers(0, n_pilots, (n_ues,))
-    return pilot_of if rule == "random" else _greedy(beta, pilot_of, n_pilots, pilot_gain, data_gain)
+    return pilot_of if rule == "random" else _greedy(beta, pilot_of, n_pilots, pilot_energy, data_snr)
 
 
 def checked_pilots(name: str, value: ArrayLike, n_ues: int, n_pilots: int) -> np.ndarray:
@@ -100,24 +110,19 @@ def checked_pilots(name: str, value: ArrayLike, n_ues: int, n_pilots: int) -> np
     return pilot_of.astype(np.int64)
 
 
-def pilot_mates(pilot_of: np.ndarray) -> np.ndarray:
-    """``[UE, slot]``: the UE itself, then the others on its pilot, and then -1."""
+def list_copilot_ues(pilot_of: np.ndarray) -> np.ndarray:
+    """``[UE, slot]``: the UE itself, then the others on its pilot, and then -1 in the slots left over."""
     ues = np.arange(len(pilot_of))
     if not is_shared(pilot_of):
         return ues[:, None]
     ue, other = np.nonzero((pilot_of[:, None] == pilot_of) & (ues[:, None] != ues))
-    mates = np.full((len(ues), np.bincount(ue).max() + 1), -1)
-    mates[:, 0], mates[ue, 1 + np.arange(len(ue)) - np.searchsorted(ue, ue)] = ues, other
-    return mates
+    place_among_others = np.arange(len(ue)) - np.searchsorted(ue, ue)
+    copilot_ues = np.full((len(ues), place_among_others.max() + 2), -1)
+    copilot_ues[:, 0] = ues
+    copilot_ues[ue, 1 + place_among_others] = other
+    return copilot_ues
 
 
-def same_rows(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The first row of each kind, and each row's kind."""
-    kinds: dict[bytes, int] = {}
-    kind = np.array([kinds.setdefault(row.tobytes(), len(kinds)) for row in keys], dtype=np.int64)
-    return np.unique(kind, return_index=True)[1], kind
-
-
-def pilot_numbers(mates: np.ndarray) -> np.ndarray:
+def pilot_numbers(copilot_ues: np.ndarray) -> np.ndarray:
     """A number for each UE's pilot: the first UE on it."""
-    return np.where(mates >= 0, mates, len(mates)).min(axis=1)
+    return np.where(copilot_ues >= 0, copilot_ues, len(copilot_ues)).min(axis=1)

@@ -24,6 +24,21 @@ NOISE_OPTIONS = (
 )
 
 
+# What has no meaning under central processing: the value that is refused, and the one that stands for none.
+LOCAL_ONLY = {"uplink_weights": ("lsfd", "equal"), "downlink_distortion": ("coherent", "exact")}
+
+
+def require_options_combine(params: Params) -> None:
+    if not params.central:
+        return
+    for name, (refused, plain) in LOCAL_ONLY.items():
+        if getattr(params, name) == refused:
+            raise InputError(
+                f"{name}={refused!r} has no meaning with central=True, where the fronthaul carries each antenna's "
+                f"samples and one beam spans all APs; {name}={plain!r} would do"
+            )
+
+
 def require_computable(gains: Gains, params: Params) -> None:
     p_dl, p_ul = params.most("p_dl_w"), params.most("p_ul_w")
     sent = {"beta_dl": p_dl, "beta_ul": p_ul, "beta_ue": p_ul, "beta_ap": p_dl * params.gamma_ri}
@@ -86,19 +101,19 @@ def check_units(gains: Gains, params: Params) -> None:
         )
 
 
-def check_own_pilots(way: str, pilot_of: np.ndarray, params: Params) -> None:
+def check_own_pilots(direction: str, pilot_of: np.ndarray, params: Params) -> None:
     # The two rules that draw pilots can repeat one too, and what they chose comes back here.
     if (
-        getattr(params, f"pilots_{way}") is None
+        getattr(params, f"pilots_{direction}") is None
         and params.pilot_assignment in ("master", "cyclic")
         and is_shared(pilot_of)
     ):
         first = "" if pilot_of.min() == 0 else f". None is pilot {counted(0)}: the pilots here count from {counted(0)}"
         warn(
-            f"pilot_of_{way} uses {len(np.unique(pilot_of))} pilots, but without pilots_{way} the network pays for "
-            f"{len(pilot_of)}, one per UE; set pilots_{way}{first}",
+            f"pilot_of_{direction} uses {len(np.unique(pilot_of))} pilots, but without pilots_{direction} the "
+            f"network pays for {len(pilot_of)}, one per UE; set pilots_{direction}{first}",
             UnitsWarning,
-            f"unused pilots {way}",
+            f"unused pilots {direction}",
         )
 
 

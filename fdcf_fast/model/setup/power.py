@@ -9,14 +9,16 @@ from .params import Params
 
 def hardware_power(params: Params, n_aps: int, sends: np.ndarray | bool, receives: np.ndarray | bool) -> Array:
     """Per AP: its chains and the fixed part of its fronthaul, each at its idle share while it serves nobody."""
-    chain, idle = params.duty * params.spread("p_chain_ap_w", n_aps), params.idle_power_share
-    parts = (
-        (params.spread("n_tx", n_aps) * chain, sends),
-        (params.spread("n_rx", n_aps) * chain, receives),
-        (params.spread("p_fronthaul_fixed_w", n_aps), sends | receives),
-    )
-    drawn = [watts if idle == 1 else np.where(busy, watts, idle * watts) for watts, busy in parts]
-    return drawn[0] + drawn[1] + drawn[2]
+    chain = params.duty * params.spread("p_chain_ap_w", n_aps)
+    transmit = params.spread("n_tx", n_aps) * chain
+    receive = params.spread("n_rx", n_aps) * chain
+    fronthaul = params.spread("p_fronthaul_fixed_w", n_aps)
+    idle = params.idle_power_share
+    if idle != 1:
+        transmit *= np.where(sends, 1.0, idle)
+        receive *= np.where(receives, 1.0, idle)
+        fronthaul *= np.where(sends | receives, 1.0, idle)
+    return transmit + receive + fronthaul
 
 
 def fixed_power(

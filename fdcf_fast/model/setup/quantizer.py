@@ -109,3 +109,19 @@ def sinr_ceiling(widths: tuple[int, ...]) -> float:
 def bits_to_pass(sinr: float) -> int:
     """The least uniform width whose ceiling is above this SINR."""
     return next((bits for bits in range(1, MAX_BITS) if sinr_ceiling((bits,)) > sinr), MAX_BITS)
+
+
+class SharedErrors(NamedTuple):
+    """A downlink in which APs of one width make the same quantization error."""
+
+    widths: np.ndarray  # [AP]
+    serves: np.ndarray  # [AP, UE]
+
+    def out_of_reach(self, sinrs: Array) -> np.ndarray:
+        """Per UE: whether no power can give it this SINR."""
+        over = np.zeros(len(sinrs), dtype=bool)
+        lowest_ceiling = sinr_ceiling((int(self.widths.min()),))
+        for ue in np.flatnonzero(sinrs >= lowest_ceiling):
+            own_widths = np.unique(self.widths[self.serves[:, ue]])
+            over[ue] = sinrs[ue] >= sinr_ceiling(tuple(own_widths.tolist()))
+        return over

@@ -1,4 +1,4 @@
-"""The transmitters, the quantizers and the paths between the directions, in units of the noise."""
+"""The transmitters, the quantizers and the paths between the directions. Powers are in units of the noise."""
 
 from typing import NamedTuple
 
@@ -12,62 +12,65 @@ from .quantizer import error_factor
 
 
 class Radio(NamedTuple):
-    rho_dl: Array  # per AP: its full power
-    rho_ul: Array  # per uplink UE
-    watts_dl: Array  # what a transmitter draws at full load
-    watts_ul: Array
-    a: Array  # per AP, of its quantizer
+    """A transmitter's *load* is the share of its power budget that it uses."""
+
+    rho_dl: Array  # [AP]: its full power
+    rho_ul: Array  # [uplink UE]
+    watts_dl: Array  # [AP]: what its amplifier draws at full load
+    watts_ul: Array  # [uplink UE]
+    a: Array  # [AP]: of its quantizer
     b: Array
-    distortion: Array  # b / a^2 - 1
-    radiated: Array  # per AP: what its full load puts through `beta_ap`
-    beta_ap: Array
+    distortion: Array  # [AP]: b / a^2 - 1
+    residual_power: Array  # [AP]: what its full load puts through `beta_ap`, after suppression
+    beta_ap: Array  # [receiving AP, sending AP]
     between_ues: Array  # [downlink UE, uplink UE]: what is heard at full power
     quantizes: bool
-    as_printed: bool  # whether Theorem 1's missing term is left out
-    shared_widths: np.ndarray | None  # per AP, if APs of one width get the same error in the downlink
+    as_printed: bool  # whether a downlink UE's own distortion is left out, as in Theorem 1
+    shared_widths: np.ndarray | None  # [AP]: its bits, if APs of one width make the same error in the downlink
 
     def shared_errors(self, sends: np.ndarray) -> Array:
         """``[AP, part]``: each sending AP's error as a mix of independent parts. No parts if the APs' are unrelated."""
         if self.shared_widths is None or not sends.any():
             return np.zeros((len(sends), 0))
         widths = np.unique(self.shared_widths[sends])
-        return error_factor(tuple(widths.tolist())).take(np.searchsorted(widths, self.shared_widths), 0, mode="clip")
+        by_width = error_factor(tuple(widths.tolist()))
+        return by_width.take(np.searchsorted(widths, self.shared_widths), axis=0, mode="clip")
 
     def at_antenna(self, ap_loads: Array) -> Array:
-        """``Y``: the noise and the APs' interference at a receiving antenna."""
-        return 1 + self.beta_ap @ (self.radiated * ap_loads)
+        """``Y``, per AP: the noise and the APs' interference at a receiving antenna."""
+        return 1 + self.beta_ap @ (self.residual_power * ap_loads)
 
-    def leaked_into(self, exposure: Array, any_sends: bool = True) -> Array:
-        """``[AP, column]``: what each AP's full load adds to the sum over APs of ``exposure`` times ``Y``."""
-        if not (any_sends and exposure.size):
-            return np.zeros(exposure.shape)
+    def leaked_into(self, exposure: Array) -> Array:
+        """``[AP, UE]``: what each AP's full load adds to ``sum_m exposure[m, UE] Y_m``."""
         if len(exposure) > 128 and np.count_nonzero(exposure > 0) < exposure.size / 10:
             from scipy.sparse import csr_array
 
-            return (csr_array(exposure.T) @ self.beta_ap * self.radiated).T
-        return (exposure.T @ self.beta_ap * self.radiated).T
+            return (csr_array(exposure.T) @ self.beta_ap * self.residual_power).T
+        return (exposure.T @ self.beta_ap * self.residual_power).T
 
 
 def describe_radio(gains: Gains, params: Params, fronthaul: Fronthaul, any_nulls: bool) -> Radio:
-    p_dl, p_ul = params.spread("p_dl_w", gains.n_aps), params.spread("p_ul_w", gains.n_ul)
-    rho_dl, rho_ul, a, b = p_dl / params.noise_power_w, p_ul / params.noise_power_w, fronthaul.a, fronthaul.b
-    at_once, distortion = not params.time_division, fronthaul.distortion
-    coherent = params.downlink_distortion == "coherent" and params.bits is not None
+    p_dl = params.spread("p_dl_w", gains.n_aps)
+    p_ul = params.spread("p_ul_w", gains.n_ul)
+    rho_dl = p_dl / params.noise_power_w
+    rho_ul = p_ul / params.noise_power_w
+    overlap = 0.0 if params.time_division else 1.0  # of the two directions, in time
+    distortion = fronthaul.distortion
+    # Theorem 1 is for local maximum ratio. Under other processing, what it leaves out would be most of the noise.
+    papers_processing = params.scheme.is_maximum_ratio and not any_nulls and not params.central
+    shares_errors = params.downlink_distortion == "coherent" and params.bits is not None
     return Radio(
-        rho_dl,
-        rho_ul,
-        params.duty * p_dl / (b * params.spread("pa_efficiency_ap", gains.n_aps)),
-        params.duty * p_ul / params.spread("pa_efficiency_ul", gains.n_ul),
-        a,
-        b,
-        distortion,
-        rho_dl * (params.gamma_ri * at_once),
-        gains.beta_ap,
-        gains.beta_ue * (rho_ul * at_once),
+        rho_dl=rho_dl,
+        rho_ul=rho_ul,
+        watts_dl=params.duty * p_dl / (fronthaul.b * params.spread("pa_efficiency_ap", gains.n_aps)),
+        watts_ul=params.duty * p_ul / params.spread("pa_efficiency_ul", gains.n_ul),
+        a=fronthaul.a,
+        b=fronthaul.b,
+        distortion=distortion,
+        residual_power=rho_dl * (params.gamma_ri * overlap),
+        beta_ap=gains.beta_ap,
+        between_ues=gains.beta_ue * (rho_ul * overlap),
         quantizes=bool(np.count_nonzero(distortion)),
-        # Theorem 1 is for maximum ratio; under other processing, what it leaves out would be most of the noise.
-        as_printed=params.downlink_distortion == "paper"
-        and params.processing == "mr"
-        and not (any_nulls or params.central),
-        shared_widths=params.spread("bits", gains.n_aps).astype(int) if coherent else None,
+        as_printed=params.downlink_distortion == "paper" and papers_processing,
+        shared_widths=params.spread("bits", gains.n_aps).astype(int) if shares_errors else None,
     )

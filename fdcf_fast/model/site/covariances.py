@@ -58,7 +58,9 @@ def matrices_last(name: str, array: np.ndarray) -> tuple[np.ndarray, bool]:
     square = [reading for reading in readings if reading[0].shape[-1] == reading[0].shape[-2]]
     if not square:
         raise InputError(f"{name} has shape {array.shape} but must be (APs, UEs, N, N), or N x N x APs x UEs")
-    return min(square, key=lambda reading: len(square) > 1 and -is_hermitian(reading[0]).mean())
+    if len(square) == 1:
+        return square[0]
+    return max(square, key=lambda reading: is_hermitian(reading[0]).mean())
 
 
 def vectors_last(name: str, array: np.ndarray, shape: tuple[int, ...] | None, matlab_order: bool) -> np.ndarray:
@@ -66,7 +68,7 @@ def vectors_last(name: str, array: np.ndarray, shape: tuple[int, ...] | None, ma
     whole = array.reshape(array.shape + (1,) * (3 - array.ndim))
     if whole.ndim in (3, 4):
         readings = [whole, whole.transpose(*range(3, whole.ndim), 1, 2, 0)]
-        for reading in readings[:: -1 if matlab_order else 1]:
+        for reading in reversed(readings) if matlab_order else readings:
             if shape in (None, reading.shape[-3:]):
                 return reading
     raise InputError(f"{name} has shape {array.shape} but must be (APs, UEs, N){f' = {shape}' if shape else ''}")
@@ -85,20 +87,22 @@ def _checked_matrices(name: str, given: np.ndarray) -> np.ndarray:
     return matrices
 
 
-def checked_covariances(way: str, matrices: Any, sight: Any) -> tuple[dict[str, np.ndarray], Array | None]:
-    """One direction's arrays by name, and its gains. A missing or empty array is zero."""
-    names, found, matlab_order = (f"r_{way}", f"los_{way}"), {}, False
-    if matrices is not None and (array := complex_view(names[0], matrices)).size:
-        array, matlab_order = matrices_last(names[0], array)
+def checked_covariances(direction: str, matrices: Any, los: Any) -> tuple[dict[str, np.ndarray], Array | None]:
+    """One direction's arrays by name, and the gains that they imply. A missing or empty array is zero."""
+    r_name, los_name = f"r_{direction}", f"los_{direction}"
+    found, powers = {}, []  # each power is [AP, UE, antenna]
+    matlab_order = False
+    if matrices is not None and (array := complex_view(r_name, matrices)).size:
+        array, matlab_order = matrices_last(r_name, array)
         if array.ndim > 4:
-            raise InputError(f"{names[0]} has shape {np.shape(matrices)}; give one network's, or a file to load_drops")
-        found[names[0]] = _checked_matrices(names[0], array)
-    if sight is not None and (array := complex_view(names[1], sight)).size:
-        array = vectors_last(names[1], array, found[names[0]].shape[:3] if found else None, matlab_order)
+            raise InputError(f"{r_name} has shape {np.shape(matrices)}; give one network's, or a file to load_drops")
+        found[r_name] = frozen(_checked_matrices(r_name, array))
+        powers.append(found[r_name].diagonal(0, 2, 3).real)
+    if los is not None and (array := complex_view(los_name, los)).size:
+        array = vectors_last(los_name, array, found[r_name].shape[:3] if found else None, matlab_order)
         if array.ndim > 3:
-            raise InputError(f"{names[1]} has shape {np.shape(sight)}; give one network's, or a file to load_drops")
-        _refuse(names[1], ~np.isfinite(array).all(axis=2), "is not finite")
-        found[names[1]] = np.array(array, dtype=complex, order="C")
-    powers = [abs(a) ** 2 if a.ndim == 3 else a.diagonal(0, 2, 3).real for a in found.values()]
-    beta = np.sum(powers, axis=0).mean(axis=2) if found else None
-    return {name: frozen(array) for name, array in found.items()}, beta
+            raise InputError(f"{los_name} has shape {np.shape(los)}; give one network's, or a file to load_drops")
+        _refuse(los_name, ~np.isfinite(array).all(axis=2), "is not finite")
+        found[los_name] = frozen(np.array(array, dtype=complex, order="C"))
+        powers.append(abs(found[los_name]) ** 2)
+    return found, np.sum(powers, axis=0).mean(axis=2) if found else None

@@ -21,14 +21,14 @@ class Bearings(NamedTuple):
     distance_m: Array
 
 
-def bearings(gains: Gains, way: str, wanted_by: str) -> Bearings:
+def bearings(gains: Gains, direction: str, wanted_by: str) -> Bearings:
     positions, height = gains.positions, gains._origin.ap_height_m
     if positions is None or height is None:
         raise InputError(
             f"{wanted_by} needs the devices' positions and the APs' height, which these gains lack; draw them with "
             "drop, which takes your own positions, or give your matrices to Gains.from_covariances"
         )
-    offsets = getattr(positions, f"{way}_km") - positions.aps_km[:, None]
+    offsets = getattr(positions, f"{direction}_km") - positions.aps_km[:, None]
     if gains._origin.wraps:
         offsets -= positions.side_km * np.round(offsets / positions.side_km)
     ground = 1e3 * np.hypot(offsets[..., 0], offsets[..., 1])

@@ -1,6 +1,6 @@
-"""One direction of a network: its pilots, estimates, serving sets and nulls."""
+"""One direction of a network: its pilots, serving sets, nulls and channel estimates."""
 
-from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,28 +8,54 @@ import numpy as np
 from ...support.checks import Array, boolean_matrix, counted, frozen
 from ...support.errors import InputError
 from ..setup.clusters import checked_serving_sets, select_aps, wanted_links
-from ..setup.fronthaul import Fronthaul
+from ..setup.frame import Frame
 from ..setup.nulls import choose_nulls, spare_antennas
-from ..setup.params import NULLING, SAMPLED, Params
+from ..setup.params import Params
 from ..setup.pilots import LEAST_PILOT_SNR, assign_pilots, checked_pilots, estimate_variances
 from ..setup.plausibility import check_own_pilots
+from ..setup.schemes import Nulls
 from ..site.gains import Gains
-from .fading import Spatial, describe_fading, estimate, is_correlated
+from .estimates import Estimator, mmse_estimator
+from .fading import ANTENNAS_NAME, describe_fading, is_correlated
 
 
-class Direction(NamedTuple):
-    """Matrices are AP by UE, except ``nulls``, which is AP by pilot."""
+class OwnChoices(NamedTuple):
+    """What a caller chose for one direction, unchecked. None leaves a choice to the rule in the parameters."""
 
-    beta: Array
-    pilot_of: np.ndarray
-    gamma: Array
-    serves: np.ndarray
-    nulls: np.ndarray
-    antennas: Array
-    spare: Array  # the antennas less the nulls
-    leak: Array  # the part of beta that no null removes
-    pilot_gain: Array  # per UE: the pilots' length times its pilot power over the noise
-    spatial: Spatial | None  # unless gamma says all that the processing needs
+    serves: Any = None
+    pilot_of: Any = None
+    nulls: Any = None
+
+    def names(self, direction: str) -> list[str]:
+        """Those that were chosen, as the arguments of ``Network``."""
+        return [f"{name}_{direction}" for name, choice in zip(self._fields, self, strict=True) if choice is not None]
+
+
+@dataclass(frozen=True, eq=False)
+class Direction:
+    name: str  # "dl" or "ul"
+    beta: Array  # [AP, UE]: a channel's mean power per antenna
+    pilot_of: np.ndarray  # [UE]
+    pilot_energy: Array  # [UE]: the pilots' length times its pilot power over the noise
+    gamma: Array  # [AP, UE]: an estimate's mean power per antenna
+    serves: np.ndarray  # [AP, UE]
+    nulls: np.ndarray  # [AP, pilot]
+    antennas: Array  # [AP]
+    spare_antennas: Array  # [AP]: the antennas less the nulls
+    unnulled_beta: Array  # [AP, UE]: the part of beta that no null removes
+    estimator: Estimator | None  # None where gamma says all that the scheme needs
+
+    @property
+    def is_uplink(self) -> bool:
+        return self.name == "ul"
+
+    @property
+    def n_pilots(self) -> int:
+        return self.nulls.shape[1]
+
+    @property
+    def n_ues(self) -> int:
+        return len(self.pilot_of)
 
 
 def _antennas(name: str, params: Params, n_aps: int, n_ues: int) -> Array:
@@ -44,62 +70,84 @@ def _antennas(name: str, params: Params, n_aps: int, n_ues: int) -> Array:
     return antennas
 
 
-def _require_no_nulls(params: Params, way: str, nulls: np.ndarray) -> None:
-    if params.processing in NULLING or nulls.any():
-        asked = f"processing={params.processing!r}" if params.processing in NULLING else f"nulls_{way}"
+def _pilots(name: str, params: Params, beta: Array, n_pilots: int, energy: Array, seed: int, own: Any) -> np.ndarray:
+    if own is None:
+        data_snr = params.most(f"p_{name}_w") / params.noise_power_w
+        return assign_pilots(params.pilot_assignment, beta, n_pilots, [seed, name == "ul"], energy, data_snr)
+    pilot_of = checked_pilots(f"pilot_of_{name}", own, beta.shape[1], n_pilots)
+    check_own_pilots(name, pilot_of, params)
+    return pilot_of
+
+
+def _serving_sets(
+    name: str, gains: Gains, params: Params, frame: Frame, beta: Array, pilot_of: np.ndarray, own: Any
+) -> np.ndarray:
+    if own is not None:
+        return checked_serving_sets(f"serves_{name}", own, beta.shape)
+    if params.clusters == "all":
+        return np.ones(beta.shape, dtype=bool)
+    limit = frame.fronthaul.ue_limit(len(pilot_of))
+    if limit.sum() < len(pilot_of):
+        frame.fronthaul.require_room(gains.n_dl, gains.n_ul)
+    return select_aps(beta, limit, wanted_links(params.clusters, beta, pilot_of))
+
+
+def _require_no_nulls(name: str, params: Params, nulls: np.ndarray) -> None:
+    by_rule = params.scheme.nulls is not Nulls.NONE
+    if by_rule or nulls.any():
+        asked = f"processing={params.processing!r}" if by_rule else f"nulls_{name}"
         raise InputError(
             f"{asked} is local zero forcing, which needs uncorrelated Rayleigh fading and no other processing; "
             'processing="przf" or "pmmse" without nulls would do'
         )
 
 
-def describe_direction(
-    way: str, gains: Gains, params: Params, n_pilots: int, fronthaul: Fronthaul, seed: int, given: Mapping[str, Any]
-) -> Direction:
-    """``way`` is ``"dl"`` or ``"ul"``. ``given`` has the caller's own choices by name, or None for the rules'."""
-    beta, antennas_name = getattr(gains, f"beta_{way}"), "n_tx" if way == "dl" else "n_rx"
-    (n_aps, n_ues), own = beta.shape, slice(gains.n_dl) if way == "dl" else slice(gains.n_dl, None)
-    pilot_gain = n_pilots * params.spread("p_pilot_w", gains.n_dl + gains.n_ul)[own] / params.noise_power_w
-    pilot_of, serves, nulls = (given[f"{name}_{way}"] for name in ("pilot_of", "serves", "nulls"))
-
-    if pilot_of is None:
-        data_gain = params.most(f"p_{way}_w") / params.noise_power_w
-        pilot_of = assign_pilots(params.pilot_assignment, beta, n_pilots, [seed, way == "ul"], pilot_gain, data_gain)
+def describe_direction(name: str, gains: Gains, params: Params, frame: Frame, seed: int, own: OwnChoices) -> Direction:
+    """``name`` is ``"dl"`` or ``"ul"``."""
+    pilot_powers = params.spread("p_pilot_w", gains.n_dl + gains.n_ul)
+    if name == "dl":
+        beta, n_pilots, pilot_powers = gains.beta_dl, frame.pilots_dl, pilot_powers[: gains.n_dl]
     else:
-        pilot_of = checked_pilots(f"pilot_of_{way}", pilot_of, n_ues, n_pilots)
-        check_own_pilots(way, pilot_of, params)
+        beta, n_pilots, pilot_powers = gains.beta_ul, frame.pilots_ul, pilot_powers[gains.n_dl :]
+    n_aps, n_ues = beta.shape
+    pilot_energy = n_pilots * pilot_powers / params.noise_power_w
+    antennas = _antennas(ANTENNAS_NAME[name], params, n_aps, n_ues)
 
-    if serves is None and params.clusters == "all":
-        serves = np.ones(beta.shape, dtype=bool)
-    elif serves is None:
-        limit = fronthaul.ue_limit(n_ues)
-        if limit.sum() < n_ues:
-            fronthaul.require_room(gains.n_dl, gains.n_ul)
-        serves = select_aps(beta, limit, wanted_links(params.clusters, beta, pilot_of))
-    else:
-        serves = checked_serving_sets(f"serves_{way}", serves, beta.shape)
-
-    antennas = spare = _antennas(antennas_name, params, n_aps, n_ues)
-    nulling = nulls is not None or params.processing in NULLING
-    if nulls is None:
+    pilot_of = _pilots(name, params, beta, n_pilots, pilot_energy, seed, own.pilot_of)
+    serves = _serving_sets(name, gains, params, frame, beta, pilot_of, own.serves)
+    if own.nulls is None:
         nulls = choose_nulls(params, beta, pilot_of, n_pilots, antennas)
     else:
-        nulls = boolean_matrix(f"nulls_{way}", nulls, (n_aps, n_pilots), "(APs, pilots)")
-    spatial = None
-    if n_ues and (params.processing in SAMPLED or params.central or is_correlated(gains, params, way)):
-        _require_no_nulls(params, way, nulls)
-        covariance, sight = describe_fading(gains, params, way, antennas)
+        nulls = boolean_matrix(f"nulls_{name}", own.nulls, (n_aps, n_pilots), "(APs, pilots)")
+
+    if n_ues and (params.scheme.is_sampled or params.central or is_correlated(gains, params, name)):
+        _require_no_nulls(name, params, nulls)
+        fading = describe_fading(gains, params, name, antennas)
         if gains.covariances:  # their gains are means over the most antennas that any AP has
             beta = beta * (antennas.max() / antennas)[:, None]
-        # A central unit gets the pilots through the quantizers.
-        pilot_noise = 1 + params.central * fronthaul.distortion * (1 + beta @ pilot_gain / n_pilots)
-        spatial = estimate(covariance, sight, pilot_of, pilot_gain, pilot_noise)
-        gamma = spatial.estimate_power / antennas[:, None] * (pilot_gain * beta > LEAST_PILOT_SNR)
+        pilot_noise = np.ones(n_aps)
+        if params.central:  # the central unit gets the pilots through the quantizers
+            pilot_noise += frame.fronthaul.distortion * (1 + beta @ pilot_energy / n_pilots)
+        estimator = mmse_estimator(fading, pilot_of, pilot_energy, pilot_noise)
+        gamma = estimator.estimate_power / antennas[:, None] * (pilot_energy * beta > LEAST_PILOT_SNR)
     else:
-        gamma = estimate_variances(beta, pilot_of, pilot_gain)
-    leak = beta
-    if nulling:
-        spare, leak = spare_antennas(antennas_name, antennas, nulls), beta - nulls[:, pilot_of] * gamma
+        estimator = None
+        gamma = estimate_variances(beta, pilot_of, pilot_energy)
+
+    spare, unnulled_beta = antennas, beta
+    if own.nulls is not None or params.scheme.nulls is not Nulls.NONE:
+        spare = spare_antennas(ANTENNAS_NAME[name], antennas, nulls)
+        unnulled_beta = beta - nulls[:, pilot_of] * gamma
     return Direction(
-        beta, frozen(pilot_of), frozen(gamma), frozen(serves), frozen(nulls), antennas, spare, leak, pilot_gain, spatial
+        name=name,
+        beta=beta,
+        pilot_of=frozen(pilot_of),
+        pilot_energy=pilot_energy,
+        gamma=frozen(gamma),
+        serves=frozen(serves),
+        nulls=frozen(nulls),
+        antennas=antennas,
+        spare_antennas=spare,
+        unnulled_beta=unnulled_beta,
+        estimator=estimator,
     )

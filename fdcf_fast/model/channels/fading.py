@@ -1,10 +1,4 @@
-"""Correlated and Rician fading, and what the APs' pilots reveal of it.
-
-A channel is ``exp(j phi) los + CN(0, R)``, with a phase that is new in each block and known to the AP. Its estimate is
-``exp(j phi) los + F n``, where ``n ~ CN(0, I)`` is its pilot's observation, whitened:
-
-    Psi = noise I + sum_{q on the pilot} tau rho_q R_q = L L'        F = sqrt(tau rho) R inv(L)'        C = R - F F'
-"""
+"""The statistics of the channels: each is ``exp(j phi) los + CN(0, R)``, with a phase that is new in each block."""
 
 from typing import NamedTuple
 
@@ -16,96 +10,88 @@ from ..setup.params import Params
 from ..site.gains import Gains
 from ..site.scattering import bearings, line_of_sight, local_scattering
 
-
-class Spatial(NamedTuple):
-    """``[AP, UE, antenna(, antenna)]``, with zeros for antennas that an AP lacks."""
-
-    covariance: np.ndarray  # R
-    sight: np.ndarray | None  # los
-    filter: np.ndarray  # F
-    error: np.ndarray  # C
-    whitening: np.ndarray  # inv(L): [AP, pilot in use, antenna, antenna]
-    pilot: np.ndarray  # per UE: its place among the pilots in use
-    pilot_noise: Array  # per AP
-
-    @property
-    def estimate_power(self) -> Array:
-        """``E |ghat|^2``."""
-        parts = [self.filter.reshape(*self.filter.shape[:2], -1), *([] if self.sight is None else [self.sight])]
-        return np.sum([np.vecdot(part, part).real for part in parts], axis=0)
+ANTENNAS_NAME = {"dl": "n_tx", "ul": "n_rx"}
 
 
-def is_correlated(gains: Gains, params: Params, way: str) -> bool:
-    own = f"r_{way}" in gains.covariances or f"los_{way}" in gains.covariances
-    return own or params.angular_spread_deg is not None or params.rician_factor != 0
+class Fading(NamedTuple):
+    """Entries are zero for antennas that an AP lacks."""
+
+    covariance: np.ndarray  # R: [AP, UE, antenna, antenna]
+    los: np.ndarray | None  # [AP, UE, antenna], or None for Rayleigh fading
 
 
-def _own_fading(gains: Gains, params: Params, way: str, present: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
-    name, most = "n_tx" if way == "dl" else "n_rx", present.shape[1]
-    if params.angular_spread_deg is not None or params.rician_factor != 0:
+def _has_own_fading(gains: Gains, direction: str) -> bool:
+    return f"r_{direction}" in gains.covariances or f"los_{direction}" in gains.covariances
+
+
+def _has_modelled_fading(params: Params) -> bool:
+    return params.angular_spread_deg is not None or params.rician_factor != 0
+
+
+def is_correlated(gains: Gains, params: Params, direction: str) -> bool:
+    """Whether the fading is anything but uncorrelated Rayleigh."""
+    return _has_own_fading(gains, direction) or _has_modelled_fading(params)
+
+
+def _require_fitting_antennas(key: str, array: np.ndarray, name: str, has_antenna: np.ndarray) -> None:
+    most = has_antenna.shape[1]
+    if array.shape[2] != most:
+        raise InputError(f"{key} is for {array.shape[2]} antennas, but {name} is {most}; set {name}={array.shape[2]}")
+    per_antenna = array if array.ndim == 3 else array.diagonal(0, 2, 3)
+    stray = (per_antenna != 0) & ~has_antenna[:, None]
+    if stray.any():
+        ap, ue, _ = np.argwhere(stray)[0]
+        raise InputError(
+            f"{key} between AP {counted(ap)} and UE {counted(ue)} has power on more than that AP's "
+            f"{name}={has_antenna[ap].sum()} antennas; pad it with zeros"
+        )
+
+
+def _own_fading(gains: Gains, params: Params, direction: str, has_antenna: np.ndarray) -> Fading:
+    if _has_modelled_fading(params):
         raise InputError(
             "these gains bring their own covariances, so angular_spread_deg and rician_factor cannot apply"
         )
     for key, array in gains.covariances.items():
-        if not key.endswith(way):
-            continue
-        if array.shape[2] != most:
-            raise InputError(
-                f"{key} is for {array.shape[2]} antennas, but {name} is {most}; set {name}={array.shape[2]}"
-            )
-        used = array != 0 if array.ndim == 3 else array.diagonal(0, 2, 3) != 0
-        for ap, ue, _ in np.argwhere(used & ~present[:, None])[:1]:
-            raise InputError(
-                f"{key} between AP {counted(ap)} and UE {counted(ue)} has power on more than that AP's "
-                f"{name}={present[ap].sum()} antennas; pad it with zeros"
-            )
-    unscattered = np.zeros((*getattr(gains, f"beta_{way}").shape, most, most), complex)
-    return gains.covariances.get(f"r_{way}", unscattered), gains.covariances.get(f"los_{way}")
+        if key.endswith(direction):
+            _require_fitting_antennas(key, array, ANTENNAS_NAME[direction], has_antenna)
+    covariance = gains.covariances.get(f"r_{direction}")
+    los = gains.covariances.get(f"los_{direction}")
+    if covariance is None:
+        assert los is not None
+        covariance = np.zeros((*los.shape, los.shape[2]), complex)
+    return Fading(covariance, los)
 
 
-def describe_fading(gains: Gains, params: Params, way: str, antennas: Array) -> tuple[np.ndarray, np.ndarray | None]:
-    """``R`` and ``los``, from the gains' own or from the parameters."""
-    beta, most = getattr(gains, f"beta_{way}"), int(antennas.max())
-    present = np.arange(most) < antennas[:, None]
+def _rician_factor(params: Params, distance_m: Array) -> Array | float:
+    if isinstance(params.rician_factor, str):
+        return 10 ** (1.3 - 0.003 * distance_m)
+    return params.rician_factor
+
+
+def describe_fading(gains: Gains, params: Params, direction: str, antennas: Array) -> Fading:
+    """From the gains' own matrices, or else from the parameters. ``antennas`` is per AP."""
+    beta = getattr(gains, f"beta_{direction}")
+    most = int(antennas.max())
+    has_antenna = np.arange(most) < antennas[:, None]  # [AP, antenna]
     require_memory("the covariances", 16 * beta.size * most**2)
-    if f"r_{way}" in gains.covariances or f"los_{way}" in gains.covariances:
-        return _own_fading(gains, params, way, present)
-    correlation, scattered, sight = np.eye(most, dtype=complex), beta, None
-    if (spread := params.angular_spread_deg) is not None:
-        seen = bearings(gains, way, "angular_spread_deg")
-        correlation = local_scattering(*seen[:2], most, spread_deg=spread, spacing=params.antenna_spacing)
+    if _has_own_fading(gains, direction):
+        return _own_fading(gains, params, direction, has_antenna)
+
+    correlation = np.eye(most, dtype=complex)
+    if params.angular_spread_deg is not None:
+        seen = bearings(gains, direction, "angular_spread_deg")
+        correlation = local_scattering(
+            seen.azimuth, seen.elevation, most, spread_deg=params.angular_spread_deg, spacing=params.antenna_spacing
+        )
+    scattered_gain, los = beta, None
     if params.rician_factor != 0:
-        seen = bearings(gains, way, "rician_factor")
-        factor = (
-            10 ** (1.3 - 0.003 * seen.distance_m) if isinstance(params.rician_factor, str) else params.rician_factor
-        )
-        scattered = beta / (1 + factor)
-        sight = (
-            np.sqrt(scattered * factor)[..., None]
-            * present[:, None]
-            * line_of_sight(seen, most, params.antenna_spacing)
-        )
-    covariance = scattered[..., None, None] * correlation
-    return covariance if present.all() else covariance * (present[:, None, :, None] & present[:, None, None]), sight
-
-
-def inverse_root(matrices: np.ndarray) -> np.ndarray:
-    """``inv(L)`` for each ``L L'``. The slight loading keeps rounding at a very high SNR from making one indefinite."""
-    loading = 1e-14 * matrices.diagonal(0, -2, -1).real.sum(axis=-1)[..., None, None] * np.eye(matrices.shape[-1])
-    return matrices**-0.5 if matrices.shape[-1] == 1 else np.tril(np.linalg.inv(np.linalg.cholesky(matrices + loading)))
-
-
-def estimate(
-    covariance: np.ndarray, sight: np.ndarray | None, pilot_of: np.ndarray, pilot_gain: Array, pilot_noise: Array
-) -> Spatial:
-    (n_aps, n_ues, most, _), pilot = covariance.shape, np.unique(pilot_of, return_inverse=True)[1]
-    sends = (np.arange(pilot.max() + 1)[:, None] == pilot) * pilot_gain
-    observed = (sends @ covariance.reshape(n_aps, n_ues, -1).view(float)).view(complex).reshape(n_aps, -1, most, most)
-    whitening = inverse_root(observed + pilot_noise[:, None, None, None] * np.eye(most))
-    filters = products(covariance, whitening[:, pilot]) * np.sqrt(pilot_gain)[:, None, None]
-    return Spatial(covariance, sight, filters, covariance - products(filters, filters), whitening, pilot, pilot_noise)
-
-
-def products(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """``left right'`` for each pair."""
-    return left * right.conj() if left.shape[-1] == 1 else left @ right.conj().mT
+        seen = bearings(gains, direction, "rician_factor")
+        kappa = _rician_factor(params, seen.distance_m)
+        scattered_gain = beta / (1 + kappa)
+        amplitude = np.sqrt(scattered_gain * kappa)[..., None] * has_antenna[:, None]
+        los = amplitude * line_of_sight(seen, most, params.antenna_spacing)
+    covariance = scattered_gain[..., None, None] * correlation
+    if not has_antenna.all():
+        covariance *= has_antenna[:, None, :, None] & has_antenna[:, None, None, :]
+    return Fading(covariance, los)

@@ -1,11 +1,11 @@
 """The uplink under large-scale fading decoding, whose weights depend on the allocation.
 
-With ``h_q = a mu_lq sqrt(rho_q)`` and the ``d`` of ``model.terms``, both over the APs that serve UE ``l``:
+With ``h_q = a mu_lq sqrt(rho_q)`` and the ``d`` of ``model.sinr.uplink``, both over the APs that serve UE ``l``:
 
     SINR_l = theta_l (w' h_l)^2 / (sum_{q on its pilot, q != l} theta_q (w' h_q)^2 + sum_m d_m w_m^2)
 
 The best ``w`` is ``(diag(d) + sum_q theta_q h_q h_q')^-1 h_l``, which Woodbury's identity turns into a system with
-a row for each UE on the pilot. A cohort is the UEs that have the same APs, ``h`` and ``d``, and so share that system.
+a row for each UE on the pilot. The UEs of one cluster have the same APs, ``h`` and ``d``, and share that system.
 """
 
 import math
@@ -21,25 +21,25 @@ from .passes import NOISE, SIGNAL, Form, span
 
 # Rows of `per_link`: b; b / a^2 - 1; and what each UE adds to d, if that is not part of the power at an antenna.
 THERMAL, DISTORTION, SPREAD = range(3)
-_WHITE, _OWN = range(2)  # the d that cohorts share, or that of the cohort at hand
+_WHITE, _OWN = range(2)  # the d that clusters share, or that of the cluster at hand
 
 
 class Combining(NamedTuple):
-    heard: Array  # h: [slot, link], with each cohort's links together
+    heard: Array  # h: [slot, link], with each cluster's links together
     into_antenna: Array  # [tile, AP, lane]: what a transmitter's load adds to the power at an antenna
     ap: Array  # per link
     per_link: Array
-    who: Array  # [cohort, slot]: the UEs on its pilot, and then -1
-    starts: Array  # [cohort, (its first link, its first member)], and a last row for the ends
+    who: Array  # [cluster, slot]: the UEs on its pilot, and then -1
+    starts: Array  # [cluster, (its first link, its first member)], and a last row for the ends
     members: Array  # [member, (UE, its own slot)]
-    most_links: int  # of a cohort
-    white: bool  # whether d is just the power at an antenna, so that cohorts with every AP share it
+    most_links: int  # of a cluster
+    white: bool  # whether d is just the power at an antenna, so that clusters with every AP share it
 
 
 class Decoder(NamedTuple):
     """Working memory, and the results of ``decode``."""
 
-    weights: Array  # w: [UE, link of its cohort], scaled to a thermal noise of one
+    weights: Array  # w: [UE, link of its cluster], scaled to a thermal noise of one
     gains: Array  # w' h: [UE, slot]
     noise: Array  # per UE
     at_antenna: Array
@@ -79,9 +79,9 @@ def _root(theta: float) -> float:
 
 
 @inline
-def _group_size(combining: Combining, cohort: int) -> int:
+def _group_size(combining: Combining, cluster: int) -> int:
     size = combining.who.shape[1]
-    while combining.who[cohort, size - 1] < 0:
+    while combining.who[cluster, size - 1] < 0:
         size -= 1
     return size
 
@@ -109,10 +109,10 @@ def _floor_row(combining: Combining, links: int) -> int:
 
 
 @spliced
-def _fill_gram(combining: Combining, theta: Array, cohort: int, decoder: Decoder) -> int:
+def _fill_gram(combining: Combining, theta: Array, cluster: int, decoder: Decoder) -> int:
     """Woodbury's matrix, less the identity. Return its order."""
-    first, last = combining.starts[cohort, 0], combining.starts[cohort + 1, 0]
-    group, kind = combining.who[cohort, : _group_size(combining, cohort)], _floor_row(combining, last - first)
+    first, last = combining.starts[cluster, 0], combining.starts[cluster + 1, 0]
+    group, kind = combining.who[cluster, : _group_size(combining, cluster)], _floor_row(combining, last - first)
     floor = decoder.floor[kind][: last - first]
     if kind == _OWN:
         _fill_floor(combining, theta, group, first, floor, decoder)
@@ -134,9 +134,9 @@ def _factorise_with_identity(gram: Array, order: int) -> None:
 
 
 @borrowing_step
-def _decode_member(combining: Combining, theta: Array, cohort: int, member: int, decoder: Decoder) -> None:
-    first, last = combining.starts[cohort, 0], combining.starts[cohort + 1, 0]
-    group = combining.who[cohort, : _group_size(combining, cohort)]
+def _decode_member(combining: Combining, theta: Array, cluster: int, member: int, decoder: Decoder) -> None:
+    first, last = combining.starts[cluster, 0], combining.starts[cluster + 1, 0]
+    group = combining.who[cluster, : _group_size(combining, cluster)]
     ue, own, mix = combining.members[member, 0], combining.members[member, 1], decoder.mix
     weights, thermal = decoder.weights[ue, : last - first], combining.per_link[THERMAL, first:last]
     for i in range(len(group)):
@@ -182,21 +182,21 @@ def decode(combining: Combining, loads: Array, ap_tiles: int, decoder: Decoder) 
     """Find the best weights at these loads, one for each lane."""
     theta = loads[ap_tiles * TILE :]
     _fill_antennas(combining, loads, decoder)
-    for cohort in range(len(combining.who)):
-        _factorise_with_identity(decoder.gram, _fill_gram(combining, theta, cohort, decoder))
-        for member in range(combining.starts[cohort, 1], combining.starts[cohort + 1, 1]):
-            _decode_member(combining, theta, cohort, member, decoder)
+    for cluster in range(len(combining.who)):
+        _factorise_with_identity(decoder.gram, _fill_gram(combining, theta, cluster, decoder))
+        for member in range(combining.starts[cluster, 1], combining.starts[cluster + 1, 1]):
+            _decode_member(combining, theta, cluster, member, decoder)
 
 
 @borrowing_step
 def best_sinrs(combining: Combining, theta: Array, decoder: Decoder, out: Array) -> None:
     """Of an uplink alone, without the weights: each UE's share of the inverse is ``1 / (1 + SINR)``."""
     _fill_antennas(combining, theta, decoder)
-    for cohort in range(len(combining.who)):
-        order, mix = _fill_gram(combining, theta, cohort, decoder), decoder.mix
+    for cluster in range(len(combining.who)):
+        order, mix = _fill_gram(combining, theta, cluster, decoder), decoder.mix
         alone = decoder.gram[0, 0]
         _factorise_with_identity(decoder.gram, order)
-        for member in range(combining.starts[cohort, 1], combining.starts[cohort + 1, 1]):
+        for member in range(combining.starts[cluster, 1], combining.starts[cluster + 1, 1]):
             for i in range(order):
                 mix[i] = i == combining.members[member, 1]
             solve(decoder.gram, order, mix)
@@ -216,11 +216,11 @@ def decode_into(combining: Combining, form: Form, loads: Array, decoder: Decoder
 
 @borrowing_step
 def _add_noise_slopes(
-    combining: Combining, cohort: int, member: int, decoder: Decoder, price: float, by_antenna: Array, by_theta: Array
+    combining: Combining, cluster: int, member: int, decoder: Decoder, price: float, by_antenna: Array, by_theta: Array
 ) -> None:
     """Add ``price`` times the slopes of a UE's noise, for fixed weights, in each antenna's power and in ``theta``."""
-    first, last = combining.starts[cohort, 0], combining.starts[cohort + 1, 0]
-    group = combining.who[cohort, : _group_size(combining, cohort)]
+    first, last = combining.starts[cluster, 0], combining.starts[cluster + 1, 0]
+    group = combining.who[cluster, : _group_size(combining, cluster)]
     ue, own, squares = combining.members[member, 0], combining.members[member, 1], decoder.scaled[: last - first]
     for m in range(len(squares)):
         squares[m] = price * decoder.weights[ue, m] * decoder.weights[ue, m]
@@ -246,10 +246,10 @@ def decode_backward(
     """
     n_aps, by_antenna = combining.into_antenna.shape[1], decoder.at_antenna
     by_antenna[:], by_theta = 0.0, loads[form.ap_tiles * TILE :]
-    for cohort in range(len(combining.who)):
-        for member in range(combining.starts[cohort, 1], combining.starts[cohort + 1, 1]):
+    for cluster in range(len(combining.who)):
+        for member in range(combining.starts[cluster, 1], combining.starts[cluster + 1, 1]):
             ue, k = combining.members[member, 0], len(form.pilot) + combining.members[member, 0]
-            _add_noise_slopes(combining, cohort, member, decoder, prices[NOISE, k], by_antenna, by_theta)
+            _add_noise_slopes(combining, cluster, member, decoder, prices[NOISE, k], by_antenna, by_theta)
             out[ue] = prices[SIGNAL, k] * decoder.gains[ue, combining.members[member, 1]]
             prices[SIGNAL, k] = prices[NOISE, k] = 0.0
     for tile in range(len(form.coupling)):
@@ -317,9 +317,9 @@ def renew_weights(combining: Combining, form: Form, x: Array) -> None:
     decode(combining, loads, form.ap_tiles, decoder)
     exposure = np.zeros((n_ul + 3, combining.into_antenna.shape[1]))
     by_theta = np.zeros((n_ul, len(loads) - form.ap_tiles * TILE))
-    for cohort in range(len(combining.who)):
-        for member in range(combining.starts[cohort, 1], combining.starts[cohort + 1, 1]):
+    for cluster in range(len(combining.who)):
+        for member in range(combining.starts[cluster, 1], combining.starts[cluster + 1, 1]):
             ue = combining.members[member, 0]
-            _add_noise_slopes(combining, cohort, member, decoder, 1.0, exposure[ue], by_theta[ue])
+            _add_noise_slopes(combining, cluster, member, decoder, 1.0, exposure[ue], by_theta[ue])
     keep_signals(combining, form, decoder)
     _fill_columns(combining, form, exposure, by_theta, np.empty((n_ul // 4 + 1, exposure.shape[1] + 1), np.int64))

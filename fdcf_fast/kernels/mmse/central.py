@@ -1,10 +1,10 @@
 """Central beams over all antennas of a UE's APs, and their sums over draws.
 
-With ``W`` whitening each AP's block of ``Z``, and ``A = W [g_q]`` for the regarded UEs, Woodbury's identity gives
+With ``W`` whitening each AP's block of ``Z``, and ``A = W [g_q]`` for the suppressed UEs, Woodbury's identity gives
 
     v_k = inv(Z + sum_q g_q g_q') g_k = W' A y,        (I + A' A) y = e_k,        v_k' g_q = (e_k - conj(y))_q
 
-A cohort is the UEs with the same APs, which share ``A`` and its factor.
+The members of a cluster are the UEs with the same APs. They share ``A`` and its factor.
 """
 
 from typing import Any, NamedTuple
@@ -33,16 +33,16 @@ from ..support.jit import Array, ThreadedKernel, inline, lean_step, step
 from ..support.simd import total
 from .estimates import Estimator, draw_units, estimate, mark_live, n_units, put_draws
 
-LINKS, REGARDED, MEMBERS, OUTERS = range(4)  # columns of `starts`
+LINKS, SUPPRESSED, MEMBERS, OUTERS = range(4)  # columns of `starts`
 _ANTENNAS_IN_CACHE = 64  # rows of A lie an odd number of entries apart, so that they do not share cache sets
 
 
 class Central(NamedTuple):
-    starts: Array  # [cohort, column]: where its entries begin, and a last row for the ends
+    starts: Array  # [cluster, column]: where its entries begin, and a last row for the ends
     ap: Array  # per link
     whitening: Array  # W: [link, antenna, antenna, real or imaginary], or no links for maximum ratio
-    ues: Array  # [cohort, UE]: first those that are regarded, which end with its members, and then the rest
-    through: Array  # per AP: the factor on its part of v' g, or no APs if all are one
+    ues: Array  # [cluster, UE]: first those that are suppressed, which end with its members, and then the rest
+    fronthaul_gain: Array  # per AP: the factor on its part of v' g, or no APs if all are one
     # For the SINR of each draw, if they are not empty: each UE's power over its estimate's scale, and the packed Z.
     powers: Array
     floor: Array
@@ -59,17 +59,21 @@ class Sums(NamedTuple):
 
 
 @inline
-def _counts(central: Central, cohort: int) -> tuple[int, int, int]:
-    """Of its LINKS, REGARDED and MEMBERS."""
-    first, following = central.starts[cohort], central.starts[cohort + 1]
-    return following[LINKS] - first[LINKS], following[REGARDED] - first[REGARDED], following[MEMBERS] - first[MEMBERS]
+def _counts(central: Central, cluster: int) -> tuple[int, int, int]:
+    """Of its LINKS, SUPPRESSED and MEMBERS."""
+    first, following = central.starts[cluster], central.starts[cluster + 1]
+    return (
+        following[LINKS] - first[LINKS],
+        following[SUPPRESSED] - first[SUPPRESSED],
+        following[MEMBERS] - first[MEMBERS],
+    )
 
 
 @inline
-def _whiten_link(central: Central, cohort: int, link: int, known: Array, order: int, stride: int, out: Array) -> None:
-    n_ues, place = central.ues.shape[1], (link - central.starts[cohort, LINKS]) * order
-    for u in range(_counts(central, cohort)[REGARDED]):
-        at = (number(central.ap, link) * n_ues + number(central.ues, cohort * n_ues + u)) * order
+def _whiten_link(central: Central, cluster: int, link: int, known: Array, order: int, stride: int, out: Array) -> None:
+    n_ues, place = central.ues.shape[1], (link - central.starts[cluster, LINKS]) * order
+    for u in range(_counts(central, cluster)[SUPPRESSED]):
+        at = (number(central.ap, link) * n_ues + number(central.ues, cluster * n_ues + u)) * order
         for i in range(order):
             diagonal, own = constant(central.whitening, (link * order + i) * order + i)[0], entry(known, at + i)
             sums = (nothing(out) + own[0] * diagonal, nothing(out) + own[1] * diagonal)
@@ -80,14 +84,14 @@ def _whiten_link(central: Central, cohort: int, link: int, known: Array, order: 
 
 
 @lean_step
-def _whiten(central: Central, cohort: int, known: Array, order: int, stride: int, out: Array) -> None:
-    for link in range(central.starts[cohort, LINKS], central.starts[cohort + 1, LINKS]):
+def _whiten(central: Central, cluster: int, known: Array, order: int, stride: int, out: Array) -> None:
+    for link in range(central.starts[cluster, LINKS], central.starts[cluster + 1, LINKS]):
         if order == 1:
-            _whiten_link(central, cohort, link, known, np.int64(1), stride, out)
+            _whiten_link(central, cluster, link, known, np.int64(1), stride, out)
         elif order == 4:
-            _whiten_link(central, cohort, link, known, np.int64(4), stride, out)
+            _whiten_link(central, cluster, link, known, np.int64(4), stride, out)
         else:
-            _whiten_link(central, cohort, link, known, order, stride, out)
+            _whiten_link(central, cluster, link, known, order, stride, out)
 
 
 @inline
@@ -140,9 +144,9 @@ def _mix(columns: Array, count: int, length: int, stride: int, mixes: Array, n_m
 
 
 @lean_step
-def _unwhiten(central: Central, cohort: int, order: int, beams: Array, at: int) -> None:
-    first, whitening = central.starts[cohort, LINKS], central.whitening
-    for link in range(first, central.starts[cohort + 1, LINKS]):
+def _unwhiten(central: Central, cluster: int, order: int, beams: Array, at: int) -> None:
+    first, whitening = central.starts[cluster, LINKS], central.whitening
+    for link in range(first, central.starts[cluster + 1, LINKS]):
         block = at + (link - first) * order
         for j in range(order):
             sums = (nothing(beams), nothing(beams))
@@ -153,21 +157,21 @@ def _unwhiten(central: Central, cohort: int, order: int, beams: Array, at: int) 
 
 @lean_step
 def _form_beams(
-    central: Central, cohort: int, known: Array, order: int, live: Array, memory: tuple[Array, ...]
+    central: Central, cluster: int, known: Array, order: int, live: Array, memory: tuple[Array, ...]
 ) -> None:
-    (columns, gram, mixes, beams), counts = memory, _counts(central, cohort)
-    count, n_members, length = counts[REGARDED], counts[MEMBERS], counts[LINKS] * order
+    (columns, gram, mixes, beams), counts = memory, _counts(central, cluster)
+    count, n_members, length = counts[SUPPRESSED], counts[MEMBERS], counts[LINKS] * order
     if not len(central.whitening):
         for member in range(n_members):
             for d in range(length):
                 ap, ue = (
-                    central.ap[central.starts[cohort, LINKS] + d // order],
-                    central.ues[cohort, count - n_members + member],
+                    central.ap[central.starts[cluster, LINKS] + d // order],
+                    central.ues[cluster, count - n_members + member],
                 )
                 real, imaginary = entry(known, (ap * central.ues.shape[1] + ue) * order + d % order)
                 set_entry(beams, member * (length | 1) + d, (real * read(live, 0), imaginary * read(live, 0)))
         return
-    _whiten(central, cohort, known, order, length | 1, columns)
+    _whiten(central, cluster, known, order, length | 1, columns)
     _gram(columns, count, length, length | 1, gram)
     factorise(gram, count)
     clear(mixes[: 2 * n_members * count * BATCH])
@@ -176,13 +180,13 @@ def _form_beams(
         solve(gram, count, mixes, member * count, count - n_members + member)
     _mix(columns, count, length, length | 1, mixes, n_members, beams)
     for member in range(n_members):
-        _unwhiten(central, cohort, order, beams, member * (length | 1))
+        _unwhiten(central, cluster, order, beams, member * (length | 1))
 
 
 @lean_step
 def _add_member(
     central: Central,
-    cohort: int,
+    cluster: int,
     member: int,
     known: Array,
     mixes: Array,
@@ -193,15 +197,18 @@ def _add_member(
     place: tuple[int, int, int],
 ) -> None:
     (batch, shard, turn), n_ues, size = place, central.ues.shape[1], order * order
-    first, counts = central.starts[cohort, LINKS], _counts(central, cohort)
-    own, at = counts[REGARDED] - counts[MEMBERS] + member, member * (counts[LINKS] * order | 1)
-    k, solved = central.ues[cohort, own], counts[REGARDED] * (len(central.whitening) > 0 and len(central.through) == 0)
+    first, counts = central.starts[cluster, LINKS], _counts(central, cluster)
+    own, at = counts[SUPPRESSED] - counts[MEMBERS] + member, member * (counts[LINKS] * order | 1)
+    k, solved = (
+        central.ues[cluster, own],
+        counts[SUPPRESSED] * (len(central.whitening) > 0 and len(central.fronthaul_gain) == 0),
+    )
     signal = noise = nothing(beams)
     for link in range(counts[LINKS]):
         m = central.ap[first + link]
         pack_outer(beams, at + link * order, order, 2.0, packed, 0)
         for i in range(size):
-            sums.outer[shard, central.starts[cohort, OUTERS] + member * counts[LINKS] + link, i] += total(
+            sums.outer[shard, central.starts[cluster, OUTERS] + member * counts[LINKS] + link, i] += total(
                 read(packed, i)
             )
             if len(central.powers):
@@ -209,14 +216,14 @@ def _add_member(
         if len(sums.beams):
             put_draws(beams, at + link * order, sums.beams, batch, k, m)
     for u in range(n_ues):
-        q, gain = central.ues[cohort, u], (nothing(beams), nothing(beams))
+        q, gain = central.ues[cluster, u], (nothing(beams), nothing(beams))
         if u < solved and u != own:
-            gain = entry(mixes, member * counts[REGARDED] + u)
+            gain = entry(mixes, member * counts[SUPPRESSED] + u)
         else:
             for link in range(counts[LINKS]):
                 m = central.ap[first + link]
                 part, factor = inner(known, (m * n_ues + q) * order, beams, at + link * order, order), 1.0
-                factor = central.through[m] if len(central.through) else factor
+                factor = central.fronthaul_gain[m] if len(central.fronthaul_gain) else factor
                 gain = (gain[0] + part[0] * factor, gain[1] + part[1] * factor)
         power = nothing(beams) + gain[0] * gain[0] + gain[1] * gain[1]
         sums.second[shard, k, q] += total(power)
@@ -240,15 +247,15 @@ def _estimate_all(estimator: Estimator, m: int, order: int, units: Array, known:
 
 @step
 def _sum_shard(
-    estimator: Estimator, central: Central, cohorts: tuple[int, int], first: int, last: int, shard: int, sums: Sums
+    estimator: Estimator, central: Central, clusters: tuple[int, int], first: int, last: int, shard: int, sums: Sums
 ) -> None:
     like, (n_aps, n_ues, order, _, _) = estimator.filter, estimator.filter.shape
     needed, count, n_members, stride = np.zeros(n_aps, np.bool_), 0, 0, 0
-    for cohort in range(cohorts[0], cohorts[1]):
-        counts = _counts(central, cohort)
-        count, n_members = max(count, counts[REGARDED]), max(n_members, counts[MEMBERS])
+    for cluster in range(clusters[0], clusters[1]):
+        counts = _counts(central, cluster)
+        count, n_members = max(count, counts[SUPPRESSED]), max(n_members, counts[MEMBERS])
         stride = max(stride, counts[LINKS] * order | 1)
-    for link in range(central.starts[cohorts[0], LINKS], central.starts[cohorts[1], LINKS]):
+    for link in range(central.starts[clusters[0], LINKS], central.starts[clusters[1], LINKS]):
         needed[central.ap[link]] = True
     raw, units = np.empty((2, n_units(estimator) * BATCH), np.float32), batches(2 * n_units(estimator), like)
     known, packed, live = batches(2 * n_aps * n_ues * order, like), batches(order * order, like), batches(1, like)
@@ -261,11 +268,11 @@ def _sum_shard(
             if needed[m]:
                 draw_units(estimator, batch, m, raw, units)
                 _estimate_all(estimator, m, order, units, known)
-        for cohort in range(cohorts[0], cohorts[1]):
-            _form_beams(central, cohort, known, order, live, (columns, gram, mixes, beams))
-            for member in range(central.starts[cohort + 1, MEMBERS] - central.starts[cohort, MEMBERS]):
+        for cluster in range(clusters[0], clusters[1]):
+            _form_beams(central, cluster, known, order, live, (columns, gram, mixes, beams))
+            for member in range(central.starts[cluster + 1, MEMBERS] - central.starts[cluster, MEMBERS]):
                 _add_member(
-                    central, cohort, member, known, mixes, beams, packed, order, sums, (batch, shard, batch - first)
+                    central, cluster, member, known, mixes, beams, packed, order, sums, (batch, shard, batch - first)
                 )
 
 
@@ -273,13 +280,13 @@ def _sum_shard(
 def add_central_sums(
     estimator: Estimator,
     central: Central,
-    cohorts: tuple[int, int],
+    clusters: tuple[int, int],
     first: int,
     last: int,
     sums: Sums,
     start: int,
     stop: int,
 ) -> None:
-    """Add the batches from ``first`` up to ``last`` for a range of cohorts, to these shards."""
+    """Add the batches from ``first`` up to ``last`` for a range of clusters, to these shards."""
     for shard in range(start, stop):
-        _sum_shard(estimator, central, cohorts, first, last, shard, sums)
+        _sum_shard(estimator, central, clusters, first, last, shard, sums)

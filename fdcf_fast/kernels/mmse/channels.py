@@ -14,7 +14,7 @@ class Channels(NamedTuple):
     """Complex numbers have a last axis of two."""
 
     root: Array  # of R, over the link's gain: [AP, UE, antenna, antenna]
-    sight: Array  # likewise: [AP, UE, antenna], or no UEs for Rayleigh fading
+    los: Array  # likewise: [AP, UE, antenna], or no UEs for Rayleigh fading
     heard: Array  # [AP, UE]: such a channel's factor in its pilot's observation, over the noise's deviation
     whitening: Array  # [AP, pilot, antenna, antenna], times that deviation
     pilot: Array  # per UE
@@ -43,9 +43,9 @@ def _draw_batch(links: Channels, stream: Any, batch: int, out: Array, units: Arr
             for i in range(order):
                 at = links.pilot[q] * order + i
                 set_entry(drawn, at, plus_product(entry(drawn, at), entry(channel, i), (links.heard[m, q], 0.0)))
-                if links.sight.shape[1]:
-                    sight = (links.sight[m, q, i, 0], links.sight[m, q, i, 1])
-                    set_entry(channel, i, plus_product(entry(channel, i), phase_of(drawn, phases + q), sight))
+                if links.los.shape[1]:
+                    los = (links.los[m, q, i, 0], links.los[m, q, i, 1])
+                    set_entry(channel, i, plus_product(entry(channel, i), phase_of(drawn, phases + q), los))
                     set_entry(units[m], phases + q, entry(drawn, phases + q))
             put_draws(channel, np.int64(0), out, batch, q, m)
         for pilot in range(links.whitening.shape[1]):

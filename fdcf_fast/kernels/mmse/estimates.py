@@ -12,7 +12,7 @@ class Estimator(NamedTuple):
     """Complex numbers have a last axis of two. Each estimate is scaled by its UE's amplitude over the noise's."""
 
     filter: Array  # [AP, UE, antenna, antenna]
-    sight: Array  # [AP, UE, antenna], or no UEs for Rayleigh fading
+    los: Array  # [AP, UE, antenna], or no UEs for Rayleigh fading
     pilot: Array  # per UE
     n_pilots: int
     # [batch, AP, unit's part and draw]: the whitened observations and then the phases. With no batches, they are drawn.
@@ -23,7 +23,7 @@ class Estimator(NamedTuple):
 
 @inline
 def n_units(estimator: Estimator) -> int:
-    return estimator.n_pilots * estimator.filter.shape[2] + estimator.sight.shape[1]
+    return estimator.n_pilots * estimator.filter.shape[2] + estimator.los.shape[1]
 
 
 @inline
@@ -53,12 +53,10 @@ def draw_units(estimator: Estimator, batch: int, m: int, raw: Array, units: Arra
 def estimate(estimator: Estimator, m: int, q: int, order: int, units: Array, out: Array, at: int) -> None:
     link, observed = m * len(estimator.pilot) + q, number(estimator.pilot, q) * order
     phase = zero = (nothing(out), nothing(out))
-    if estimator.sight.shape[1]:
+    if estimator.los.shape[1]:
         phase = phase_of(units, estimator.n_pilots * order + q)
     for i in range(order):
-        sums = (
-            plus_product(zero, phase, constant(estimator.sight, link * order + i)) if estimator.sight.shape[1] else zero
-        )
+        sums = plus_product(zero, phase, constant(estimator.los, link * order + i)) if estimator.los.shape[1] else zero
         for j in range(order):
             factor = constant(estimator.filter, (link * order + i) * order + j)
             sums = plus_product(sums, entry(units, observed + j), factor)

@@ -31,10 +31,10 @@ _DEPTH = 16  # packed entries in each product: with few antennas, several batche
 
 class Local(NamedTuple):
     floor: Array  # Z: [AP, packed entry], or no entries for maximum ratio
-    regarded: Array  # [AP, UE]: whether it is in the sum
+    suppressed: Array  # [AP, UE]: whether it is in the sum
     formed: Array  # [AP, UE]: whether its beam is wanted
     first_link: Array  # per AP, in the list of those
-    mates: Array  # [UE, slot]
+    copilot_ues: Array  # [UE, slot]
 
 
 class Sums(NamedTuple):
@@ -62,11 +62,11 @@ class _Memory(NamedTuple):
 
 @inline
 def _factor(local: Local, m: int, order: int, at: int, memory: _Memory) -> None:
-    factor, n_ues = memory.factor, len(local.mates)
+    factor, n_ues = memory.factor, len(local.copilot_ues)
     for i in range(order * order):
         write(memory.beam, i, number(local.floor, m * order * order + i))
     for q in range(n_ues):
-        if local.regarded[np.uint64(m), np.uint64(q)]:
+        if local.suppressed[np.uint64(m), np.uint64(q)]:
             for i in range(order * order):
                 write(memory.beam, i, read(memory.beam, i) + read(memory.heard, q * memory.depth + at + i))
     for i in range(order):
@@ -79,8 +79,8 @@ def _factor(local: Local, m: int, order: int, at: int, memory: _Memory) -> None:
 def _add_batch(
     estimator: Estimator, local: Local, m: int, batch: int, order: int, at: int, memory: _Memory, beams: Array
 ) -> None:
-    known, beam, slots, size = memory.known, memory.beam, local.mates.shape[1], order * order
-    for q in range(len(local.mates)):
+    known, beam, slots, size = memory.known, memory.beam, local.copilot_ues.shape[1], order * order
+    for q in range(len(local.copilot_ues)):
         estimate(estimator, m, q, order, memory.units, known, q * order)
         pack_outer(known, q * order, order, 1.0, memory.heard, q * memory.depth + at)
     if local.floor.shape[1]:
@@ -98,11 +98,11 @@ def _add_batch(
         for i in range(size):
             write(memory.outer, b * size + i, read(memory.outer, b * size + i) + read(memory.formed, first + i))
         for slot in range(slots):
-            mate, gain = number(local.mates, k * slots + slot), entry(memory.mean, b * slots + slot)
-            if mate < 0:
+            copilot_ue, gain = number(local.copilot_ues, k * slots + slot), entry(memory.mean, b * slots + slot)
+            if copilot_ue < 0:
                 break
             for i in range(order):
-                gain = plus_inner(gain, entry(known, mate * order + i), entry(beam, i))
+                gain = plus_inner(gain, entry(known, copilot_ue * order + i), entry(beam, i))
             set_entry(memory.mean, b * slots + slot, gain)
 
 
@@ -162,7 +162,7 @@ def _add_batches(
 
 @step
 def _sum_at_ap(estimator: Estimator, local: Local, m: int, first: int, last: int, sums: Sums) -> None:
-    like, (n_ues, slots), order = estimator.filter, local.mates.shape, estimator.filter.shape[2]
+    like, (n_ues, slots), order = estimator.filter, local.copilot_ues.shape, estimator.filter.shape[2]
     ues, n_beams, size = np.empty(n_ues, np.int64), 0, order * order
     for k in range(n_ues):
         ues[n_beams], n_beams = k, n_beams + local.formed[m, k]

@@ -1,90 +1,108 @@
-"""What the MMSE beams are designed for, and the estimates as ``kernels.mmse`` draws them.
+"""What the MMSE beams are designed for. They are the textbook's:
 
     v_k = inv(sum_{q in U} p_q (ghat_q ghat_q' + C_q) + Y I) ghat_k
 
-``U`` is every UE for ``"mmse"``, and those that share an AP with ``k`` for ``"pmmse"``. ``"przf"`` also drops ``C``.
+The scheme says which UEs are in ``U``, and whether their error covariances ``C`` count.
 """
 
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from ...kernels.mmse.estimates import Estimator
+from ...kernels.mmse.estimates import Estimator as KernelEstimator
 from ...support.checks import Array
 from ..channels.direction import Direction
-from ..channels.fading import Spatial
+from ..channels.estimates import Estimator, sum_over_ues
+from ..channels.kernel_layout import real_pairs, scaled_los
 from ..setup.params import Params
 from ..setup.radio import Radio
+from ..setup.schemes import Scheme, Suppress
 
 # A fainter UE is taken as this faint, which changes no beam and keeps its own within single precision's range.
 _LEAST_SNR = 1e-9
 MOST_SNR_IN_SINGLES = 2e5
-NO_BEAMS = np.zeros((0, 0, 0, 0, 0), np.float32)
+NO_BEAMS = np.zeros((0, 0, 0, 0, 0), np.float32)  # for a kernel that is to keep only the sums
 
 
-class Recipe(NamedTuple):
-    way: Direction
-    spatial: Spatial
-    processing: str
-    powers: Array  # p, per UE
-    noise: Array  # Y, per AP
-    key: Any  # of the moments' draws
+@dataclass(frozen=True, eq=False)
+class CombinerDesign:
+    direction: Direction
+    scheme: Scheme
+    powers: Array  # p: [UE], over the noise
+    noise: Array  # Y: [AP]
+    key: Any  # of the random draws
 
-    def error_sums(self, regarded: np.ndarray) -> np.ndarray:
-        """``sum_{q in U} p_q C_q + Y I``, as [AP, row, antenna, antenna] for ``regarded`` as [(AP,) row, UE]."""
-        n_aps, n_ues, order, _ = self.spatial.error.shape
-        weights = regarded * self.powers * (self.processing != "przf")
-        sums = (weights @ self.spatial.error.reshape(n_aps, n_ues, -1).view(float)).view(complex)
-        return sums.reshape(n_aps, -1, order, order) + self.noise[:, None, None, None] * np.eye(order)
+    @property
+    def estimator(self) -> Estimator:
+        assert self.direction.estimator is not None
+        return self.direction.estimator
 
-    def amplitudes(self, known_over_noise: Array) -> Array:
-        """``sqrt(p)``, for estimates of this power at ``p = 1``."""
-        least = np.divide(
-            _LEAST_SNR, known_over_noise, out=np.zeros_like(known_over_noise), where=known_over_noise > 1e-200
-        )
+    def suppressed_ues(self, own_ues: np.ndarray, neighbours: np.ndarray) -> np.ndarray:
+        """``U``, as [AP or cluster, UE], given the UEs that each forms beams for, and those that share its APs."""
+        by_rule = {
+            Suppress.NOBODY: own_ues,
+            Suppress.NEIGHBOURS: neighbours,
+            Suppress.EVERY_UE: np.ones_like(own_ues),
+        }
+        return by_rule[self.scheme.suppress].copy()
+
+    def noise_covariance(self, suppressed_ues: np.ndarray, error_covariance: np.ndarray) -> np.ndarray:
+        """``sum_{q in U} p_q C_q + Y I``, as [AP, row, antenna, antenna], for a ``U`` of [(AP,) row, UE]."""
+        weights = suppressed_ues * self.powers * self.scheme.counts_errors
+        white = self.noise[:, None, None, None] * np.eye(error_covariance.shape[2])
+        return sum_over_ues(weights, error_covariance) + white
+
+    def amplitudes(self, estimate_snr: Array) -> Array:
+        """``sqrt(p)``, for estimates that have this SNR at ``p = 1``."""
+        least = np.divide(_LEAST_SNR, estimate_snr, out=np.zeros_like(estimate_snr), where=estimate_snr > 1e-200)
         return np.sqrt(np.maximum(self.powers, least))
 
-    def estimator(self, scale: Array, dtype: type, draws: int, given: np.ndarray | None = None) -> Estimator:
-        """``scale`` broadcasts to [AP, UE]."""
-        spatial, scale = self.spatial, scale * (self.way.gamma > 0)
-        sight = spatial.filter[:, :0, 0] if spatial.sight is None else spatial.sight * scale[..., None]
-        units = np.empty((0, 0, 0), dtype) if given is None else np.ascontiguousarray(given, dtype)
-        filters = parts(spatial.filter * scale[..., None, None], dtype)
-        return Estimator(
-            filters, parts(sight, dtype), spatial.pilot, spatial.whitening.shape[1], units, self.key, draws
+    def kernel_estimator(self, scale: Array, dtype: type, draws: int, units: np.ndarray | None) -> KernelEstimator:
+        """Draws the estimates times ``scale``, which broadcasts to [AP, UE]. ``units`` replace its random numbers."""
+        estimator = self.estimator
+        scale = scale * (self.direction.gamma > 0)
+        return KernelEstimator(
+            filter=real_pairs(estimator.filter * scale[..., None, None], dtype),
+            los=scaled_los(estimator, scale, dtype),
+            pilot=estimator.pilot,
+            n_pilots=estimator.whitening.shape[1],
+            given=np.empty((0, 0, 0), dtype) if units is None else np.ascontiguousarray(units, dtype),
+            key=self.key,
+            draws=draws,
         )
 
 
-def uplink_noise(radio: Radio, way: Direction, loads: Array, central: bool) -> Array:
-    """``Y`` at every transmitter's ``loads``, the APs' first. A central unit also gets each antenna's distortion."""
-    noise, theta = radio.at_antenna(loads[: len(radio.a)]), loads[len(radio.a) :]
-    return noise + central * radio.distortion * (noise + way.beta @ (radio.rho_ul * theta))
+def uplink_noise(radio: Radio, uplink: Direction, ap_loads: Array, theta: Array, central: bool) -> Array:
+    """``Y`` at these powers. A central unit also gets the distortion of all that each antenna hears."""
+    noise = radio.at_antenna(ap_loads)
+    if not central:
+        return noise
+    return noise + radio.distortion * (noise + uplink.beta @ (radio.rho_ul * theta))
 
 
-def recipe_for(way: Direction, uplink: bool, params: Params, radio: Radio, tuning: Array | None, seed: int) -> Recipe:
+def design_loads(radio: Radio, tuning: Array | None) -> tuple[Array, Array]:
+    """The APs' loads and the ``theta`` that combiners are designed for: full power, unless they were tuned."""
+    n_aps = len(radio.rho_dl)
+    if tuning is not None:
+        return tuning[:n_aps], tuning[n_aps:]
+    has_downlink = len(radio.between_ues) > 0
+    return np.full(n_aps, float(has_downlink)), np.ones(len(radio.rho_ul))
+
+
+def design_combiners(
+    direction: Direction, params: Params, radio: Radio, tuning: Array | None, seed: int
+) -> CombinerDesign:
     """Precoders are the combiners of an uplink at the pilots' powers, which does not hear the APs."""
-    assert way.spatial is not None
-    key = np.random.SeedSequence(seed, spawn_key=(1 + uplink,)).generate_state(1, np.uint64)[0]
-    if uplink:
-        full = np.repeat([float(len(radio.between_ues) > 0), 1.0], [len(radio.a), len(radio.rho_ul)])
-        loads = full if tuning is None else tuning
-        powers, noise = radio.rho_ul * loads[len(radio.a) :], uplink_noise(radio, way, loads, params.central)
+    if direction.is_uplink:
+        ap_loads, theta = design_loads(radio, tuning)
+        powers = radio.rho_ul * theta
+        noise = uplink_noise(radio, direction, ap_loads, theta, params.central)
     else:
-        powers = way.pilot_gain / way.nulls.shape[1]
-        noise = 1 + params.central * radio.distortion * (1 + way.beta @ powers)
-    return Recipe(way, way.spatial, params.processing, powers, noise, key)
-
-
-def parts(values: np.ndarray, dtype: type) -> np.ndarray:
-    """With a last axis for the real and the imaginary part."""
-    return np.ascontiguousarray(values, complex).view(float).reshape(*values.shape, 2).astype(dtype)
-
-
-def packed(matrices: np.ndarray) -> Array:
-    """Hermitian matrices as ``kernels.support.batches.pack_outer`` has them."""
-    order = matrices.shape[-1]
-    return np.where(np.tri(order, dtype=bool), matrices.real, -matrices.imag).reshape(*matrices.shape[:-2], order**2)
-
-
-def diagonal_sums(outer: Array) -> Array:
-    return outer[..., :: int(outer.shape[-1] ** 0.5) + 1].sum(axis=-1)
+        powers = direction.pilot_energy / direction.n_pilots
+        noise = np.ones(len(radio.a))
+        if params.central:
+            noise += radio.distortion * (1 + direction.beta @ powers)
+    stream = 2 if direction.is_uplink else 1
+    key = np.random.SeedSequence(seed, spawn_key=(stream,)).generate_state(1, np.uint64)[0]
+    return CombinerDesign(direction, params.scheme, powers, noise, key)

@@ -1,13 +1,13 @@
-"""All that the closed forms need to know of a way of processing.
+"""All that the SINRs need to know of the beams: their moments.
 
 AP ``m`` has a beam ``v`` (a precoder or a combiner) for UE ``k``, and UE ``q`` has the channel ``h``. With ``v`` scaled
-to a mean squared norm of one:
+to a mean squared norm of one, and a prime for the conjugate transpose:
 
     mean      mu_mkq = E v' h                  zero unless k and q share a pilot
     variance           E |v' h|^2 - |mu_mkq|^2
-    norm      n_mk                             what that squared norm was
+    norm      n_mk                             what that squared norm was before the scaling
 
-``mates[k, slot]`` lists UE ``k`` and then the others on its pilot, and arrays over slots follow it.
+Means are kept in slots. ``copilot_ues[k, slot]`` lists UE ``k``, then the others on its pilot, and then -1.
 """
 
 from typing import NamedTuple
@@ -15,77 +15,83 @@ from typing import NamedTuple
 import numpy as np
 
 from ...support.checks import Array, reciprocal
-from ..channels.direction import Direction
-from ..channels.fading import Spatial, products
-from ..setup.pilots import pilot_mates, pilot_numbers, sum_over_pilot
+from ..setup.pilots import pilot_numbers, sum_over_pilot
+
+
+class MeanTable(NamedTuple):
+    """The means as real columns."""
+
+    columns: Array  # [AP, column]
+    column_of: np.ndarray  # [k, slot, real or imaginary part]
 
 
 class ListenerMoments(NamedTuple):
-    """Moments that depend on ``q`` alone, as those of maximum ratio and zero forcing do on uncorrelated fading."""
+    """Local moments that depend on ``q`` alone, as for maximum ratio and zero forcing on uncorrelated fading."""
 
     norm: Array  # [AP, k]
     mean: Array  # [AP, q]
     variance: Array  # [AP, q]
-    mates: np.ndarray
+    copilot_ues: np.ndarray
 
     @property
     def own_mean(self) -> Array:
+        """``[AP, k]``: the size of a beam's mean on its own UE."""
         return self.mean
 
     @property
     def own_variance(self) -> Array:
         return self.variance
 
-    def mean_table(self) -> tuple[Array, np.ndarray]:
-        """The means as real columns, and ``[k, slot, real or imaginary part]`` with the column that holds each."""
-        return self.mean, self.mates[:, :, None]
+    def mean_table(self) -> MeanTable:
+        return MeanTable(self.mean, self.copilot_ues[:, :, None])
 
-    def means_at(self, aps: np.ndarray, beams: np.ndarray) -> np.ndarray:
-        """``[link, slot]``."""
-        return self.mean[aps[:, None], self.mates[beams]] * (self.mates[beams] >= 0)
+    def means_at(self, aps: np.ndarray, ues: np.ndarray) -> np.ndarray:
+        """``[link, slot]``, for the beams on these links."""
+        heard = self.copilot_ues[ues]
+        return self.mean[aps[:, None], heard] * (heard >= 0)
 
     def summed_means(self, weights: np.ndarray, *, squared: bool = False) -> np.ndarray:
         """``[k, slot]``: the sum over APs of ``weights[m, k]`` times the mean, or times its squared size."""
         values = self.mean**2 if squared else self.mean
-        if self.mates.shape[1] == 1:
+        if self.copilot_ues.shape[1] == 1:
             return np.einsum("mk,mk->k", weights, values)[:, None]
-        return np.take_along_axis(weights.T @ values, self.mates, axis=1) * (self.mates >= 0)
+        return np.take_along_axis(weights.T @ values, self.copilot_ues, axis=1) * (self.copilot_ues >= 0)
 
     def summed_variances(self, weights: Array) -> Array:
-        """``[k, q]``, likewise."""
+        """``[k, q]``: the sum over APs of ``weights[m, k]`` times the variance."""
         return weights.T @ self.variance
 
-    def spread_of(self, powers: Array) -> Array:
-        """The sum over ``q`` of the variances times their powers, which broadcasts to ``[AP, k]``."""
+    def incoherent_power(self, powers: Array) -> Array:
+        """The sum over ``q`` of the variances times ``powers[q]``, which broadcasts to ``[AP, k]``."""
         return (self.variance @ powers)[:, None]
 
-    def beamformed(self, powers: Array) -> Array:
-        """``[AP, k]``: the sum over ``q`` of the means' squared sizes times their powers."""
-        return sum_over_pilot(self.mean**2 * powers, pilot_numbers(self.mates))
+    def coherent_power(self, powers: Array) -> Array:
+        """``[AP, k]``: the sum over ``q`` of the means' squared sizes times ``powers[q]``."""
+        return sum_over_pilot(self.mean**2 * powers, pilot_numbers(self.copilot_ues))
 
 
 class LinkMoments(NamedTuple):
-    """Moments in general, with the methods of ``ListenerMoments``. They may be zero for beams that are not formed."""
+    """Local moments in general, with the methods of ``ListenerMoments``. They may be zero on unserved links."""
 
     norm: Array  # [AP, k]
     mean: np.ndarray  # [AP, k, slot], complex unless all are real
     variance: Array  # [AP, k, q]
-    mates: np.ndarray
+    copilot_ues: np.ndarray
 
     @property
     def own_mean(self) -> Array:
-        return self.mean[:, :, 0].real
+        return abs(self.mean[:, :, 0])
 
     @property
     def own_variance(self) -> Array:
         return self.variance.diagonal(0, 1, 2)
 
-    def mean_table(self) -> tuple[Array, np.ndarray]:
+    def mean_table(self) -> MeanTable:
         columns = self.mean.view(float).reshape(len(self.mean), -1)
-        return columns, np.arange(columns.shape[1]).reshape(*self.mates.shape, -1)
+        return MeanTable(columns, np.arange(columns.shape[1]).reshape(*self.copilot_ues.shape, -1))
 
-    def means_at(self, aps: np.ndarray, beams: np.ndarray) -> np.ndarray:
-        return self.mean[aps, beams]
+    def means_at(self, aps: np.ndarray, ues: np.ndarray) -> np.ndarray:
+        return self.mean[aps, ues]
 
     def summed_means(self, weights: np.ndarray, *, squared: bool = False) -> np.ndarray:
         return np.einsum("mk,mks->ks", weights, abs(self.mean) ** 2 if squared else self.mean)
@@ -93,46 +99,42 @@ class LinkMoments(NamedTuple):
     def summed_variances(self, weights: Array) -> Array:
         return np.einsum("mk,mkq->kq", weights, self.variance)
 
-    def spread_of(self, powers: Array) -> Array:
+    def incoherent_power(self, powers: Array) -> Array:
         return self.variance @ powers
 
-    def beamformed(self, powers: Array) -> Array:
-        return (abs(self.mean) ** 2 * powers[self.mates]).sum(axis=2)
+    def coherent_power(self, powers: Array) -> Array:
+        return (abs(self.mean) ** 2 * powers[self.copilot_ues]).sum(axis=2)
 
 
-Moments = ListenerMoments | LinkMoments
+class CentralMoments(NamedTuple):
+    """Of ``v_k' h_q`` summed over the APs, for a beam that spans them and has a mean squared norm of one."""
+
+    norm: Array  # [k]: what that squared norm was
+    mean: Array  # [k], for q = k
+    power: Array  # [k, q]: the mean square, less the mean's square where q = k
+    share: Array  # [AP, k]: the part of the squared norm that falls on the AP
 
 
-def uncorrelated_moments(way: Direction) -> ListenerMoments:
-    """Each null costs an antenna, and removes the estimated part of the channels on its pilot."""
-    norm = way.spare[:, None] * way.gamma
-    return ListenerMoments(norm, np.sqrt(norm), way.leak, pilot_mates(way.pilot_of))
+LocalMoments = ListenerMoments | LinkMoments
+Moments = LocalMoments | CentralMoments
+
+
+def normalised_central(mean: Array, power: Array, norms: Array) -> CentralMoments:
+    """From the moments of beams of any size. ``norms`` is [AP, k]."""
+    norm = norms.sum(axis=0)
+    per_norm = reciprocal(norm)
+    return CentralMoments(norm, mean * np.sqrt(per_norm), power.clip(0) * per_norm[:, None], norms * per_norm)
 
 
 def real_if_possible(mean: np.ndarray) -> np.ndarray:
-    """A beam's mean on its own UE always is, and the others are on uncorrelated fading or at one antenna."""
+    """For the built-in beams, whose mean on their own UE is real. The others are on uncorrelated fading too."""
     mean[:, :, 0] = mean[:, :, 0].real
-    return np.ascontiguousarray(mean.real if (abs(mean.imag) <= 1e-9 * abs(mean.real)).all() else mean)
+    is_real = (abs(mean.imag) <= 1e-9 * abs(mean.real)).all()
+    return np.ascontiguousarray(mean.real if is_real else mean)
 
 
-def hermitian_traces(left: np.ndarray, right: np.ndarray) -> Array:
-    """``[AP, k, q]``: the trace of each product of two matrices at one AP. They may be packed."""
-    first, second = (np.ascontiguousarray(side).reshape(*side.shape[:2], -1).view(float) for side in (left, right))
+def product_traces(left: np.ndarray, right: np.ndarray) -> Array:
+    """``[AP, k, q]``: ``tr(left[m, k] right[m, q])`` for Hermitian matrices, which may be packed."""
+    first = np.ascontiguousarray(left).reshape(*left.shape[:2], -1).view(float)
+    second = np.ascontiguousarray(right).reshape(*right.shape[:2], -1).view(float)
     return first * second.mT if first.shape[2] == 1 else first @ second.mT
-
-
-def maximum_ratio_moments(way: Direction, spatial: Spatial) -> LinkMoments:
-    """With ``B = F F'`` and ``D = los los'``, the variance is ``tr((B_k + D_k)(R_q + D_q))``, less ``tr(D_k D_k)``."""
-    norm, mates = spatial.estimate_power * (way.gamma > 0), pilot_mates(way.pilot_of)
-    per_norm, filters = reciprocal(norm)[..., None], spatial.filter.reshape(*way.beta.shape, -1)
-    mean = np.stack([np.vecdot(filters, filters[:, mate]) for mate in mates.T], axis=2) * (mates >= 0)
-    mean[:, :, 0] = norm
-    known, heard = products(spatial.filter, spatial.filter) * per_norm[..., None], spatial.covariance
-    if spatial.sight is None:
-        variance = hermitian_traces(known, heard)
-    else:
-        direct, ues = spatial.sight[..., None] * spatial.sight[..., None, :].conj(), np.arange(len(mates))
-        variance = hermitian_traces(direct * per_norm[..., None], direct)
-        variance[:, ues, ues] = 0.0
-        variance += hermitian_traces(known, heard + direct) + hermitian_traces(direct * per_norm[..., None], heard)
-    return LinkMoments(norm, real_if_possible(mean * np.sqrt(per_norm)), np.maximum(variance, 0, out=variance), mates)

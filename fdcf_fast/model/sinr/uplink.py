@@ -1,0 +1,87 @@
+"""The uplink under local processing: the central unit adds the APs' quantized outputs with weights ``w``.
+
+With the symbols of ``beams.moments``, the quantizers' ``a`` and ``b``, and the APs' loads ``u``:
+
+    Y_m    = 1 + sum_i rho_d gamma_ri beta_ap[m, i] u_i
+    d_ml   = b_m Y_m + sum_q rho_u theta_q (b_m variance_mlq + (b_m - a_m^2) |mu_mlq|^2)
+    z_lq   = sum_m conj(w_ml) a_m mu_mlq
+    SINR_l = rho_u theta_l |z_ll|^2 / (sum_{q != l} rho_u theta_q |z_lq|^2 + sum_m |w_ml|^2 d_ml)
+
+This is the uplink of Theorem 1 for any beams and weights. It assumes that the APs fade and distort independently.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...support.blas_threads import blas_threads_for
+from ...support.checks import Array, reciprocal
+from ..beams.moments import LocalMoments
+from ..setup.radio import Radio
+
+
+class UplinkTerms(NamedTuple):
+    """For fixed weights, and divided by the thermal noise:
+
+    SINR_l = signal_l^2 theta_l / (1 + sum_m from_aps_ml u_m + sum_q from_ues_ql theta_q + own_distortion_l theta_l)
+    """
+
+    signal: Array  # [UE]
+    from_aps: Array  # [AP, UE]
+    from_ues: Array  # [interfering UE, UE]
+    own_distortion: Array  # [UE]: the paper's E over its F
+    thermal: Array  # [UE]: the paper's F
+
+
+class OutputPowers(NamedTuple):
+    """``[AP, UE]``: the mean power at each combiner's output, in two parts."""
+
+    incoherent: Array
+    coherent: Array
+
+
+class UplinkReceiver(NamedTuple):
+    radio: Radio
+    moments: LocalMoments
+    serves: np.ndarray  # [AP, UE]
+
+    def equal_weights(self) -> Array:
+        """The weights at which the central unit adds the APs' outputs as they are, before their scaling to norm one."""
+        return np.sqrt(self.moments.norm) * self.serves
+
+    def terms(self, weights: np.ndarray) -> UplinkTerms:
+        radio, moments = self.radio, self.moments
+        a, b = radio.a[:, None], radio.b[:, None]
+        exposure = b * (weights * weights.conj()).real  # [AP, UE]: the factor on an AP's noise
+        thermal = exposure.sum(axis=0)
+        per_thermal = reciprocal(thermal)
+        exposure *= per_thermal
+        with blas_threads_for(len(weights)):
+            z = moments.summed_means(a * weights.conj()) * np.sqrt(per_thermal)[:, None]  # [UE, slot]
+            distortion = moments.summed_means(np.maximum(1 - a * a / b, 0.0) * exposure, squared=True)
+            heard = moments.summed_variances(exposure)  # [UE, interfering UE]
+            from_aps = radio.leaked_into(exposure) if radio.between_ues.size else np.zeros(exposure.shape)
+        others = moments.copilot_ues[:, 1:]
+        if others.size:
+            ue, slot = np.nonzero(others >= 0)
+            heard[ue, others[ue, slot]] += (abs(z) ** 2 + distortion)[ue, slot + 1]
+        return UplinkTerms(
+            signal=np.sqrt(radio.rho_ul) * abs(z[:, 0]),
+            from_aps=from_aps,
+            from_ues=radio.rho_ul[:, None] * heard.T,
+            own_distortion=radio.rho_ul * distortion[:, 0],
+            thermal=thermal,
+        )
+
+    def output_powers(self, ap_loads: Array, theta: Array) -> OutputPowers:
+        sent = self.radio.rho_ul * theta
+        incoherent = self.radio.at_antenna(ap_loads)[:, None] + self.moments.incoherent_power(sent)
+        return OutputPowers(incoherent, self.moments.coherent_power(sent))
+
+    def sinr_ceilings(self) -> Array:
+        """Each UE's SINR alone at full power under the best weights, with which its APs' SINRs add."""
+        radio, moments = self.radio, self.moments
+        a, b = radio.a[:, None], radio.b[:, None]
+        signal = self.serves * radio.rho_ul * moments.own_mean**2
+        noise = b * (1 + radio.rho_ul * moments.own_variance) + (b - a * a) * signal
+        return (a * a * signal / noise).sum(axis=0)

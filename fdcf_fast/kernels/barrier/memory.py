@@ -110,7 +110,7 @@ def new_memory(form: Form, x: Array) -> tuple[Point, Point, System, Work]:
             np.empty((n_streams, n_streams + 1)),
             np.empty((3, n_streams)),
             np.zeros(11),
-            None if form.link_gain is None else aligned_empty((len(form.pilot), len(form.pilot), TILE)),
+            None if form.link_gain is None else aligned_empty((form.link_gain.shape[2], len(form.pilot), TILE)),
         ]
     )
     work = Work._make([*aligned_zeros((5, width + n_tiles * TILE)), step, bend, vectors[4:]])

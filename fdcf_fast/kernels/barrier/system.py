@@ -208,16 +208,16 @@ def _add_own_links(form: Form, tile: int, point: Point, system: System) -> None:
 def _add_coupled_links(
     gain: Any, stream_at: Any, rows: Any, form: Form, tile: int, point: Point, system: System
 ) -> bool:
-    """``_add_own_links`` where a link coupling puts every downlink floor's ``h`` on every link. Say if it does."""
+    """``_add_own_links`` where a link coupling puts each of its listeners' ``h`` on every link. Say if it does."""
     if gain is None:
         return False
     at, n_dl, count = span(form, tile)[0], len(form.pilot), 0
     own_rows, mixed, weighted = system.scratch[OWN_ROWS], system.scratch[MIXED], system.scratch[WHOLE]
-    while count < system.scalars[N_STIFF] and system.stiff[count] < n_dl:
+    while count < system.scalars[N_STIFF] and system.stiff[count] < gain.shape[2]:
         k = system.stiff[count]
         clear(rows[count])
         for slot in range(gain.shape[1]):
-            slope = gain_at(gain, form.link_single, (tile * gain.shape[1] + slot) * n_dl + k)
+            slope = gain_at(gain, form.link_single, (tile * gain.shape[1] + slot) * gain.shape[2] + k)
             put(weighted, 0, slope * _by_noise(point.state, k))
             for lane in range(TILE):
                 q = stream_at[tile, slot, lane]

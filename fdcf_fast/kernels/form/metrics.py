@@ -44,14 +44,14 @@ class Senders(NamedTuple):
     aps: Array  # the AP in each lane
     lanes: Array  # the same as [tile, lane], with the last AP repeated in the lanes left over
     root: Array  # [tile, lane]
-    scale: Array | None = None  # [link row, lane]
+    scale: Array  # [link row, lane], or no rows
 
 
 @inline
-def _per_root_eta(scale: Any, form: Form, senders: Senders, tile: int, row: int) -> Any:
-    if scale is None:
-        return get(senders.root, tile) * get(form.signal, row)
-    return get(scale, row)
+def _per_root_eta(form: Form, senders: Senders, tile: int, row: int) -> Any:
+    if len(senders.scale):
+        return get(senders.scale, row)
+    return get(senders.root, tile) * get(form.signal, row)
 
 
 class Scratch(NamedTuple):
@@ -101,7 +101,7 @@ def _sums(form: Form, senders: Senders, eta: Array, theta: Array, scratch: Scrat
             for k in range(n_dl):
                 for ahead in range(0, TILE, 8):  # a large batch comes from main memory
                     prefetch(eta, ((tile + 2) * n_dl + k) * TILE + ahead)
-                put(rows, k, _per_root_eta(senders.scale, form, senders, tile, links + k) * sqrt(get(rows, k)))
+                put(rows, k, _per_root_eta(form, senders, tile, links + k) * sqrt(get(rows, k)))
         else:
             for k in range(first, last):
                 put(x, at + k, in_lane(k - first, math.sqrt(theta[k - n_dl])))
@@ -121,10 +121,10 @@ def _fill_metrics(
     sum_se = wsee = total_power = 0.0
     for k in range(n_ues):
         se, power = se_per_nat * state[RATE, k], fixed_power[k] + state[POWER, k]
-        efficiency = bandwidth * se / power
+        efficiency = bandwidth * se / power if power > 0 else 0.0
         sinrs[k], ses[k], powers[k], efficiencies[k] = state[SINR, k], se, power, efficiency
         sum_se, total_power, wsee = sum_se + se, total_power + power, wsee + weights[k] * efficiency
-    out[SUM_SE], out[WSEE], out[GEE] = sum_se, wsee, bandwidth * sum_se / total_power
+    out[SUM_SE], out[WSEE], out[GEE] = sum_se, wsee, bandwidth * sum_se / total_power if total_power > 0 else 0.0
 
 
 @borrowing_step
@@ -173,7 +173,7 @@ def _fill_gradient(form: Form, senders: Senders, memory: Scratch, dl: Array, ul:
         backward(form, tile, memory.x, prices, price, scratch, scratch[n_streams:], memory.groups)
         if tile < form.ap_tiles:
             for k in range(n_dl):
-                put(scratch, k, _per_root_eta(senders.scale, form, senders, tile, at + k) * get(scratch, k))
+                put(scratch, k, _per_root_eta(form, senders, tile, at + k) * get(scratch, k))
             aps = senders.lanes[tile]
             for lane in range(TILE - 8, -1, -8):
                 for k in range(0, n_dl if n_dl >= 8 else 0, 8):

@@ -129,7 +129,9 @@ def forward(form: Form, tile: int, x: Array, x_at: int, change: Array, at: int, 
             )
             sums[NOISE, q] += total(distortion * reach * reach * others)
     if tile < form.ap_tiles:
-        add_coupled(form.link_gain, form.link_single, form.link_at, tile, x[x_at:], change[at:], sums[NOISE], groups)
+        add_coupled(
+            form.link_gain, form.link_single, form.link_at, last, tile, x[x_at:], change[at:], sums[NOISE], groups
+        )
     if has_sums(form, tile):
         rows = table_at(form, tile)
         for q in range(last):
@@ -166,7 +168,7 @@ def backward(
     )
     rows, slots = table_at(form, tile), form.slots.shape[1] * has_sums(form, tile)
     coupled = tile < form.ap_tiles and price_links(
-        form.link_gain, form.link_single, form.link_at, tile, prices[NOISE], groups, diagonal
+        form.link_gain, form.link_single, form.link_at, last, tile, prices[NOISE], groups, diagonal
     )
     if shared:
         for k in range(last):

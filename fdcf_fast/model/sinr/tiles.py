@@ -1,4 +1,7 @@
-"""Packing a network's terms into the tiles of ``kernels.form.passes``, and unpacking. There is no physics here."""
+"""Packing the terms into the normal form of ``kernels.form.passes``, and unpacking. There is no physics here.
+
+The kernels work on ``TILE`` transmitters at once. Each transmitter has one *lane* of a tile.
+"""
 
 import functools
 
@@ -6,15 +9,19 @@ import numpy as np
 
 from ...kernels.form.lsfd import Combining, best_weights
 from ...kernels.form.metrics import Senders
-from ...kernels.form.passes import Form
+from ...kernels.form.passes import LISTENER, ROW, Form
 from ...kernels.support.aligned import aligned_copy, aligned_empty, aligned_zeros
 from ...kernels.support.simd import TILE
 from ...support.checks import Array
 from ..beams.moments import ListenerMoments
-from ..setup.pilots import pilot_numbers
-from .cohorts import pack_combining, unpack_weights
-from .stream_terms import CentralTerms
-from .terms import Terms, Uplink
+from .lsfd_packing import pack_combining, unpack_weights
+from .terms import LinkCoupling, LinkTerms, StreamTerms
+
+_NO_SCALE = np.zeros((0, TILE))
+
+
+def _tiles_for(count: int) -> int:
+    return -(-count // TILE)
 
 
 def into_tiles(matrix: Array, out: Array) -> None:
@@ -23,7 +30,8 @@ def into_tiles(matrix: Array, out: Array) -> None:
     if whole:
         out[:whole] = matrix[: whole * TILE].reshape(whole, TILE, matrix.shape[1]).transpose(0, 2, 1)
     if rest:
-        out[whole, :, :rest], out[whole, :, rest:] = matrix[whole * TILE :].T, 0.0
+        out[whole, :, :rest] = matrix[whole * TILE :].T
+        out[whole, :, rest:] = 0.0
 
 
 def from_tiles(tiles: Array, count: int) -> Array:
@@ -32,148 +40,190 @@ def from_tiles(tiles: Array, count: int) -> Array:
 
 def _tiled(matrix: Array) -> Array:
     """As [tile and column, lane]."""
-    tiles = aligned_empty((-(-len(matrix) // TILE), matrix.shape[1], TILE))
+    tiles = aligned_empty((_tiles_for(len(matrix)), matrix.shape[1], TILE))
     into_tiles(matrix, tiles)
     return tiles.reshape(-1, TILE)
 
 
-def _link_coupling(terms: Terms, aps: np.ndarray) -> tuple[np.ndarray, ...]:
-    """As ``kernels.form.coupled`` takes it."""
-    served, n_tiles = terms.downlink.signal[aps] > 0, -(-len(aps) // TILE)
-    n_dl, slots = served.shape[1], int(served.sum(axis=1).max())
-    streams = np.tile(np.arange(n_dl), (n_tiles * TILE, 1))
-    if slots < 0.7 * n_dl:  # with more, gathering the links would cost more than it saves
+def _pack_link_coupling(coupling: LinkCoupling, aps: np.ndarray, served: np.ndarray) -> dict[str, np.ndarray]:
+    """The fields of ``Form`` that ``kernels.form.coupled`` reads. ``served`` is [sending AP, stream]."""
+    n_tiles = _tiles_for(len(aps))
+    n_dl = served.shape[1]
+    most_links = int(served.sum(axis=1).max())
+    streams = np.tile(np.arange(n_dl), (n_tiles * TILE, 1))  # [lane, slot]
+    if most_links < 0.7 * n_dl:  # with more, gathering the links would cost more than it saves
         streams[: len(aps)] = np.argsort(~served, axis=1, kind="stable")
-        streams = streams[:, :slots]
+        streams = streams[:, :most_links]
     lane, slot = np.nonzero(np.take_along_axis(served, streams[: len(aps)], axis=1))
-    heard = terms.by_link(aps[lane], streams[lane, slot])
-    gain, single = (
-        aligned_zeros((n_tiles * (heard.dtype == dtype), streams.shape[1], n_dl, TILE), dtype)
-        for dtype in (np.float64, np.float32)
-    )
-    (gain if len(gain) else single)[lane // TILE, slot, :, lane % TILE] = heard
-    return gain, single, streams.reshape(n_tiles, TILE, -1).transpose(0, 2, 1).copy()
+    heard = coupling(aps[lane], streams[lane, slot])  # [link, listener]
+    tile_shape = (streams.shape[1], heard.shape[1], TILE)
+    gain = aligned_zeros((n_tiles, *tile_shape), heard.dtype.type)
+    gain[lane // TILE, slot, :, lane % TILE] = heard
+    in_singles = heard.dtype == np.float32
+    return {
+        "link_gain": np.zeros((0, *tile_shape)) if in_singles else gain,
+        "link_single": gain if in_singles else np.zeros((0, *tile_shape), np.float32),
+        "link_at": streams.reshape(n_tiles, TILE, -1).transpose(0, 2, 1).copy(),
+    }
 
 
 def copy_of(form: Form) -> Form:
-    """One whose signals and ``G`` can be changed."""
+    """One whose signals and coupling can be changed."""
     return form._replace(signal=aligned_copy(form.signal), coupling=aligned_copy(form.coupling))
 
 
-class NormalForm:
-    """``form`` has equal uplink weights. Only the APs that send anything, ``senders.aps``, have a lane in it."""
+class LinkForm:
+    """The normal form of ``LinkTerms``, for equal uplink weights.
 
-    def __init__(self, terms: Terms, lsfd: bool) -> None:
-        radio, down = terms.radio, terms.downlink
-        (n_aps, n_dl), n_ul, aps = down.signal.shape, len(radio.rho_ul), np.flatnonzero(down.signal.any(axis=1))
-        self.terms, self.has_lsfd, self._sizes = terms, lsfd and n_ul > 0, (n_aps, n_dl, n_ul)
-        self._rows = rows = aps if len(aps) < n_aps else slice(None)
-        ap_tiles, n_tiles = -(-len(aps) // TILE), -(-len(aps) // TILE) - (-n_ul // TILE)
-        self.lanes = np.concatenate([np.arange(len(aps)), ap_tiles * TILE + np.arange(n_ul)])
-        self._uplinks = (ap_tiles * n_dl + np.arange(n_ul)) * TILE + np.arange(n_ul) % TILE  # in a flat array of links
-        root, distortion, slope = per_lane = aligned_zeros((3, n_tiles, TILE))
-        per_ap = np.array([radio.b / (radio.a * np.sqrt(radio.rho_dl)), radio.distortion, radio.watts_dl])
-        per_lane.reshape(3, -1)[:, : len(aps)] = per_ap[:, rows]
-        slope.ravel()[self.lanes[len(aps) :]] = radio.watts_ul
-        couples = terms.couples_links and len(aps) > 0
-        scale = _tiled(np.sqrt(terms.load_per_eta[rows])) if couples else None
-        self.senders = Senders(aps, aps.take(np.arange(ap_tiles * TILE), mode="clip").reshape(-1, TILE), root, scale)
+    The APs that send anything have the first lanes, and the uplink UEs start at the next tile.
+    """
 
-        signal, coupling = aligned_empty((ap_tiles * n_dl + n_ul, TILE)), aligned_empty((n_tiles, n_dl + n_ul, TILE))
+    def __init__(self, terms: LinkTerms) -> None:
+        self._terms = terms
+        self._n_aps, self._n_dl = terms.load_per_eta.shape
+        n_dl, n_ul = self._n_dl, len(terms.watts_ul)
+        aps = np.flatnonzero(terms.load_per_eta.any(axis=1))
+        self._rows = rows = aps if len(aps) < self._n_aps else slice(None)  # a slice copies nothing
+        ap_tiles = _tiles_for(len(aps))
+        n_tiles = ap_tiles + _tiles_for(n_ul)
+        uplink_ues = np.arange(n_ul)
+        uplink_lanes = ap_tiles * TILE + uplink_ues
+        self.lanes = np.concatenate([np.arange(len(aps)), uplink_lanes])
+        self._uplinks = (ap_tiles * n_dl + uplink_ues) * TILE + uplink_ues % TILE  # in a flat array over the links
+
+        down, up = terms.downlink, terms.uplink
+        root, distortion, slope = aligned_zeros((3, n_tiles * TILE))
+        distortion[: len(aps)] = down.distortion[rows]
+        slope[: len(aps)] = terms.watts_dl[rows]
+        slope[uplink_lanes] = terms.watts_ul
+        scale = _NO_SCALE
+        if terms.root_load_per_signal is not None:
+            root[: len(aps)] = terms.root_load_per_signal[rows]
+        elif len(aps):
+            scale = _tiled(np.sqrt(terms.load_per_eta[rows]))
+        ap_in_lane = aps.take(np.arange(ap_tiles * TILE), mode="clip").reshape(-1, TILE)
+        self.senders = Senders(aps, ap_in_lane, root.reshape(-1, TILE), scale)
+
+        signal = aligned_empty((ap_tiles * n_dl + n_ul, TILE))
         into_tiles(down.signal[rows], signal[: ap_tiles * n_dl].reshape(ap_tiles, n_dl, TILE))
-        into_tiles(down.by_load[rows], coupling[:ap_tiles, :n_dl])
-        into_tiles(radio.between_ues.T, coupling[ap_tiles:, :n_dl])
-        slots = np.empty((*down.sums.listener.shape, 2), np.int64)
-        slots[..., 0], slots[..., 1] = down.sums.listener, down.sums.row
-        table = _tiled(down.sums.table[rows]) if slots.size else signal[:0]
-        pilot = pilot_numbers(terms.moments[0].mates) if down.pilot_distortion else np.arange(n_dl)
-        coupled = _link_coupling(terms, aps) if couples else ()
-        flags = (down.own_distortion, down.pilot_distortion)
-        self.form = Form(
-            signal, table, coupling, distortion, slope, pilot, slots, ap_tiles, *flags, n_dl + n_ul, n_dl, *coupled
-        )
-        self._put_uplink(terms.uplink(terms.equal_weights()))
+        signal[ap_tiles * n_dl :] = 0.0
+        signal.put(self._uplinks, up.signal)
 
-    def _put_uplink(self, uplink: Uplink) -> None:
-        form, n_dl = self.form, len(self.form.pilot)
-        form.signal[form.ap_tiles * n_dl :] = 0.0
-        form.signal.put(self._uplinks, uplink.signal)
-        into_tiles(uplink.from_aps[self._rows], form.coupling[: form.ap_tiles, n_dl:])
-        into_tiles(uplink.from_ues + np.diag(uplink.own_distortion), form.coupling[form.ap_tiles :, n_dl:])
+        coupling = aligned_empty((n_tiles, n_dl + n_ul, TILE))
+        into_tiles(down.from_aps[rows], coupling[:ap_tiles, :n_dl])
+        into_tiles(down.from_ues.T, coupling[ap_tiles:, :n_dl])
+        into_tiles(up.from_aps[rows], coupling[:ap_tiles, n_dl:])
+        into_tiles(up.from_ues + np.diag(up.own_distortion), coupling[ap_tiles:, n_dl:])
+
+        slots = np.empty((*down.sums.listener.shape, 2), np.int64)
+        slots[..., LISTENER] = down.sums.listener
+        slots[..., ROW] = down.sums.row
+        link_coupling = {}
+        if terms.link_coupling is not None and len(aps):
+            link_coupling = _pack_link_coupling(terms.link_coupling, aps, terms.load_per_eta[rows] > 0)
+        self.form = Form(
+            signal=signal,
+            table=_tiled(down.sums.table[rows]) if slots.size else signal[:0],
+            coupling=coupling,
+            distortion=distortion.reshape(-1, TILE),
+            slope=slope.reshape(-1, TILE),
+            pilot=np.arange(n_dl) if down.pilot_of is None else down.pilot_of,
+            slots=slots,
+            ap_tiles=ap_tiles,
+            own_distortion=down.own_distortion,
+            pilot_distortion=down.pilot_of is not None,
+            n_streams=n_dl + n_ul,
+            first_uplink=n_dl,
+            **link_coupling,
+        )
 
     @functools.cached_property
     def combining(self) -> Combining | None:
-        """LSFD's arrays, or None under equal weights."""
-        if not self.has_lsfd:
+        """LSFD's arrays, or None under fixed weights."""
+        receiver = self._terms.receiver
+        if receiver is None or not self._terms.has_lsfd:
             return None
-        radio, ap_tiles = self.terms.radio, self.form.ap_tiles
-        into_antenna = aligned_empty((len(self.form.coupling), self._sizes[0], TILE))
-        into_tiles((radio.beta_ap[:, self._rows] * radio.radiated[self._rows]).T, into_antenna[:ap_tiles])
-        moments = self.terms.moments[1]
-        into_antenna[ap_tiles:] = 0.0
-        if isinstance(moments, ListenerMoments):  # otherwise what the UEs add depends on the combiner
-            into_tiles((moments.variance * radio.rho_ul).T, into_antenna[ap_tiles:])
-        return pack_combining(self.terms, into_antenna)
+        radio, ap_tiles = receiver.radio, self.form.ap_tiles
+        into_antenna = aligned_empty((len(self.form.coupling), self._n_aps, TILE))
+        into_tiles((radio.beta_ap[:, self._rows] * radio.residual_power[self._rows]).T, into_antenna[:ap_tiles])
+        if isinstance(receiver.moments, ListenerMoments):
+            into_tiles((receiver.moments.variance * radio.rho_ul).T, into_antenna[ap_tiles:])
+        else:  # what the UEs add depends on the combiner
+            into_antenna[ap_tiles:] = 0.0
+        return pack_combining(receiver, into_antenna)
 
     def weights_for(self, ap_loads: Array, theta: Array) -> np.ndarray:
-        """The weights that the network uses at these loads of all its APs."""
+        """``[AP, UE]``: the uplink's weights at these loads of all APs."""
+        receiver = self._terms.receiver
+        assert receiver is not None
         if self.combining is None:
-            return self.terms.equal_weights()
+            return receiver.equal_weights()
         loads = np.zeros(self.form.slope.size)
         loads.put(self.lanes, np.concatenate([ap_loads[self._rows], theta]))
         weights = best_weights(self.combining, loads, self.form.ap_tiles)
-        return unpack_weights(self.combining, weights, np.iscomplexobj(self.terms.moments[1].mean))
+        return unpack_weights(self.combining, weights, np.iscomplexobj(receiver.moments.mean))
 
-    def by_ap(self, tiles: Array) -> Array:
-        """From [tile, column, lane] to a row for every AP, with zeros for those that do not send."""
-        rows = from_tiles(tiles[: self.form.ap_tiles], len(self.senders.aps))
-        if len(rows) == self._sizes[0]:
-            return rows
-        matrix = np.zeros((self._sizes[0], rows.shape[1]))
-        matrix[self.senders.aps] = rows
-        return matrix
+    def _downlink_tiles(self, links: Array) -> Array:
+        ap_tiles = self.form.ap_tiles
+        return links[: ap_tiles * self._n_dl].reshape(ap_tiles, self._n_dl, TILE)
 
     def split(self, links: Array) -> tuple[Array, Array]:
-        """An array over the form's links as the downlink's, AP by UE, and the uplink's."""
-        (n_aps, n_dl, _), n_tiles = self._sizes, self.form.ap_tiles
-        dl = self.by_ap(links[: n_tiles * n_dl].reshape(n_tiles, n_dl, TILE)) if n_dl else np.empty((n_aps, 0))
+        """An array over the form's links as the downlink's, [AP, UE], and the uplink's."""
+        dl = from_tiles(self._downlink_tiles(links), len(self.senders.aps))
+        if len(dl) < self._n_aps:
+            of_senders, dl = dl, np.zeros((self._n_aps, self._n_dl))
+            dl[self.senders.aps] = of_senders
         return dl, links.take(self._uplinks)
 
     def join(self, dl: Array, ul: Array) -> Array:
-        n_dl, n_tiles, links = self._sizes[1], self.form.ap_tiles, aligned_zeros(self.form.signal.shape)
-        if n_dl:
-            into_tiles(dl[self._rows], links[: n_tiles * n_dl].reshape(n_tiles, n_dl, TILE))
+        """The inverse of ``split``."""
+        links = aligned_zeros(self.form.signal.shape)
+        into_tiles(dl[self._rows], self._downlink_tiles(links))
         links.put(self._uplinks, ul)
         return links
 
 
 class StreamForm:
-    """For central processing: each stream has a lane, and each AP that could be overloaded is a limit."""
+    """The normal form of ``StreamTerms``. Each stream has a lane, and a budget that can overflow is a *limit*."""
 
-    has_lsfd, combining = False, None
+    combining = None
 
-    def __init__(self, terms: CentralTerms) -> None:
-        self.terms, n_streams, n_dl = terms, len(terms.signal), terms.loads.shape[1]
-        self.lanes, n_tiles, limits = (
-            np.arange(n_streams),
-            -(-n_streams // TILE),
-            terms.loads[terms.loads.sum(axis=1) > 1],
-        )
+    def __init__(self, terms: StreamTerms) -> None:
+        self._n_dl = terms.load_per_eta.shape[1]
+        n_streams = len(terms.signal)
+        n_tiles = _tiles_for(n_streams)
+        self.lanes = np.arange(n_streams)
+        self._links = self.lanes * TILE + self.lanes % TILE  # in a flat array over the links
+
+        limits = terms.loads[terms.loads.sum(axis=1) > 1]
         coupling = aligned_empty((n_tiles, n_streams + len(limits), TILE))
-        into_tiles(np.hstack([terms.coupling, np.pad(limits.T, ((0, n_streams - n_dl), (0, 0)))]), coupling)
+        into_tiles(terms.coupling, coupling[:, :n_streams])
+        into_tiles(limits.T, coupling[:, n_streams:])
         root, distortion, slope = aligned_zeros((3, n_tiles, TILE))
         slope.put(self.lanes, terms.watts)
-        signal, nobody = self.join(terms.signal[None, :n_dl], terms.signal[n_dl:]), np.zeros(0, np.int64)
-        self.senders, no_sums = Senders(nobody, nobody.reshape(0, TILE), root), nobody.reshape(0, 0, 2)
+        signal = self.join(terms.signal[: self._n_dl], terms.signal[self._n_dl :])
+        no_aps = np.zeros(0, np.int64)
+        self.senders = Senders(no_aps, no_aps.reshape(0, TILE), root, _NO_SCALE)
         self.form = Form(
-            signal, signal[:0], coupling, distortion, slope, nobody, no_sums, 0, False, False, n_streams, n_dl
+            signal=signal,
+            table=signal[:0],
+            coupling=coupling,
+            distortion=distortion,
+            slope=slope,
+            pilot=no_aps,
+            slots=no_aps.reshape(0, 0, 2),
+            ap_tiles=0,
+            own_distortion=False,
+            pilot_distortion=False,
+            n_streams=n_streams,
+            first_uplink=self._n_dl,
         )
 
     def split(self, links: Array) -> tuple[Array, Array]:
-        values, n_dl = links[self.lanes, self.lanes % TILE], self.terms.loads.shape[1]
-        return values[None, :n_dl], values[n_dl:]
+        values = links.take(self._links)
+        return values[None, : self._n_dl], values[self._n_dl :]
 
     def join(self, dl: Array, ul: Array) -> Array:
         links = aligned_zeros((len(self.lanes), TILE))
-        links[self.lanes, self.lanes % TILE] = np.append(dl, ul)
+        links.put(self._links, np.append(dl, ul))
         return links

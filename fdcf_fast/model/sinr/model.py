@@ -1,0 +1,117 @@
+"""``SinrModel``: all that evaluation and the optimisers may know."""
+
+import functools
+import math
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...support.checks import Array, counted, frozen, per_ue
+from ...support.errors import InputError
+from ..setup.quantizer import SharedErrors
+from .terms import LinkTerms, StreamTerms
+from .tiles import LinkForm, StreamForm
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SinrModel:
+    """The SINRs as functions of the powers, with the power budgets and the power that is consumed.
+
+    It knows no gains, pilots or parameters. A network has one as ``net.sinr_model``.
+    """
+
+    terms: LinkTerms | StreamTerms
+    max_dl_w: Array  # [AP]: what it radiates at full load
+    max_ul_w: Array  # [uplink UE]
+    fixed_power_w: Array  # [UE]: what is consumed for it at zero power
+    data_fraction: float
+    bandwidth_hz: float
+    shared_errors: SharedErrors | None = None  # which cap the downlink's SINRs
+
+    def __post_init__(self) -> None:
+        frozen(self.fixed_power_w)
+        self.normal_form  # noqa: B018  # packed now, so that the first solve is no slower than the next
+
+    @functools.cached_property
+    def normal_form(self) -> LinkForm | StreamForm:
+        """The terms, packed for the kernels."""
+        return StreamForm(self.terms) if isinstance(self.terms, StreamTerms) else LinkForm(self.terms)
+
+    @functools.cached_property
+    def n_dl(self) -> int:
+        return self.terms.load_per_eta.shape[1]
+
+    @functools.cached_property
+    def n_ul(self) -> int:
+        return len(self.max_ul_w)
+
+    @functools.cached_property
+    def n_ues(self) -> int:
+        return self.n_dl + self.n_ul
+
+    @functools.cached_property
+    def se_per_nat(self) -> float:
+        """``SE = se_per_nat ln(1 + SINR)``."""
+        return self.data_fraction / math.log(2)
+
+    @functools.cached_property
+    def has_lsfd(self) -> bool:
+        return isinstance(self.terms, LinkTerms) and self.terms.has_lsfd
+
+    @functools.cached_property
+    def watts_per_eta(self) -> Array:
+        """What a unit of ``eta`` radiates, in the shape of ``eta``."""
+        if isinstance(self.terms, StreamTerms):
+            return (self.terms.load_per_eta > 0).astype(float)
+        return self.max_dl_w[:, None] * self.terms.load_per_eta
+
+    @functools.cached_property
+    def peak_load_per_eta(self) -> float:
+        return float(self.terms.load_per_eta.max(initial=0.0))
+
+    @functools.cached_property
+    def _equal_weights(self) -> Array:
+        return np.full(self.n_ues, 1 / self.n_ues)
+
+    def checked_weights(self, weights: ArrayLike | None) -> Array:
+        """The WSEE's weights, one per UE. None is ``1 / K`` each."""
+        return self._equal_weights if weights is None else per_ue("weights", weights, self.n_dl, self.n_ul)
+
+    def uplink_weights(self, ap_loads: Array, theta: Array) -> np.ndarray:
+        """``[AP, UE]``: the weights at these powers, on beams of norm one. They are for local processing."""
+        assert isinstance(self.normal_form, LinkForm)
+        return self.normal_form.weights_for(ap_loads, theta)
+
+    def name_of_ue(self, ue: int) -> str:
+        return f"downlink UE {counted(ue)}" if ue < self.n_dl else f"uplink UE {counted(ue - self.n_dl)}"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """The packed form is left out: its memory must be aligned anew."""
+        return SinrModel, tuple(getattr(self, name) for name in self.__dataclass_fields__)
+
+    def __repr__(self) -> str:
+        return f"SinrModel({self.n_dl} downlink and {self.n_ul} uplink UEs)"
+
+
+class HoldsModel(Protocol):
+    @property
+    def sinr_model(self) -> SinrModel: ...
+
+
+class HoldsNetwork(Protocol):
+    @property
+    def network(self) -> Any: ...
+
+
+ModelLike = SinrModel | HoldsModel | HoldsNetwork
+
+
+def as_model(value: Any, name: str = "net") -> SinrModel:
+    """A model, or that of a network, or that of the network in a ``Design`` or the like."""
+    holder = getattr(value, "network", value)
+    model = getattr(holder, "sinr_model", holder)
+    if not isinstance(model, SinrModel):
+        raise InputError(f"{name} must be of type Network or SinrModel, got {type(value).__name__}")
+    return model

@@ -1,0 +1,164 @@
+"""The stages of a network, each computed from those before it:
+
+    gains and parameters -> frame -> directions -> radio -> moments -> SinrModel
+
+To change one, replace it in ``Stages`` and set the moments that depend on it to None.
+"""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..support.blas_threads import same_rounding
+from ..support.checks import Array, frozen
+from .beams.built_in import built_in_moments, require_room_for_moments
+from .beams.combiners import CombinerDesign, design_combiners
+from .beams.moments import CentralMoments, LocalMoments, Moments
+from .channels.direction import Direction, OwnChoices, describe_direction
+from .setup.frame import Frame, describe_frame
+from .setup.fronthaul import antenna_rate_bps
+from .setup.params import Params
+from .setup.plausibility import check_theorem, check_units, require_computable, require_options_combine
+from .setup.power import fixed_power
+from .setup.quantizer import SharedErrors
+from .setup.radio import Radio, describe_radio
+from .setup.schemes import Suppress
+from .sinr.central import central_terms
+from .sinr.local import local_terms
+from .sinr.model import SinrModel
+from .sinr.terms import LinkTerms, StreamTerms
+from .sinr.uplink import UplinkReceiver
+from .site.gains import Gains
+
+
+@dataclass(frozen=True, eq=False)
+class Stages:
+    gains: Gains
+    params: Params
+    seed: int
+    own_choices: tuple[str, ...]  # the names of those that the caller made, such as "serves_dl"
+    tuning: Array | None  # the loads of the APs and then of the uplink UEs, which the MMSE combiners are designed for
+    frame: Frame
+    dl: Direction
+    ul: Direction
+    radio: Radio
+    moments_dl: Moments | None = None  # None until they are computed
+    moments_ul: Moments | None = None
+
+    def combiner_design(self, direction: Direction) -> CombinerDesign:
+        return design_combiners(direction, self.params, self.radio, self.tuning, self.seed)
+
+    def local_moments(self, direction: Direction) -> LocalMoments:
+        moments = self.moments_of(direction)
+        assert not isinstance(moments, CentralMoments)
+        return moments
+
+    @property
+    def receiver(self) -> UplinkReceiver:
+        """Of a local network."""
+        return UplinkReceiver(self.radio, self.local_moments(self.ul), self.ul.serves)
+
+    def beam_shares(self, terms: LinkTerms | StreamTerms, eta: Array) -> Array:
+        """``[AP, UE]``: the power, as a share of the AP's budget, on a beam whose mean squared norm is one."""
+        if isinstance(terms, LinkTerms):
+            return eta * terms.load_per_eta
+        budgets_w = self.radio.rho_dl * self.params.noise_power_w
+        return eta * (terms.loads[:, : self.dl.n_ues] > 0) / budgets_w[:, None]
+
+    def moments_of(self, direction: Direction) -> Moments:
+        moments = self.moments_ul if direction.is_uplink else self.moments_dl
+        assert moments is not None
+        return moments
+
+
+class Joined(NamedTuple):
+    stages: Stages  # with both moments
+    fronthaul_rate_bps: Array
+    sinr_model: SinrModel
+
+
+def first_stages(
+    gains: Gains, params: Params, seed: int, tuning: Array | None, own_dl: OwnChoices, own_ul: OwnChoices
+) -> Stages:
+    """Everything before the moments."""
+    require_computable(gains, params)
+    frame = describe_frame(params, gains.n_aps, gains.n_dl, gains.n_ul)
+    require_options_combine(params)
+    require_room_for_moments(gains, params)
+    with same_rounding(params.scheme.is_sampled):
+        dl = describe_direction("dl", gains, params, frame, seed, own_dl)
+        ul = describe_direction("ul", gains, params, frame, seed, own_ul)
+    check_units(gains, params)
+    radio = describe_radio(gains, params, frame.fronthaul, bool(dl.nulls.any()))
+    return Stages(gains, params, seed, (*own_dl.names("dl"), *own_ul.names("ul")), tuning, frame, dl, ul, radio)
+
+
+def relinked(stages: Stages, params: Params, serves_dl: np.ndarray, serves_ul: np.ndarray) -> Stages:
+    """A local network that has every link, with other widths and fewer links. Its estimates stay as they are."""
+    gains = stages.gains
+    frame = describe_frame(params, gains.n_aps, gains.n_dl, gains.n_ul)
+    beams_depend_on_links = params.scheme.suppress is Suppress.NEIGHBOURS
+    return dataclasses.replace(
+        stages,
+        params=params,
+        own_choices=tuple(dict.fromkeys((*stages.own_choices, "serves_dl", "serves_ul"))),
+        frame=frame,
+        dl=dataclasses.replace(stages.dl, serves=frozen(serves_dl)),
+        ul=dataclasses.replace(stages.ul, serves=frozen(serves_ul)),
+        radio=describe_radio(gains, params, frame.fronthaul, bool(stages.dl.nulls.any())),
+        moments_dl=None if beams_depend_on_links else stages.moments_dl,
+        moments_ul=None if beams_depend_on_links else stages.moments_ul,
+    )
+
+
+def _fronthaul_rate_bps(stages: Stages, links_dl: np.ndarray, links_ul: np.ndarray) -> Array:
+    frame = stages.frame
+    if stages.params.central:
+        return antenna_rate_bps(stages.params, frame.pilots_dl, frame.pilots_ul, links_dl > 0, links_ul > 0)
+    own_links = "serves_dl" in stages.own_choices or "serves_ul" in stages.own_choices
+    return frame.fronthaul.rate_bps(links_dl + links_ul, "serves_dl and serves_ul" if own_links else 'clusters="all"')
+
+
+def _terms(stages: Stages) -> LinkTerms | StreamTerms:
+    params, radio, dl, ul = stages.params, stages.radio, stages.moments_dl, stages.moments_ul
+    if isinstance(dl, CentralMoments) and isinstance(ul, CentralMoments):
+        return central_terms(radio, stages.dl.beta, stages.ul.beta, dl, ul, params.noise_power_w)
+    return local_terms(
+        radio,
+        stages.dl,
+        stages.local_moments(stages.dl),
+        stages.receiver,
+        is_sampled=params.scheme.is_sampled,
+        lsfd=params.uplink_weights == "lsfd",
+    )
+
+
+def join(stages: Stages, progress: bool = False) -> Joined:
+    """Compute the moments that are missing, and all that follows from the moments."""
+    gains, params, radio = stages.gains, stages.params, stages.radio
+    links_dl = stages.dl.serves.sum(axis=1)  # [AP]
+    links_ul = stages.ul.serves.sum(axis=1)
+    rate = _fronthaul_rate_bps(stages, links_dl, links_ul)
+    fronthaul_use = rate / stages.frame.fronthaul.capacity_bps
+    fixed_power_w = fixed_power(params, links_dl, links_ul, fronthaul_use, gains.n_dl, gains.n_ul)
+
+    with same_rounding(params.scheme.is_sampled):
+        how = (params, radio, stages.tuning, stages.seed, progress)
+        moments_dl = stages.moments_dl or built_in_moments(stages.dl, *how)
+        moments_ul = stages.moments_ul or built_in_moments(stages.ul, *how)
+        stages = dataclasses.replace(stages, moments_dl=moments_dl, moments_ul=moments_ul)
+        terms = _terms(stages)
+    if gains.n_dl and radio.as_printed:
+        check_theorem(stages.dl.antennas * radio.distortion)
+    model = SinrModel(
+        terms=terms,
+        max_dl_w=params.spread("p_dl_w", gains.n_aps),
+        max_ul_w=params.spread("p_ul_w", gains.n_ul),
+        fixed_power_w=fixed_power_w,
+        data_fraction=stages.frame.data_fraction,
+        bandwidth_hz=params.bandwidth_hz,
+        shared_errors=None if radio.shared_widths is None else SharedErrors(radio.shared_widths, stages.dl.serves),
+    )
+    return Joined(stages, frozen(rate), model)

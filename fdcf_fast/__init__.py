@@ -1,5 +1,6 @@
 """Fast analysis and power control for full-duplex cell-free massive MIMO."""
 
+from .analysis.baselines import equal_power, fractional_power, random_power
 from .analysis.coefficients import Coefficients, CoherentTerms, coefficients, coherent_terms, uplink_weights
 from .analysis.ergodic import ErgodicRates, ergodic_rates
 from .analysis.metrics import Gradient, Metrics, evaluate, wsee_gradient
@@ -12,7 +13,7 @@ from .files.saved import SavedResult, load_allocation, load_result
 from .model.network import Network
 from .model.setup.params import Params
 from .model.setup.quantizer import optimal_quantizer
-from .model.sinr.allocation import Allocation, equal_power, fractional_power, from_watts, random_power, to_watts
+from .model.sinr.allocation import Allocation, from_watts, to_watts
 from .model.site.gains import MAX_APS, MAX_UES, Gains, Positions
 from .model.site.geometry import drop
 from .model.site.scattering import local_scattering

@@ -112,14 +112,13 @@ class Networks(Constants):
     def forward(self, eta: Any, theta: Any, *, weights: Any = None) -> Outputs:
         """What ``evaluate`` gives for each network. ``weights`` are ``(K,)`` or ``(N, K)``; by default ``1 / K``."""
         device = self.load_per_eta.device
-        if torch.compiler.is_compiling() and is_autocast(device) and self.load_per_eta.dtype != torch.float64:
+        eta, theta = self._pair(("eta", "theta"), eta, theta)
+        if torch.compiler.is_compiling() and is_autocast(device) and eta.dtype != torch.float64:
             # A compiled backward pass takes the caller's autocast, which leaves only float64 alone.
-            pair = self._pair(("eta", "theta"), eta, theta)
-            return Outputs(
-                *(part.float() for part in self._outputs(InDoubles(self), *(p.double() for p in pair), weights))
-            )
+            in_doubles = self._outputs(InDoubles(self), eta.double(), theta.double(), weights)
+            return Outputs(*(part.float() for part in in_doubles))
         with full_precision(device):
-            return self._outputs(self, *self._pair(("eta", "theta"), eta, theta), weights)
+            return self._outputs(self, eta, theta, weights)
 
     def _outputs(self, forms: Any, eta: Tensor, theta: Tensor, weights: Any) -> Outputs:
         sinr, drawn, shares = (central_sinrs if "coupling" in self._tensors else local_sinrs)(forms, eta, theta)

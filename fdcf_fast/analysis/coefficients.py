@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.form.tensors import three_way_tensor
-from ..model.network import NetworkLike, as_network
 from ..model.sinr.allocation import AllocationLike, fitted
-from ..model.sinr.stream_terms import CentralTerms
+from ..model.sinr.model import ModelLike, as_model
+from ..model.sinr.terms import LinkTerms, StreamTerms
+from ..model.sinr.uplink import UplinkTerms
 from ..support.checks import Array, real_number
 from ..support.errors import InputError, ModelWarning
 from ..support.notices import warn
@@ -51,68 +52,94 @@ def _require_room(entries: int, max_bytes: float) -> None:
         )
 
 
-def uplink_weights(net: NetworkLike, allocation: AllocationLike | None = None) -> Array:
+def uplink_weights(net: ModelLike, allocation: AllocationLike | None = None) -> Array:
     """The central unit's weight on each AP's output for each uplink UE, scaled so that each UE's largest is one."""
-    net, allocation = fitted(net, allocation, batch=False)
-    if net.params.central:
+    model, powers = fitted(net, allocation, batch=False)
+    if isinstance(model.terms, StreamTerms):
         raise InputError("with central=True one combiner spans all APs, so there are no weights on their outputs")
-    norm = net._local.terms.moments[1].norm
-    weights = net._local.weights_for(net.terms.ap_loads(allocation.eta), allocation.theta)
+    assert model.terms.receiver is not None
+    norm = model.terms.receiver.moments.norm
+    weights = model.uplink_weights(model.terms.ap_loads(powers.eta), powers.theta)
     weights = weights / np.sqrt(np.where(norm > 0, norm, 1.0))
     sizes = np.abs(weights).max(axis=0)
     return weights / np.where(sizes > 0, sizes, 1.0)
 
 
-def coherent_terms(net: NetworkLike, *, max_bytes: float = 2e9) -> CoherentTerms:
+def coherent_terms(net: ModelLike, *, max_bytes: float = 2e9) -> CoherentTerms:
     """What adds coherently in the downlink. The uplink's pilot contamination is linear, and is in ``b_ul``."""
-    net = as_network(net)
-    if net.params.central:  # a stream has one power, so all that it causes is linear in that
+    terms = as_model(net).terms
+    if isinstance(terms, StreamTerms):  # a stream has one power, so all that it causes is linear in that
         return CoherentTerms(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros((0, 1)))
-    sums = net._local.terms.downlink.sums
+    sums = terms.downlink.sums
     listener, stream, row = sums.listed()
-    _require_room(len(stream) * net.n_aps, max_bytes)
-    return CoherentTerms(listener, stream, sums.table.T[row] * np.sqrt(net.terms.load_per_eta).T[stream])
+    _require_room(len(stream) * len(terms.load_per_eta), max_bytes)
+    return CoherentTerms(listener, stream, sums.table.T[row] * np.sqrt(terms.load_per_eta).T[stream])
 
 
-def _of_streams(terms: CentralTerms, n_dl: int) -> Coefficients:
-    scale, f_ul = terms.load_per_eta, terms.thermal
-    heard = terms.coupling.T * np.append(np.ones(n_dl), f_ul)[:, None]
-    by_eta, by_theta = heard[:, None, :n_dl] * scale, heard[:, n_dl:]
-    a_dl, a_ul = terms.signal[:n_dl] * np.sqrt(scale), f_ul * terms.signal[n_dl:] ** 2
+def _of_streams(terms: StreamTerms) -> Coefficients:
+    n_dl, f_ul = terms.load_per_eta.shape[1], terms.thermal
+    heard = terms.coupling.T * np.append(np.ones(n_dl), f_ul)[:, None]  # [listener, source]
+    by_eta = heard[:, None, :n_dl] * terms.load_per_eta
+    by_theta = heard[:, n_dl:]
     return Coefficients(
-        a_dl, by_eta[:n_dl], by_theta[:n_dl], a_ul, by_theta[n_dl:], by_eta[n_dl:], 0 * f_ul, f_ul.copy()
+        a_dl=terms.signal[:n_dl] * np.sqrt(terms.load_per_eta),
+        b_dl=by_eta[:n_dl],
+        d_dl=by_theta[:n_dl],
+        a_ul=f_ul * terms.signal[n_dl:] ** 2,
+        b_ul=by_theta[n_dl:],
+        d_ul=by_eta[n_dl:],
+        e_ul=np.zeros(len(f_ul)),
+        f_ul=f_ul.copy(),
     )
 
 
-def coefficients(net: NetworkLike, *, allocation: AllocationLike | None = None, max_bytes: float = 2e9) -> Coefficients:
+def _heard_per_eta(terms: LinkTerms, uplink: UplinkTerms) -> Array:
+    """``[listener, AP, stream]``: ``b_dl`` and then ``d_ul``.
+
+    They are one block because the system hands out large blocks in huge pages, which fill faster.
+    """
+    down, load_per_eta = terms.downlink, terms.load_per_eta
+    n_dl = load_per_eta.shape[1]
+    noise = np.append(np.ones(n_dl), uplink.thermal)  # what each listener's terms were divided by
+    by_load = np.vstack([down.from_aps.T, (uplink.from_aps * uplink.thermal).T])
+    heard = np.empty((len(by_load), *load_per_eta.shape))
+    three_way_tensor(np.ascontiguousarray(by_load), load_per_eta, heard, operations=heard.size)
+    if down.own_distortion or down.pilot_of is not None:
+        distorted = np.zeros((n_dl, n_dl), bool) if down.pilot_of is None else down.pilot_of[:, None] == down.pilot_of
+        np.fill_diagonal(distorted, down.own_distortion)
+        listener, stream = np.nonzero(distorted)
+        heard[listener, :, stream] += (down.distortion * down.reach.T**2)[listener] * load_per_eta.T[stream]
+    if terms.link_coupling is not None:
+        aps, streams = np.nonzero(load_per_eta)
+        by_link = terms.link_coupling(aps, streams).T  # [listener, link]
+        heard[: len(by_link), aps, streams] += by_link * load_per_eta[aps, streams] * noise[: len(by_link), None]
+    return heard
+
+
+def coefficients(net: ModelLike, *, allocation: AllocationLike | None = None, max_bytes: float = 2e9) -> Coefficients:
     """Build all eight tensors, unless the two three-way ones would take more than ``max_bytes``.
 
     Under LSFD the uplink's are those of ``uplink_weights(net, allocation)``. Under central processing
     the axis of the APs has length one, like ``eta``'s.
     """
-    net = as_network(net)
-    if isinstance(net.terms, CentralTerms):
-        return _of_streams(net.terms, net.n_dl)
-    n_dl, terms, entries = net.n_dl, net.terms, net.n_ues * net.n_aps * net.n_dl
-    _require_room(entries, max_bytes)
-    if allocation is None and net.normal_form.has_lsfd:
+    model = as_model(net)
+    terms = model.terms
+    if isinstance(terms, StreamTerms):
+        return _of_streams(terms)
+    _require_room(model.n_ues * terms.load_per_eta.size, max_bytes)
+    uplink = terms.uplink
+    if allocation is not None and terms.receiver is not None:
+        uplink = terms.receiver.terms(terms.receiver.equal_weights() * uplink_weights(model, allocation))
+    elif model.has_lsfd:
         warn("LSFD's weights depend on the powers, so pass allocation; these are for equal weights", ModelWarning)
-    weights = 1.0 if allocation is None else uplink_weights(net, allocation)
-    down, up, scale = terms.downlink, terms.uplink(terms.equal_weights() * weights), terms.load_per_eta
-    f_ul, e_ul = up.thermal, up.thermal * up.own_distortion
-
-    # One block for both: the system hands out large blocks in huge pages, which fill faster.
-    three_way, heard = np.empty((net.n_ues, net.n_aps, n_dl)), np.empty((net.n_ues, net.n_aps))
-    heard[:n_dl], heard[n_dl:] = down.by_load.T, (up.from_aps * f_ul).T
-    three_way_tensor(heard, scale, three_way, operations=entries)
-    if down.own_distortion or down.pilot_distortion:
-        distorted = (net.pilot_of_dl[:, None] == net.pilot_of_dl) & down.pilot_distortion
-        np.fill_diagonal(distorted, down.own_distortion)
-        listener, stream = np.nonzero(distorted)
-        three_way[listener, :, stream] += (terms.radio.distortion * down.reach.T**2)[listener] * scale.T[stream]
-    if terms.couples_links:
-        aps, streams = np.nonzero(scale)
-        three_way[:n_dl, aps, streams] = terms.by_link(aps, streams).T * scale[aps, streams]
-
-    a_dl, d_dl, b_ul = down.signal * np.sqrt(scale), terms.radio.between_ues.copy(), f_ul[:, None] * up.from_ues.T
-    return Coefficients(a_dl, three_way[:n_dl], d_dl, f_ul * up.signal**2, b_ul, three_way[n_dl:], e_ul, f_ul)
+    heard, f_ul = _heard_per_eta(terms, uplink), uplink.thermal
+    return Coefficients(
+        a_dl=terms.downlink.signal * np.sqrt(terms.load_per_eta),
+        b_dl=heard[: model.n_dl],
+        d_dl=terms.downlink.from_ues.copy(),
+        a_ul=f_ul * uplink.signal**2,
+        b_ul=f_ul[:, None] * uplink.from_ues.T,
+        d_ul=heard[model.n_dl :],
+        e_ul=f_ul * uplink.own_distortion,
+        f_ul=f_ul.copy(),
+    )

@@ -24,54 +24,59 @@ class Factors(NamedTuple):
 
 def _uplink(net: Network, loads: Array, theta: Array) -> tuple[Factors, Array, Array]:
     """With each UE's distortion that does not fade, and each AP's white noise, which the kernel takes as one."""
-    radio = net.terms.radio
+    radio = net.stages.radio
     sent, a, b = radio.rho_ul * theta, radio.a[:, None], radio.b[:, None]
     if net.params.central:
-        white = 1 + uplink_noise(radio, net.uplink, np.append(loads, theta), True) - radio.at_antenna(loads)
+        white = 1 + uplink_noise(radio, net.uplink, loads, theta, True) - radio.at_antenna(loads)
         return Factors(sent / white[:, None], np.sqrt(white)[:, None] * net.serves_ul), np.zeros(net.n_ul), white
     # The distortion, (b - a^2) E|v^H y|^2, is set by the mean power at each combiner's output.
-    weights, (spread, beamformed) = net._local.weights_for(loads, theta), net._local.terms.output_powers(loads, theta)
+    weights = net.sinr_model.uplink_weights(loads, theta)
+    spread, beamformed = net.stages.receiver.output_powers(loads, theta)
     noise = (b * spread * abs(weights) ** 2).sum(axis=0)
     weights = weights / np.sqrt(np.where(noise > 0, noise, 1.0))
     distortion = (np.maximum(b - a * a, 0) * (spread + beamformed) * abs(weights) ** 2).sum(axis=0)
     return Factors(sent, a * weights), distortion, np.ones(net.n_aps)
 
 
-def _is_plain(way: Direction) -> bool:
-    return not (is_shared(way.pilot_of) or way.nulls.any() or way.antennas.min() < way.antennas.max())
+def _is_plain(direction: Direction) -> bool:
+    return not (
+        is_shared(direction.pilot_of) or direction.nulls.any() or direction.antennas.min() < direction.antennas.max()
+    )
 
 
-def _uncorrelated(way: Direction, factors: Factors, plain: bool) -> tuple[np.ndarray, Pilots | None]:
-    power, beam, pilots = factors.power, factors.beam.real / np.sqrt(way.spare[:, None]), None
+def _uncorrelated(direction: Direction, factors: Factors, plain: bool) -> tuple[np.ndarray, Pilots | None]:
+    power, beam, pilots = factors.power, factors.beam.real / np.sqrt(direction.spare_antennas[:, None]), None
     if plain:
-        parts = [np.sqrt(power * way.gamma), np.sqrt(power * (way.beta - way.gamma)), beam]
+        parts = [np.sqrt(power * direction.gamma), np.sqrt(power * (direction.beta - direction.gamma)), beam]
     else:
-        pilots, observed = lane_pilots(way)
-        parts = [np.sqrt(power * way.beta), observed, beam]
-    return by_ap(np.array(parts), len(way.pilot_of) + len(way.pilot_of) % 2), pilots
+        pilots, observed = lane_pilots(direction)
+        parts = [np.sqrt(power * direction.beta), observed, beam]
+    return by_ap(np.array(parts), len(direction.pilot_of) + len(direction.pilot_of) % 2), pilots
 
 
-def _spatial(way: Direction, factors: Factors) -> tuple[np.ndarray, None]:
+def _spatial(direction: Direction, factors: Factors) -> tuple[np.ndarray, None]:
     """The factors on the channels, and the real and imaginary parts of those on the beams."""
-    parts = [np.sqrt(factors.power * way.beta), factors.beam.real, factors.beam.imag]
-    return by_ap(np.array(parts), len(way.pilot_of) + len(way.pilot_of) % 2), None
+    parts = [np.sqrt(factors.power * direction.beta), factors.beam.real, factors.beam.imag]
+    return by_ap(np.array(parts), len(direction.pilot_of) + len(direction.pilot_of) % 2), None
 
 
 def describe_draws(net: Network, allocation: Allocation) -> tuple[Fading, Pilots | None, Pilots | None]:
-    radio, dl, ul, theta = net.terms.radio, net.downlink, net.uplink, allocation.theta
+    radio, dl, ul, theta = net.stages.radio, net.downlink, net.uplink, allocation.theta
     loads, kept = net.terms.ap_loads(allocation.eta), radio.a**2 / radio.b
-    noise_dl = 1 + (radio.rho_dl * loads) @ dl.leak + radio.between_ues @ theta
-    down = Factors(radio.rho_dl[:, None] / noise_dl, np.sqrt(kept[:, None] * net.terms.beam_shares(allocation.eta)))
+    noise_dl = 1 + (radio.rho_dl * loads) @ dl.unnulled_beta + radio.between_ues @ theta
+    down = Factors(
+        radio.rho_dl[:, None] / noise_dl, np.sqrt(kept[:, None] * net.stages.beam_shares(net.terms, allocation.eta))
+    )
     up, distortion_ul, white_ul = _uplink(net, loads, theta)
-    plain, spatial = _is_plain(dl) and _is_plain(ul), dl.spatial is not None or ul.spatial is not None
+    plain, spatial = _is_plain(dl) and _is_plain(ul), dl.estimator is not None or ul.estimator is not None
     (factors_dl, pilots_dl), (factors_ul, pilots_ul) = (
-        _spatial(way, factors) if spatial else _uncorrelated(way, factors, plain)
-        for way, factors in ((dl, down), (ul, up))
+        _spatial(direction, factors) if spatial else _uncorrelated(direction, factors, plain)
+        for direction, factors in ((dl, down), (ul, up))
     )
     distortion, white = by_ap(np.column_stack([radio.distortion, (1 - kept).clip(0) * loads / dl.antennas]))
     residual = padded((len(distortion) if net.n_dl and net.n_ul else 0, net.n_aps))
     if residual.size:
-        np.multiply(radio.beta_ap, radio.radiated, out=residual[: net.n_aps, : net.n_aps], casting="same_kind")
+        np.multiply(radio.beta_ap, radio.residual_power, out=residual[: net.n_aps, : net.n_aps], casting="same_kind")
         if net.params.central:
             residual[: net.n_aps] /= white_ul[:, None]
     fading = Fading(

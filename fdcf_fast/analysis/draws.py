@@ -29,19 +29,19 @@ def by_ap(matrix: np.ndarray, rows: int | None = None) -> np.ndarray:
     return out
 
 
-def lane_pilots(way: Direction) -> tuple[Pilots, Array]:
+def lane_pilots(direction: Direction) -> tuple[Pilots, Array]:
     """The pilots that are used or nulled, and each channel's part in its pilot's observation."""
-    needed = np.union1d(way.pilot_of, np.flatnonzero(way.nulls.any(axis=0)))
-    pilot_of, nulls = np.searchsorted(needed, way.pilot_of), way.nulls[:, needed]
-    snr = way.pilot_gain * way.beta
+    needed = np.union1d(direction.pilot_of, np.flatnonzero(direction.nulls.any(axis=0)))
+    pilot_of, nulls = np.searchsorted(needed, direction.pilot_of), direction.nulls[:, needed]
+    snr = direction.pilot_energy * direction.beta
     observed = 1 + sum_by_pilot(snr, pilot_of, len(needed))
     nulled = np.argsort(~nulls, axis=1, kind="stable")[:, : nulls.sum(axis=1).max()]
     pilots = Pilots(
         np.append(pilot_of, pilot_of[: len(pilot_of) % 2]),
         by_ap(observed**-0.5),
-        by_ap(np.arange(way.antennas.max()) < way.antennas[:, None]),
+        by_ap(np.arange(direction.antennas.max()) < direction.antennas[:, None]),
         by_ap(np.where(np.take_along_axis(nulls, nulled, axis=1), nulled, -1)),
-        by_ap(way.spare[:, None]),
+        by_ap(direction.spare_antennas[:, None]),
     )
     return pilots, np.sqrt(snr / observed[:, pilot_of])
 
@@ -49,10 +49,10 @@ def lane_pilots(way: Direction) -> tuple[Pilots, Array]:
 class Draws:
     """One direction's channels over their deviations, and its beams with a mean squared norm of one."""
 
-    def __init__(self, way: Direction, key: Any) -> None:
-        (self._pilots, observed), self._key, n_ues = lane_pilots(way), key, len(way.pilot_of)
-        beams = np.broadcast_to(way.spare[:, None] ** -0.5, way.beta.shape)
-        self._deviations = by_ap(np.array([np.ones_like(way.beta), observed, beams]), n_ues + n_ues % 2)
+    def __init__(self, direction: Direction, key: Any) -> None:
+        (self._pilots, observed), self._key, n_ues = lane_pilots(direction), key, len(direction.pilot_of)
+        beams = np.broadcast_to(direction.spare_antennas[:, None] ** -0.5, direction.beta.shape)
+        self._deviations = by_ap(np.array([np.ones_like(direction.beta), observed, beams]), n_ues + n_ues % 2)
         self.shape = (2, n_ues + n_ues % 2, *self._pilots.antennas.shape)
 
     def take(self, first: int, count: int) -> tuple[np.ndarray, np.ndarray]:

@@ -1,15 +1,16 @@
 """Monte Carlo ergodic rates."""
 
+import dataclasses
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from ..kernels.fading.monte_carlo import rate_moments
-from ..model.beams.central import Sampler
+from ..model.beams.central import CentralSampler
 from ..model.beams.combiners import uplink_noise
-from ..model.network import Network, NetworkLike
-from ..model.sinr.allocation import Allocation, AllocationLike, fitted
+from ..model.network import Network, NetworkLike, with_allocation
+from ..model.sinr.allocation import Allocation, AllocationLike
 from ..support.checks import Array, require_known, whole_number
 from ..support.errors import InputError
 from ..support.progress import progress_bar
@@ -49,20 +50,22 @@ def _knowing_channels(net: Network, allocation: Allocation, draws: int, seed: in
     (fading, *pilots), keys = describe_draws(net, allocation), stream_keys(seed, 3)
     antennas = net.n_aps * max(fading.n_tx, fading.n_rx)
     cost = antennas * net.n_ues * (net.n_ues + 20 + min(fading.n_tx, net.n_ues)) + fading.residual.size * net.n_ul // 4
-    cost += sum(4 * antennas * len(way.noise) * len(way.nulled) for way in pilots if way is not None)
+    cost += sum(
+        4 * antennas * len(direction.noise) * len(direction.nulled) for direction in pilots if direction is not None
+    )
     # These depend on the network alone, so that the rounding is the same on any number of threads.
     block = int(np.clip(_OPERATIONS_PER_BLOCK // cost, 1, _MOST_DRAWS_PER_BLOCK))
     per_round = block * int(np.clip(_OPERATIONS_PER_ROUND // (cost * block), 2, _MOST_BLOCKS_PER_ROUND))
-    ways, given = [], None
-    if net.downlink.spatial is not None or net.uplink.spatial is not None:
-        ways = both_draws(net, keys[1:], real_pilots=False)
-        block, per_round = min(block, 8), draws_per_round(ways, per_round)
+    directions, given = [], None
+    if net.downlink.estimator is not None or net.uplink.estimator is not None:
+        directions = both_draws(net, keys[1:], real_pilots=False)
+        block, per_round = min(block, 8), draws_per_round(directions, per_round)
     for first in range(0, draws, per_round):
         last = min(draws, first + per_round)
         edges = np.append(np.arange(first, last, block), last)
         moments = np.full((len(edges) - 1, 2, net.n_ues), -1.0)
-        if ways:
-            dl, ul = (way.take(first, last - first) for way in ways)
+        if directions:
+            dl, ul = (direction.take(first, last - first) for direction in directions)
             given = (*apply_factors(fading.dl, *dl), *apply_factors(fading.ul, *ul))
         work = (len(moments) > 1) * cost * (last - first)
         rate_moments(fading, *pilots, given, keys[0], edges, moments, operations=work)
@@ -73,9 +76,10 @@ def _knowing_channels(net: Network, allocation: Allocation, draws: int, seed: in
 
 def _knowing_estimates(net: Network, allocation: Allocation, draws: int, seed: int) -> Iterator[_Round]:
     """The central uplink, with the estimation errors, the APs' interference and the distortion as Gaussian noise."""
-    radio, loads = net.terms.radio, np.append(net.terms.ap_loads(allocation.eta), allocation.theta)
-    sampler = Sampler(net._recipe(net.uplink)._replace(key=stream_keys(seed, 4)[3]))
-    for sinr in sampler.sinrs(radio.rho_ul * allocation.theta, uplink_noise(radio, net.uplink, loads, True), draws):
+    radio, theta = net.stages.radio, allocation.theta
+    noise = uplink_noise(radio, net.uplink, net.terms.ap_loads(allocation.eta), theta, True)
+    design = dataclasses.replace(net.stages.combiner_design(net.uplink), key=stream_keys(seed, 4)[3])
+    for sinr in CentralSampler(design).sinrs(radio.rho_ul * theta, noise, draws):
         rates = np.log1p(sinr)
         yield np.array([len(rates)]), np.array([[rates.mean(axis=0), len(rates) * rates.var(axis=0)]])
 
@@ -110,7 +114,7 @@ def ergodic_rates(
     A receiver ``knows`` the ``"channel"`` of each draw. With ``"estimates"``, a central uplink knows only those.
     Memory does not grow with the draws, and a seed gives the same bits on any number of threads.
     """
-    net, allocation = fitted(net, allocation, batch=False)
+    net, allocation = with_allocation(net, allocation)
     draws, seed = whole_number("draws", draws, 2, 1e15), whole_number("seed", seed, 0)
     require_known("knows", knows, KNOWS)
     if knows == "estimates" and not can_know_estimates(net):

@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 from ..kernels.form import metrics as kernels
 from ..kernels.form.passes import pass_cost
 from ..kernels.support.jit import ParallelKernel
-from ..model.network import Network, NetworkLike
-from ..model.sinr.allocation import Allocation, AllocationLike, check_scale, fitted
+from ..model.sinr.allocation import Allocation, check_scale, fitted
+from ..model.sinr.model import ModelLike, SinrModel
+from ..model.sinr.terms import StreamTerms
 from ..support.checks import Array, counted, frozen
 from ..support.errors import BudgetWarning, InputError
 from ..support.notices import warn
@@ -94,12 +95,14 @@ class Gradient(NamedTuple):
     wsee: Any
 
 
-def report_over_budget(net: Network, allocation: Allocation) -> None:
+def report_over_budget(model: SinrModel, allocation: Allocation) -> None:
     """Warn about the most overloaded transmitter, or refuse a load too large to compute with."""
-    with np.errstate(over="ignore"):
-        loads = np.concatenate([net.terms.ap_loads(allocation.eta), allocation.theta], axis=-1)
+    with np.errstate(over="ignore", invalid="ignore"):
+        shared = np.nan_to_num(model.terms.budget_loads(allocation.eta, allocation.theta))
+    loads = np.concatenate([shared, allocation.theta], axis=-1)
     *item, worst = np.unravel_index(loads.argmax(), loads.shape)
-    who = f"AP {counted(worst)}" if worst < net.n_aps else f"uplink UE {counted(worst - net.n_aps)}"
+    n_shared = shared.shape[-1]
+    who = f"AP {counted(worst)}" if worst < n_shared else model.name_of_ue(model.n_dl + int(worst) - n_shared)
     which = f"allocation {counted(item[0])} of the batch" if item else "the allocation"
     message = f"{which} is over budget: {who} uses {loads.max():.7g} times its maximum power"
     if loads.max() > _MOST_LOAD:
@@ -107,23 +110,24 @@ def report_over_budget(net: Network, allocation: Allocation) -> None:
     warn(message, BudgetWarning)
 
 
-def _run(kernel: ParallelKernel, net: Network, weights: ArrayLike | None, *batches: Array) -> None:
-    model, count = net.normal_form, len(batches[0])
+def _run(kernel: ParallelKernel, model: SinrModel, weights: ArrayLike | None, *batches: Array) -> None:
+    packed, count = model.normal_form, len(batches[0])
+    form, combining = packed.form, packed.combining
     fixed = (
-        model.form,
-        model.senders,
-        model.combining,
-        net.fixed_power_w,
-        net.checked_weights(weights),
-        net.se_per_nat,
-        net.params.bandwidth_hz,
+        form,
+        packed.senders,
+        combining,
+        model.fixed_power_w,
+        model.checked_weights(weights),
+        model.se_per_nat,
+        model.bandwidth_hz,
     )
     if count == 1:
         arguments = (*fixed, *batches, 1)
-        return kernel.serial_for((model.combining is None, model.form.link_gain is None), arguments)(*arguments)
-    cost = pass_cost(model.form)
-    if model.combining is not None:
-        cost += model.combining.into_antenna.size + model.combining.heard.size * len(model.combining.heard)
+        return kernel.serial_for((combining is None, form.link_gain is None), arguments)(*arguments)
+    cost = pass_cost(form)
+    if combining is not None:
+        cost += combining.into_antenna.size + combining.heard.size * len(combining.heard)
     block = max(1, min(kernels.BLOCK, int(_OPERATIONS_PER_CALL / cost / 16)))
     per_call = block * max(2, int(_OPERATIONS_PER_CALL / cost / block))
     for first in range(0, count, per_call):
@@ -131,62 +135,63 @@ def _run(kernel: ParallelKernel, net: Network, weights: ArrayLike | None, *batch
         kernel(*fixed, *parts, block, operations=(count > block) * count * cost)
 
 
-def _as_streams(net: Network, eta: Array, theta: Array) -> tuple[Array, Array]:
-    """Under central processing, the kernels take every stream for an uplink UE."""
-    return frozen(np.empty((len(eta), 0, 0))), frozen(np.hstack([(eta * net.terms.load_per_eta)[:, 0], theta]))
+def _no_links(count: int) -> Array:
+    """The kernels take every stream of ``StreamTerms`` for an uplink UE, and so get no ``eta``."""
+    return frozen(np.empty((count, 0, 0)))
 
 
-def _peak_loads(net: Network, eta: Array, theta: Array) -> Array:
-    return np.hstack([net.terms.ap_loads(eta), theta]).max(axis=1)
+def _peak_loads(terms: StreamTerms, shares: Array) -> Array:
+    return np.maximum(shares.max(axis=1), (shares @ terms.loads.T).max(axis=1, initial=0))
 
 
-def evaluate(
-    net: NetworkLike, allocation: AllocationLike | None = None, *, weights: ArrayLike | None = None
-) -> Metrics:
+def evaluate(net: ModelLike, allocation: Any = None, *, weights: ArrayLike | None = None) -> Metrics:
     """The closed-form SE bounds and the energy efficiencies, for one allocation or a batch.
 
     ``WSEE = B sum_k w_k SE_k / P_k``; the weights default to ``1 / K``. An allocation over budget is
     evaluated as it stands, with a ``BudgetWarning`` and ``within_budget`` false.
     """
-    net, allocation = fitted(net, allocation)
-    if allocation.peak_eta < _MOST_WATTS:
-        check_scale(net, allocation)
-    eta, theta = allocation.as_batch
-    values = np.empty((len(eta), 4 * net.n_ues + 4))
-    if net.params.central:
-        _run(kernels.metrics, net, weights, *_as_streams(net, eta, theta), values)
-        values[:, kernels.PEAK_LOAD] = _peak_loads(net, eta, theta)
+    model, powers = fitted(net, allocation)
+    if powers.peak_eta < _MOST_WATTS:
+        check_scale(model, powers)
+    eta, theta = powers.as_batch
+    values = np.empty((len(eta), 4 * model.n_ues + 4))
+    if isinstance(model.terms, StreamTerms):
+        shares = frozen(model.terms.shares(eta, theta))
+        _run(kernels.metrics, model, weights, _no_links(len(eta)), shares, values)
+        values[:, kernels.PEAK_LOAD] = _peak_loads(model.terms, shares)
     else:
-        _run(kernels.metrics, net, weights, eta, theta, values)
-    single = allocation.eta.ndim == 2
-    if (values.item(kernels.PEAK_LOAD) if single else values[:, kernels.PEAK_LOAD].max(initial=0)) > BUDGET_TOLERANCE:
-        report_over_budget(net, allocation)
-    return Metrics(values[0] if single else values, net.n_dl, net.n_ues)
+        _run(kernels.metrics, model, weights, eta, theta, values)
+    single = powers.eta.ndim == 2
+    peak_load = values.item(kernels.PEAK_LOAD) if single else values[:, kernels.PEAK_LOAD].max(initial=0)
+    if peak_load > BUDGET_TOLERANCE:
+        report_over_budget(model, powers)
+    return Metrics(values[0] if single else values, model.n_dl, model.n_ues)
 
 
-def wsee_gradient(
-    net: NetworkLike, allocation: AllocationLike | None = None, *, weights: ArrayLike | None = None
-) -> Gradient:
+def wsee_gradient(net: ModelLike, allocation: Any = None, *, weights: ArrayLike | None = None) -> Gradient:
     """The analytic gradient of the WSEE, for one allocation or a batch.
 
     It is taken in the square roots because there it is finite at zero power. It is zero on unserved links.
     """
-    net, allocation = fitted(net, allocation)
-    if allocation.peak_eta < _MOST_WATTS:
-        check_scale(net, allocation)
-    eta, theta = allocation.as_batch
-    totals = np.empty((len(eta), 2))
-    if net.params.central:
-        none, streams = _as_streams(net, eta, theta)
-        slopes = np.zeros(streams.shape)
-        _run(kernels.gradients, net, weights, none, streams, np.empty(none.shape), slopes, totals)
-        dl, ul = slopes[:, None, : net.n_dl] * np.sqrt(net.terms.load_per_eta), slopes[:, net.n_dl :]
-        totals[:, 1] = _peak_loads(net, eta, theta)
+    model, powers = fitted(net, allocation)
+    if powers.peak_eta < _MOST_WATTS:
+        check_scale(model, powers)
+    eta, theta = powers.as_batch
+    totals = np.empty((len(eta), 2))  # the WSEE and the peak load
+    if isinstance(model.terms, StreamTerms):
+        shares = frozen(model.terms.shares(eta, theta))
+        slopes = np.zeros(shares.shape)
+        _run(kernels.gradients, model, weights, _no_links(len(eta)), shares, np.empty((len(eta), 0, 0)), slopes, totals)
+        dl = slopes[:, None, : model.n_dl] * np.sqrt(model.terms.load_per_eta)
+        ul = slopes[:, model.n_dl :]
+        totals[:, 1] = _peak_loads(model.terms, shares)
     else:
-        dl = np.empty(eta.shape) if len(net.normal_form.senders.aps) == net.n_aps else np.zeros(eta.shape)
+        every_ap_sends = len(model.normal_form.senders.aps) == eta.shape[1]
+        dl = np.empty(eta.shape) if every_ap_sends else np.zeros(eta.shape)
         ul = np.zeros(theta.shape)
-        _run(kernels.gradients, net, weights, eta, theta, dl, ul, totals)
-    single = allocation.eta.ndim == 2
-    if (totals.item(1) if single else totals[:, 1].max(initial=0)) > BUDGET_TOLERANCE:
-        report_over_budget(net, allocation)
+        _run(kernels.gradients, model, weights, eta, theta, dl, ul, totals)
+    single = powers.eta.ndim == 2
+    peak_load = totals.item(1) if single else totals[:, 1].max(initial=0)
+    if peak_load > BUDGET_TOLERANCE:
+        report_over_budget(model, powers)
     return Gradient(dl[0], ul[0], totals.item(0)) if single else Gradient(dl, ul, totals[:, 0])

@@ -8,10 +8,10 @@ import numpy as np
 
 from ..kernels.mmse.channels import Channels, draw_channels
 from ..kernels.support.batches import BATCH
-from ..model.beams.central import Sampler
-from ..model.beams.combiners import parts
+from ..model.beams.central import CentralSampler
 from ..model.beams.local import form_local_beams
 from ..model.channels.direction import Direction
+from ..model.channels.kernel_layout import real_pairs, scaled_los
 from ..model.network import Network
 from ..model.setup.quantizer import optimal_quantizer
 from ..support.checks import reciprocal, require_memory
@@ -31,53 +31,52 @@ def _quantized(samples: np.ndarray, bits: np.ndarray) -> np.ndarray:
 class SpatialDraws:
     """``Draws`` for a direction with covariances. With ``real_pilots``, a central unit's pass the real quantizers."""
 
-    def __init__(self, net: Network, way: Direction, key: Any, real_pilots: bool) -> None:
-        recipe = net._recipe(way)
-        spatial, (n_aps, n_ues, order, _) = recipe.spatial, recipe.spatial.filter.shape
-        self._way, self._spatial, self._key = way, spatial, key
+    def __init__(self, net: Network, direction: Direction, key: Any, real_pilots: bool) -> None:
+        design = net.stages.combiner_design(direction)
+        estimator, (n_aps, n_ues, order, _) = design.estimator, design.estimator.filter.shape
+        self._direction, self._estimator, self._key = direction, estimator, key
         quantizes = real_pilots and net.params.central and net.params.bits is not None
         self._bits = net.params.spread("bits", n_aps).astype(int) if quantizes else None
-        self._form: Callable[..., Any] = functools.partial(form_local_beams, recipe)
+        self._form: Callable[..., Any] = functools.partial(form_local_beams, design)
         if net.params.central:
-            self._form = Sampler(recipe).form_beams
-        self._per_size = reciprocal(np.sqrt(net.terms.moments[way is net.uplink].norm)) * way.serves
+            self._form = CentralSampler(design).form_beams
+        self._per_size = reciprocal(np.sqrt(net.stages.moments_of(direction).norm)) * direction.serves
         self.shape = (2, n_ues + n_ues % 2, *padded((order, n_aps)).shape)
         require_memory("a batch of channels", 4 * BATCH * np.prod(self.shape))
 
-        values, vectors = np.linalg.eigh(spatial.covariance)
-        per_gain, noise = reciprocal(np.sqrt(way.beta))[..., None], np.sqrt(spatial.pilot_noise)[:, None]
-        sight = spatial.filter[:, :0, 0] if spatial.sight is None else spatial.sight * per_gain
+        values, vectors = np.linalg.eigh(estimator.fading.covariance)
+        per_gain, noise = reciprocal(np.sqrt(direction.beta))[..., None], np.sqrt(estimator.pilot_noise)[:, None]
         self._links = Channels(
-            parts(vectors * (np.sqrt(values.clip(0)) * per_gain)[..., None, :], np.float32),
-            parts(sight, np.float32),
-            (np.sqrt(way.pilot_gain * way.beta) / noise).astype(np.float32),
-            parts(spatial.whitening * noise[..., None, None], np.float32),
-            spatial.pilot,
+            real_pairs(vectors * (np.sqrt(values.clip(0)) * per_gain)[..., None, :], np.float32),
+            scaled_los(estimator, per_gain[..., 0], np.float32),
+            (np.sqrt(direction.pilot_energy * direction.beta) / noise).astype(np.float32),
+            real_pairs(estimator.whitening * noise[..., None, None], np.float32),
+            estimator.pilot,
         )
 
     def _observe_through_quantizers(self, bits: np.ndarray, first: int, drawn: np.ndarray, units: np.ndarray) -> None:
         """Replace the observations in ``units`` by those of the columns of a DFT, sent a sample at a time."""
-        way, spatial, length = self._way, self._spatial, self._way.nulls.shape[1]
-        (n_aps, n_ues), n_observed = way.beta.shape, spatial.whitening[0, :, 0].size
+        direction, estimator, length = self._direction, self._estimator, self._direction.n_pilots
+        (n_aps, n_ues), n_observed = direction.beta.shape, estimator.whitening[0, :, 0].size
         entries = units.reshape(len(units), n_aps, -1, 2, BATCH).transpose(0, 4, 1, 2, 3)
-        pilots = np.exp(2j * np.pi * np.outer(way.pilot_of, np.arange(length)) / length) / np.sqrt(length)
-        sent = np.sqrt(way.pilot_gain)[:, None] * pilots
+        pilots = np.exp(2j * np.pi * np.outer(direction.pilot_of, np.arange(length)) / length) / np.sqrt(length)
+        sent = np.sqrt(direction.pilot_energy)[:, None] * pilots
         channels = (drawn[:, 0] + 1j * drawn[:, 1])[:, :n_ues, :, :n_aps].transpose(0, 3, 2, 1)
-        received = channels * np.sqrt(way.beta)[:, None] @ sent
+        received = channels * np.sqrt(direction.beta)[:, None] @ sent
         noise = np.random.default_rng([self._key, first]).standard_normal((*received.shape, 2)).view(complex)[..., 0]
         received = _quantized(received + noise / np.sqrt(2), bits)
-        if spatial.sight is not None:  # the known part is taken out
+        if estimator.fading.los is not None:  # the known part is taken out
             phases = np.sign(entries[..., n_observed:, :] @ [1, 1j]).reshape(-1, n_aps, 1, n_ues)
-            received -= phases * spatial.sight.mT @ sent
-        despread = (received @ pilots[np.unique(spatial.pilot, return_index=True)[1]].conj().T).mT
-        whitened = (spatial.whitening @ despread[..., None]).reshape(len(units), BATCH, n_aps, n_observed)
+            received -= phases * estimator.fading.los.mT @ sent
+        despread = (received @ pilots[np.unique(estimator.pilot, return_index=True)[1]].conj().T).mT
+        whitened = (estimator.whitening @ despread[..., None]).reshape(len(units), BATCH, n_aps, n_observed)
         entries[..., :n_observed, 0], entries[..., :n_observed, 1] = whitened.real, whitened.imag
 
     def take(self, first: int, count: int) -> tuple[np.ndarray, np.ndarray]:
         """As ``Draws.take``, from the start of a batch."""
         links, n_batches = self._links, -(-count // BATCH)
         channels, beams = padded((2, n_batches * BATCH, *self.shape))
-        n_units = links.whitening[0, :, 0, :, 0].size + links.sight.shape[1]
+        n_units = links.whitening[0, :, 0, :, 0].size + links.los.shape[1]
         units = np.empty((n_batches, len(links.root), 2 * n_units * BATCH), np.float32)
         draw_channels(links, self._key, first // BATCH, channels, units, count=n_batches, operations=20 * channels.size)
         if self._bits is not None:
@@ -88,14 +87,14 @@ class SpatialDraws:
 
 def both_draws(net: Network, keys: np.ndarray, real_pilots: bool) -> list[Draws | SpatialDraws]:
     return [
-        Draws(way, key) if way.spatial is None else SpatialDraws(net, way, key, real_pilots)
-        for way, key in zip((net.downlink, net.uplink), keys, strict=False)
+        Draws(direction, key) if direction.estimator is None else SpatialDraws(net, direction, key, real_pilots)
+        for direction, key in zip((net.downlink, net.uplink), keys, strict=False)
     ]
 
 
-def draws_per_round(ways: list[Draws | SpatialDraws], wanted: int) -> int:
+def draws_per_round(directions: list[Draws | SpatialDraws], wanted: int) -> int:
     """About as many as are wanted, in whole batches where there are any, and within a bound on the memory."""
-    if not any(isinstance(way, SpatialDraws) for way in ways):
+    if not any(isinstance(direction, SpatialDraws) for direction in directions):
         return wanted
-    fitting = _ENTRIES_PER_ROUND // max(np.prod(way.shape) for way in ways)
+    fitting = _ENTRIES_PER_ROUND // max(np.prod(direction.shape) for direction in directions)
     return BATCH * max(int(min(wanted, fitting) // BATCH), 1)

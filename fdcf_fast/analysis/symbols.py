@@ -6,9 +6,9 @@ import numpy as np
 
 from ..kernels.fading.fronthaul import SAMPLES
 from ..kernels.fading.symbols import Sending, send_blocks
-from ..model.network import Network, NetworkLike
+from ..model.network import Network, NetworkLike, with_allocation
 from ..model.setup.quantizer import optimal_quantizer
-from ..model.sinr.allocation import Allocation, AllocationLike, fitted
+from ..model.sinr.allocation import Allocation, AllocationLike
 from ..support.checks import Array, truth_value, whole_number
 from ..support.progress import progress_bar
 from .draws import by_ap, stream_keys
@@ -42,14 +42,14 @@ def _levels(net: Network) -> np.ndarray:
 
 
 def _sending(net: Network, allocation: Allocation, scramble: bool) -> Sending:
-    radio, theta, central = net.terms.radio, allocation.theta, net.params.central
-    shares = net.terms.beam_shares(allocation.eta)
+    radio, theta, central = net.stages.radio, allocation.theta, net.params.central
+    shares = net.stages.beam_shares(net.terms, allocation.eta)
     if central:
         combiners, weights = net.serves_ul / radio.a[:, None], np.ones(net.serves_ul.shape)
     else:
         loads = shares.sum(axis=1)
-        size = np.sqrt(sum(net._local.terms.output_powers(loads, theta)))
-        combiners, weights = net.serves_ul / size, net._local.weights_for(loads, theta) * size
+        size = np.sqrt(sum(net.stages.receiver.output_powers(loads, theta)))
+        combiners, weights = net.serves_ul / size, net.sinr_model.uplink_weights(loads, theta) * size
         weights = weights / np.maximum(abs(weights).max(axis=0, initial=0.0), 1e-300)
     levels, scramble = _levels(net), scramble and net.params.bits is not None
     one_width = (levels[:, : net.n_aps] == levels[:, :1]).all()
@@ -57,7 +57,7 @@ def _sending(net: Network, allocation: Allocation, scramble: bool) -> Sending:
         by_ap(np.sqrt([radio.rho_dl[:, None] * net.downlink.beta, shares / radio.b[:, None]])),
         by_ap(np.array([np.sqrt(radio.rho_ul * theta * net.uplink.beta), combiners])),
         by_ap(np.array([weights.real, weights.imag]))[:, :, None].copy(),
-        by_ap(np.sqrt(radio.beta_ap * radio.radiated)),
+        by_ap(np.sqrt(radio.beta_ap * radio.residual_power)),
         np.sqrt(radio.between_ues * theta).astype(np.float32),
         levels,
         scramble,
@@ -91,15 +91,15 @@ def simulate_symbols(
     not depend on ``downlink_distortion``. Memory does not grow with the blocks, and a seed gives the same bits on
     any number of threads.
     """
-    net, allocation = fitted(net, allocation, batch=False)
+    net, allocation = with_allocation(net, allocation)
     blocks, keys = whole_number("blocks", blocks, 2, 1e15), stream_keys(seed, 3)
     evaluate(net, allocation)  # reports an allocation over budget
     sending = _sending(net, allocation, truth_value("scramble", scramble))
-    dl, ul = ways = both_draws(net, keys, real_pilots=True)
-    antennas_dl, antennas_ul = (way.shape[2] * way.shape[3] for way in (dl, ul))
+    dl, ul = directions = both_draws(net, keys, real_pilots=True)
+    antennas_dl, antennas_ul = (direction.shape[2] * direction.shape[3] for direction in (dl, ul))
     per_path = bool(net.n_dl * net.n_ul) * (net.n_dl + _SAMPLES_PER_DRAW if sending.same_symbols else SAMPLES)
     cost = 4 * antennas_ul * antennas_dl * per_path + 16 * SAMPLES * (antennas_ul * net.n_ul + antennas_dl * net.n_dl)
-    per_round = draws_per_round(ways, int(np.clip(_OPERATIONS_PER_ROUND // cost, 2, _MOST_BLOCKS_PER_ROUND)))
+    per_round = draws_per_round(directions, int(np.clip(_OPERATIONS_PER_ROUND // cost, 2, _MOST_BLOCKS_PER_ROUND)))
     mean, squares = np.zeros((net.n_ues, 4)), np.zeros((net.n_ues, 4, 4))
     with progress_bar(progress, blocks, "blocks") as advance:
         for first in range(0, blocks, per_round):

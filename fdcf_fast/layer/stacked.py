@@ -10,7 +10,7 @@ import numpy as np
 from ..model.beams.moments import LinkMoments
 from ..model.network import Network, NetworkLike, as_network
 from ..model.setup.pilots import is_shared
-from ..model.sinr.stream_terms import CentralTerms
+from ..model.sinr.terms import StreamTerms
 from ..support.errors import InputError
 
 Arrays = dict[str, np.ndarray]
@@ -58,21 +58,26 @@ def _common(net: Network) -> Arrays:
     }
 
 
-def _streams(terms: CentralTerms) -> Arrays:
-    return {"gain": terms.signal**2, "coupling": terms.coupling, "watts": terms.watts, "ap_loads": terms.loads}
+def _streams(terms: StreamTerms) -> Arrays:
+    return {
+        "gain": terms.signal**2,
+        "coupling": terms.coupling,
+        "watts": terms.watts,
+        "ap_loads": terms.loads[:, : terms.load_per_eta.shape[1]],
+    }
 
 
 def _local(net: Network, fixed_weights: bool) -> Arrays:
-    terms, radio = net._local.terms, net.terms.radio
-    from_aps, from_ues, arrays = [terms.downlink.by_load], [radio.between_ues.T], {}
+    terms, radio = net.terms, net.stages.radio
+    from_aps, from_ues, arrays = [terms.downlink.from_aps], [radio.between_ues.T], {}
     if fixed_weights:
-        uplink = terms.uplink(terms.equal_weights())
+        uplink = terms.uplink
         from_aps.append(uplink.from_aps)
         from_ues.append(uplink.from_ues + np.diag(uplink.own_distortion))
         arrays["uplink_gain"] = uplink.signal**2
     root = np.sqrt(radio.rho_dl) * radio.a / radio.b
     return arrays | {
-        "signal_per_ap": root * (not terms.couples_links),  # A x is this times load_per_eta sqrt(eta)
+        "signal_per_ap": root * (terms.link_coupling is None),  # A x is this times load_per_eta sqrt(eta)
         "distortion_per_ap": radio.distortion * root**2 * terms.downlink.own_distortion,
         "watts_dl": radio.watts_dl,
         "watts_ul": radio.watts_ul,
@@ -82,19 +87,22 @@ def _local(net: Network, fixed_weights: bool) -> Arrays:
 
 
 def _coupled_links(net: Network) -> Arrays:
-    terms, by_link = net._local.terms, np.zeros((net.n_aps, net.n_dl, net.n_dl))
-    if terms.couples_links:
-        by_link[net.serves_dl] = terms.by_link(*np.nonzero(net.serves_dl))
-    return {"link_signal": terms.downlink.signal * terms.couples_links, "by_link": by_link.reshape(-1, net.n_dl)}
+    terms, by_link = net.terms, np.zeros((net.n_aps, net.n_dl, net.n_dl))
+    if terms.link_coupling is not None:
+        by_link[net.serves_dl] = terms.link_coupling(*np.nonzero(net.serves_dl))
+    return {
+        "link_signal": terms.downlink.signal * (terms.link_coupling is not None),
+        "by_link": by_link.reshape(-1, net.n_dl),
+    }
 
 
 def _has_plain_pairs(net: Network) -> bool:
     """Whether its only squared sums are those of co-pilot streams, which all have their listener's coefficients."""
-    return net._local.terms.downlink.sums.table is net._local.terms.downlink.reach
+    return net.terms.downlink.sums.table is net.terms.downlink.reach
 
 
 def _squared_sums(net: Network, slots: int) -> Arrays:
-    sums, listener = net._local.terms.downlink.sums, np.zeros((net.n_dl, slots), dtype=np.int64)
+    sums, listener = net.terms.downlink.sums, np.zeros((net.n_dl, slots), dtype=np.int64)
     coefficients = np.zeros((net.n_dl, slots, net.n_aps))
     if not _has_plain_pairs(net):
         used = sums.listener >= 0
@@ -104,51 +112,51 @@ def _squared_sums(net: Network, slots: int) -> Arrays:
 
 
 def _shared_pilots(net: Network, members: np.ndarray, pairs: np.ndarray, place: np.ndarray) -> Arrays:
-    reach = net._local.terms.downlink.reach.T[members]  # R: [block, place, M]
+    reach = net.terms.downlink.reach.T[members]  # R: [block, place, M]
     return {
         "members_dl": members,
         "pairs_dl": pairs & _has_plain_pairs(net),
         "place_dl": place,
         "reach": reach,
-        "distorted_reach": net.terms.radio.distortion * reach**2,
+        "distorted_reach": net.stages.radio.distortion * reach**2,
     }
 
 
 def _combining(net: Network, members: np.ndarray, pairs: np.ndarray, place: np.ndarray) -> Arrays:
     """The terms of ``kernels.form.lsfd``."""
-    radio, moments = net.terms.radio, net._local.terms.moments[1]
+    radio, moments = net.stages.radio, net.stages.receiver.moments
     return {
         "members_ul": members,
         "pairs_ul": pairs,
         "place_ul": place,
         "heard": (radio.a[:, None] * moments.mean * np.sqrt(radio.rho_ul)).T[members],
-        "equal_weights": net._local.terms.equal_weights().T[members],
+        "equal_weights": net.stages.receiver.equal_weights().T[members],
         "leak": (moments.variance * radio.rho_ul).T,
     }
 
 
 def _combining_by_link(net: Network, slots: int) -> Arrays:
     """The same for moments in general. Slots left over name the UE itself, and have no mean."""
-    terms, rho_ul = net._local.terms, net.terms.radio.rho_ul
-    moments, (ues, aps) = terms.moments[1], np.indices((net.n_ul, net.n_aps)).reshape(2, -1)
-    mates = np.pad(moments.mates, ((0, 0), (0, slots - moments.mates.shape[1])), constant_values=-1)
+    rho_ul = net.stages.radio.rho_ul
+    moments, (ues, aps) = net.stages.receiver.moments, np.indices((net.n_ul, net.n_aps)).reshape(2, -1)
+    copilot_ues = np.pad(moments.copilot_ues, ((0, 0), (0, slots - moments.copilot_ues.shape[1])), constant_values=-1)
     heard = np.zeros((net.n_ul, slots, net.n_aps), complex)
-    heard[:, : moments.mates.shape[1]] = moments.means_at(aps, ues).reshape(net.n_ul, net.n_aps, -1).mT
-    heard *= terms.radio.a * np.sqrt(rho_ul)[mates, None]
+    heard[:, : moments.copilot_ues.shape[1]] = moments.means_at(aps, ues).reshape(net.n_ul, net.n_aps, -1).mT
+    heard *= net.stages.radio.a * np.sqrt(rho_ul)[copilot_ues, None]
     variance = np.broadcast_to(moments.variance.reshape(net.n_aps, -1, net.n_ul), (net.n_aps, net.n_ul, net.n_ul))
     return {
-        "mates": np.where(mates >= 0, mates, mates[:, :1]),
+        "mates": np.where(copilot_ues >= 0, copilot_ues, copilot_ues[:, :1]),
         "link_heard": heard[..., None].view(float),  # [UE, slot, M, real or imaginary]
         "link_leak": (variance * rho_ul).T.reshape(net.n_ul, -1),  # [interfering UE, UE and M]
-        "equal_weights": terms.equal_weights().T,
+        "equal_weights": net.stages.receiver.equal_weights().T,
     }
 
 
 def _receivers(net: Network) -> Arrays:
-    radio = net.terms.radio
+    radio = net.stages.radio
     return {
-        "has_lsfd": np.array(net.normal_form.has_lsfd),
-        "residual": (radio.beta_ap * radio.radiated).T,
+        "has_lsfd": np.array(net.sinr_model.has_lsfd),
+        "residual": (radio.beta_ap * radio.residual_power).T,
         "thermal": radio.b,
         "distortion": radio.distortion,
     }
@@ -156,13 +164,13 @@ def _receivers(net: Network) -> Arrays:
 
 def _local_forms(nets: Sequence[Network]) -> Iterator[Arrays]:
     """The arrays for shared pilots, coupled links and LSFD are there only if some network needs them."""
-    terms, any_lsfd = [net._local.terms for net in nets], any(net.normal_form.has_lsfd for net in nets)
+    terms, any_lsfd = [net.terms for net in nets], any(net.sinr_model.has_lsfd for net in nets)
     shared = _blocks([net.pilot_of_dl for net in nets]) if any(is_shared(net.pilot_of_dl) for net in nets) else []
-    slots = max((net._local.terms.downlink.sums.row.shape[1] for net in nets if not _has_plain_pairs(net)), default=0)
-    coupled = any(own.couples_links for own in terms)
-    by_link = any_lsfd and any(isinstance(own.moments[1], LinkMoments) for own in terms)
+    slots = max((net.terms.downlink.sums.row.shape[1] for net in nets if not _has_plain_pairs(net)), default=0)
+    coupled = any(own.link_coupling is not None for own in terms)
+    by_link = any_lsfd and any(isinstance(own.receiver.moments, LinkMoments) for own in terms)
     combined = _blocks([net.pilot_of_ul for net in nets]) if any_lsfd and not by_link else []
-    most_mates = max(own.moments[1].mates.shape[1] for own in terms)
+    most_copilots = max(own.receiver.moments.copilot_ues.shape[1] for own in terms)
     for index, net in enumerate(nets):
         arrays = _local(net, not any_lsfd)
         arrays |= _shared_pilots(net, *shared[index]) if shared else {}
@@ -170,12 +178,12 @@ def _local_forms(nets: Sequence[Network]) -> Iterator[Arrays]:
         arrays |= _coupled_links(net) if coupled else {}
         arrays |= _receivers(net) if any_lsfd else {}
         arrays |= _combining(net, *combined[index]) if combined else {}
-        arrays |= _combining_by_link(net, most_mates) if by_link else {}
+        arrays |= _combining_by_link(net, most_copilots) if by_link else {}
         yield arrays
 
 
 def stack_forms(nets: Sequence[Network]) -> Arrays:
-    central = [_streams(net.terms) for net in nets if isinstance(net.terms, CentralTerms)]
+    central = [_streams(net.terms) for net in nets if isinstance(net.terms, StreamTerms)]
     stacked: Arrays = {}
     for index, (net, arrays) in enumerate(zip(nets, central or _local_forms(nets), strict=True)):
         for name, array in (_common(net) | arrays).items():

@@ -34,7 +34,7 @@ def _judged(net: fd.Network, allocation: fd.Allocation, sampled: bool) -> tuple[
         model = Wide(net)
         return model.loads(allocation.eta, allocation.theta).max(), model.evaluate(allocation.eta, allocation.theta).se
     dl_w = fd.to_watts(net, allocation)[0]
-    ap_watts = net.terms.moments[0].share @ dl_w if net.params.central else dl_w.sum(1)
+    ap_watts = net.stages.moments_dl.share @ dl_w if net.params.central else dl_w.sum(1)
     se = net.data_fraction * np.log2(1 + rebuilt_sinr(net, allocation))
     return np.append(ap_watts / net.params.p_dl_w, allocation.theta).max(), se
 

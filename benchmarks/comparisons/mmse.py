@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 import fdcf_fast as fd
-from fdcf_fast.model.beams.schemes import describe_moments
+from fdcf_fast.model.beams.built_in import built_in_moments
 from fdcf_fast.model.channels.fading import describe_fading
 from fdcf_fast.support.blas_threads import same_rounding
 
@@ -26,7 +26,7 @@ from .timing import Row, figure, once, peak_megabytes, ratio, run, shown, side_b
 
 def _moments(net: fd.Network) -> object:
     with same_rounding(True):  # as in `Network`
-        return describe_moments(net.uplink, True, net.params, net.terms.radio, None, 0, False)
+        return built_in_moments(net.uplink, net.params, net.stages.radio, None, 0, False)
 
 
 def _tuned(peer: Local | Central, draws: int, at_once: tuple[int, ...]) -> partial:
@@ -37,7 +37,7 @@ def local_moments() -> Iterator[Row]:
     for size in ("T1", "T4"):
         net = textbook(size, processing="pmmse")
         peer = Local(net)
-        best, ours = _tuned(peer, 1000, (1, 2, 4, 16)), net.terms.moments[1]
+        best, ours = _tuned(peer, 1000, (1, 2, 4, 16)), net.stages.moments_ul
         theirs = np.take_along_axis(np.subtract(*best()[::-1]), peer.own[..., None], axis=2)[..., 0]
         errors = (theirs / np.take_along_axis(ours.own_variance.clip(1e-300), peer.own, axis=1))[peer.used > 0]
         np.testing.assert_allclose(np.median(errors) * net.params.noise_power_w / net.params.p_ul_w, 1, rtol=0.03)

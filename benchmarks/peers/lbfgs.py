@@ -106,12 +106,12 @@ class CoupledLbfgs(Lbfgs):
     def __init__(self, net: fd.Network, min_se: float) -> None:
         super().__init__(net, min_se)
         terms = net.terms
-        uplink, links = terms.uplink(terms.equal_weights()), np.nonzero(np.ones_like(net.serves_dl))
+        uplink, links = terms.uplink, np.nonzero(np.ones_like(net.serves_dl))
         self.signal_dl, self.signal_ul = terms.downlink.signal, uplink.signal
         self.coupling[: net.n_aps, : net.n_dl] = 0.0
         self.coupling[:, net.n_dl :] = np.vstack([uplink.from_aps, uplink.from_ues + np.diag(uplink.own_distortion)])
         self.served = np.flatnonzero(net.serves_dl) if net.serves_dl.mean() < 0.7 else slice(None)
-        self.by_link = terms.by_link(*links)[self.served].astype(float)
+        self.by_link = terms.link_coupling(*links)[self.served].astype(float)
 
     def _state(self, x: np.ndarray) -> tuple[np.ndarray, ...]:
         loads, signal, noise, power = super()._state(x)

@@ -14,8 +14,8 @@ class Estimates:
     """An uplink on Rayleigh fading at full power, scaled so that the noise and every power are one."""
 
     def __init__(self, net: Any) -> None:
-        spatial, power = net.uplink.spatial, net.params.p_ul_w / net.params.noise_power_w
-        self.filter, self.error = np.complex64(spatial.filter * (power / 2) ** 0.5), spatial.error * power
+        spatial, power = net.uplink.estimator, net.params.p_ul_w / net.params.noise_power_w
+        self.filter, self.error = np.complex64(spatial.filter * (power / 2) ** 0.5), spatial.error_covariance * power
         self.pilot, self.serves, self.partial = spatial.pilot, net.serves_ul, net.params.processing == "pmmse"
         self.m, self.k, self.n, _ = self.filter.shape
 

@@ -4,15 +4,17 @@ from typing import Any
 
 import numpy as np
 
+from ..analysis.baselines import baseline
 from ..analysis.coefficients import coefficients, coherent_terms
 from ..analysis.ergodic import ergodic_rates
 from ..analysis.metrics import FIELDS, evaluate
 from ..analysis.symbols import simulate_symbols
 from ..files.places import places_of
 from ..files.results import PAPER_TOTALS, Record, design_record
-from ..model.network import KEPT, Network
+from ..model.network import Network
+from ..model.setup.choices import KEPT
 from ..model.setup.params import Params
-from ..model.sinr.allocation import Allocation, baseline
+from ..model.sinr.allocation import Allocation
 from ..model.site.gains import Gains
 from ..model.site.geometry import DROP_ARGUMENTS, PAPER_SIZE, drop
 from ..optimize.by_name import OPTIMIZER_ARGUMENTS, optimize

@@ -8,12 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
+from ..analysis.baselines import BASELINES
 from ..files.conventions import READING_OPTIONS, Conventions
 from ..files.results import Record
-from ..model.network import CHOICES, Network
-from ..model.setup.choices import RULE_NAMES, Drop, untouched
+from ..model.network import Network
+from ..model.setup.choices import CHOICES, RULE_NAMES, Drop, untouched
 from ..model.setup.params import SETTINGS, Params
-from ..model.sinr.allocation import BASELINES
 from ..optimize.design.search import DESIGN_CHOICES, DESIGN_SETTINGS, check_design_options
 from ..optimize.maximize import OPTIONS, checked_options
 from ..support.checks import first_index, require_known

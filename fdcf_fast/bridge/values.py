@@ -12,8 +12,8 @@ from ..files.results import PILOT_FIELDS, Record
 from ..files.saved import check_belongs
 from ..files.source import MAX_BYTES, FromMatlab
 from ..files.variables import select
-from ..model.network import KEPT, Network
-from ..model.setup.choices import Drop, differences, untouched
+from ..model.network import Network
+from ..model.setup.choices import KEPT, Drop, differences, untouched
 from ..model.setup.params import PER_DEVICE, Params, none_from_text
 from ..model.sinr.allocation import Allocation
 from ..model.site.gains import Gains

@@ -6,10 +6,10 @@ import sys
 from collections.abc import Sequence
 from typing import Any
 
+from ..analysis.baselines import BASELINES
 from ..analysis.ergodic import KNOWS
 from ..files.source import MAX_BYTES
 from ..model.setup.params import none_from_text
-from ..model.sinr.allocation import BASELINES
 from ..optimize.by_name import OBJECTIVES
 from ..optimize.conic.p3 import RATE_BOUNDS
 from ..optimize.design.search import DESIGN_OBJECTIVES

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ..analysis.baselines import baseline, equal_power
 from ..analysis.ergodic import ergodic_rates
 from ..analysis.metrics import evaluate
 from ..analysis.sampling import sampling_error
@@ -22,10 +23,10 @@ from ..files.results import (
 )
 from ..files.saved import load_result
 from ..kernels.support.cache import cache_folder, compile_listeners, failed_saves
-from ..model.network import DEFAULT_PARAMS, Network
+from ..model.network import Network
 from ..model.setup.choices import Drop
-from ..model.setup.params import SAMPLED, Params
-from ..model.sinr.allocation import Allocation, baseline, equal_power
+from ..model.setup.params import DEFAULT_PARAMS, Params
+from ..model.sinr.allocation import Allocation
 from ..optimize.by_name import OPTIMIZER_ARGUMENTS, optimize
 from ..optimize.design.search import DESIGN_ARGUMENTS, DESIGN_CHOICES, Design, design_network
 from ..optimize.retune import solve_and_retune
@@ -79,7 +80,7 @@ def _record(args: Namespace, outcome: Outcome) -> tuple[Record, str]:
         rates["symbol"] = simulate_symbols(net, allocation, scramble=args.scramble, **run)
     for kind, found in rates.items():
         record |= simulated_record(kind, found)
-    if net.params.processing in SAMPLED:
+    if net.params.scheme.is_sampled:
         error = sampling_error(net, allocation)
         record |= simulated_record("sampling", error)
         summary = f"{describe_sampling(net, error)}\n{summary}"

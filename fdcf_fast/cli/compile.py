@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from ..analysis.baselines import equal_power
 from ..analysis.coefficients import coefficients, uplink_weights
 from ..analysis.ergodic import can_know_estimates, ergodic_rates
 from ..analysis.metrics import evaluate, wsee_gradient
@@ -12,7 +13,6 @@ from ..analysis.symbols import simulate_symbols
 from ..kernels.support.jit import both_variants
 from ..model.network import Network
 from ..model.setup.params import Params
-from ..model.sinr.allocation import equal_power
 from ..model.site.geometry import drop
 from ..optimize.design.search import design_network
 from ..optimize.maximize import maximize_wsee

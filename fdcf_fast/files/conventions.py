@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..model.network import CHOICES
+from ..model.setup.choices import CHOICES
 from ..model.setup.params import Params
 from ..model.setup.plausibility import NOISE_OPTIONS
 from ..model.site.covariances import COVARIANCES

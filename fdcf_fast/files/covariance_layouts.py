@@ -38,7 +38,7 @@ def looks_like_matrices(value: Any) -> bool:
     """Whether a variable with no telling name holds covariances, and not gains."""
     if is_cell_of_matrices(value):
         return len(value[0]) > 1 and bool(is_hermitian(complex_view("the cells", list(value))).all())
-    shape = getattr(value, "shape", ())
+    shape: tuple[int, ...] = getattr(value, "shape", ())
     if len(shape) == 3 and shape[0] == shape[1] and np.iscomplexobj(value):
         return bool(is_hermitian(np.moveaxis(value, 2, 0)).all())
     return sum(size > 1 for size in shape) > 3

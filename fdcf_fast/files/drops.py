@@ -3,9 +3,9 @@
 import functools
 from typing import Any
 
-from ..model.network import DEFAULT_PARAMS, Network
+from ..model.network import Network
 from ..model.setup.choices import Drop
-from ..model.setup.params import Params
+from ..model.setup.params import DEFAULT_PARAMS, Params
 from ..model.site.gains import INTERFERENCE, Gains
 from ..support.checks import counted, real_number, require_known, require_type
 from ..support.errors import InputError

@@ -15,8 +15,8 @@ from ..analysis.ergodic import ErgodicRates
 from ..analysis.metrics import evaluate
 from ..analysis.sampling import SamplingError
 from ..analysis.symbols import SymbolRates
-from ..model.network import NetworkLike
-from ..model.sinr.allocation import AllocationLike, fitted
+from ..model.network import NetworkLike, with_allocation
+from ..model.sinr.allocation import AllocationLike
 from ..model.site.gains import Gains
 from ..optimize.design.search import Design
 from ..optimize.solution import Solution
@@ -47,7 +47,7 @@ def result_record(net: NetworkLike, result: Any, weights: ArrayLike | None = Non
         run = {name: value for name, value in vars(result).items() if name not in ("allocation", "metrics", "weights")}
         weights = result.weights if weights is None else weights
         result = result.allocation
-    net, result = fitted(net, result, batch=False, name="result")
+    net, result = with_allocation(net, result, "result")
     return {
         **_stamp("result"),
         **{name: getattr(net, name) for name in ("n_aps", "n_dl", "n_ul")},

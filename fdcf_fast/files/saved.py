@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..analysis.metrics import evaluate
-from ..model.network import KEPT, Network
+from ..model.network import Network
+from ..model.setup.choices import KEPT
 from ..model.setup.params import Params
 from ..model.sinr.allocation import Allocation
 from ..model.site.gains import Gains

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..model.network import CHOICES
+from ..model.setup.choices import CHOICES
 from ..model.site.covariances import COVARIANCES
 from ..model.site.gains import GAIN_AXES
 from ..support.checks import require_known

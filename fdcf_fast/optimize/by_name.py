@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..kernels.form import objectives
-from ..model.network import Network
+from ..model.sinr.model import ModelLike
 from ..support.checks import require_known
 from .maximize import OPTIONS, maximize
 from .maxmin import max_min_se
@@ -15,7 +15,7 @@ OPTIMIZER_ARGUMENTS = ("min_se", "weights", "start", *OPTIONS)
 _MAX_MIN_ARGUMENTS = ("method", "solver", "tol", "max_iter")
 
 
-def optimize(net: Network, objective: str, options: Mapping[str, Any]) -> Solution:
+def optimize(net: ModelLike, objective: str, options: Mapping[str, Any]) -> Solution:
     require_known("objective", objective, OBJECTIVES)
     for name in options:
         require_known(

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from ..model.setup.quantizer import bits_to_pass, sinr_ceiling
-from ..support.checks import Array, counted
+from ..model.setup.quantizer import bits_to_pass
+from ..model.sinr.terms import LinkTerms
+from ..support.checks import Array
 from ..support.errors import InfeasibleError, SolverError
 from .conic.margin import MarginProgram
 from .conic.solvers import Solvers
@@ -23,40 +24,48 @@ def _limiting(pressure: Array) -> tuple[int, ...]:
 
 
 def _infeasible(problem: Problem, solvers: Solvers, pressure: Array, proved: bool, cause: str = "") -> InfeasibleError:
-    (best, shared_pressure), floors, n_dl = best_shared_se(problem.net, solvers), problem.min_se, problem.net.n_dl
-    equal = (floors == floors[0]).all()
-    limiting = _limiting(shared_pressure if equal and not cause and shared_pressure is not None else pressure)
-    names = [f"downlink UE {counted(k)}" if k < n_dl else f"uplink UE {counted(k - n_dl)}" for k in limiting]
-    more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
-    asked = f"min_se={floors[0]:.6g}" if equal else f"these floors (up to {floors.max():.6g})"
-    verdict = (
-        f"no allocation meets {asked}"
-        if proved
-        else f"no allocation was found that meets {asked} (under LSFD, no proof)"
-    )
-    message = f"{verdict}, held down by {', '.join(names[:_MOST_NAMED])}{more}{cause}"
-    return InfeasibleError(
-        f"{message}; the highest floor that all UEs can share is {best:.6g} bit/s/Hz", best, proved, limiting
-    )
+    """``pressure`` says how hard each UE holds these floors down."""
+    floors = problem.min_se
+    best_min_se, shared_pressure = best_shared_se(problem.model, solvers)
+    are_equal = (floors == floors[0]).all()
+    if are_equal and not cause and shared_pressure is not None:
+        pressure = shared_pressure
+    limiting = _limiting(pressure)
+    names = ", ".join(problem.model.name_of_ue(ue) for ue in limiting[:_MOST_NAMED])
+    if len(limiting) > _MOST_NAMED:
+        names += f" and {len(limiting) - _MOST_NAMED} more"
+    asked = f"min_se={floors[0]:.6g}" if are_equal else f"these floors (up to {floors.max():.6g})"
+    if proved:
+        verdict = f"no allocation meets {asked}"
+    else:
+        verdict = f"no allocation was found that meets {asked} (under LSFD, no proof)"
+    limit = f"the highest floor that all UEs can share is {best_min_se:.6g} bit/s/Hz"
+    return InfeasibleError(f"{verdict}, held down by {names}{cause}; {limit}", best_min_se, proved, limiting)
 
 
-def _over_the_ceiling(problem: Problem) -> np.ndarray:
-    """Per UE: whether its floor is one that no power can reach, because its APs share their quantization errors."""
-    net, over = problem.net, np.zeros(problem.net.n_ues, dtype=bool)
-    if (widths := net.terms.radio.shared_widths) is not None:
-        target = problem.task.target[: net.n_dl]
-        for ue in np.flatnonzero(target >= sinr_ceiling((int(widths.min()),))):
-            over[ue] = target[ue] >= sinr_ceiling(tuple(np.unique(widths[net.serves_dl[:, ue]]).tolist()))
-    return over
+def _refuse_hopeless_floors(problem: Problem, solvers: Solvers) -> None:
+    """Those that need no optimiser to rule out."""
+    model = problem.model
+    unheard = ~problem.heard & (problem.min_se > 0)
+    if unheard.any():
+        raise _infeasible(problem, solvers, unheard.astype(float), True, ", with no gain to any AP that serves it")
+    if model.shared_errors is None:
+        return
+    target_dl = problem.task.target[: model.n_dl]
+    capped = model.shared_errors.out_of_reach(target_dl)
+    if capped.any():
+        needed = bits_to_pass(target_dl[capped].max())
+        cause = f", whose floor is above the quantizers' ceiling whatever the powers (it needs at least {needed} bits)"
+        raise _infeasible(problem, solvers, np.append(capped, np.zeros(model.n_ul)), True, cause)
 
 
 def _holds_for_any_weights(problem: Problem) -> bool:
     """Whether a relaxation proves infeasibility under LSFD: an uplink UE alone, or the downlink's floors alone."""
-    net, target = problem.net, problem.task.target
-    alone = net._local.terms.uplink_ceilings()
-    if (alone * (1 + 1e-9) < target[net.n_dl :]).any():
+    model, target = problem.model, problem.task.target
+    assert isinstance(model.terms, LinkTerms) and model.terms.receiver is not None
+    if (model.terms.receiver.sinr_ceilings() * (1 + 1e-9) < target[model.n_dl :]).any():
         return True
-    downlink = problem.with_task(target=target * (np.arange(net.n_ues) < net.n_dl))
+    downlink = problem.with_task(target=target * (np.arange(model.n_ues) < model.n_dl))
     downlink.has_lsfd = False
     if not downlink.task.target.any():
         return False
@@ -87,13 +96,7 @@ def nearby_feasible(problem: Problem, x: Array, *, most_load: float, margin: flo
 
 def feasible_start(problem: Problem, solvers: Solvers) -> Array:
     """A strictly feasible point, by the cheapest of three ways that gives one. The last two can prove there is none."""
-    silent = ~problem.heard & (problem.min_se > 0)
-    if silent.any():
-        raise _infeasible(problem, solvers, silent.astype(float), True, ", with no gain to any AP that serves it")
-    if (capped := _over_the_ceiling(problem)).any():
-        needed = bits_to_pass(problem.task.target[: len(capped)][capped].max())
-        cause = f", whose floor is above the quantizers' ceiling whatever the powers (it needs at least {needed} bits)"
-        raise _infeasible(problem, solvers, capped.astype(float), True, cause)
+    _refuse_hopeless_floors(problem, solvers)
     start = problem.equal_power_start()
     problem.reweigh(start)
     x = start.copy()

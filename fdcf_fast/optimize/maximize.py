@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..model.network import NetworkLike
-from ..model.sinr.allocation import AllocationLike, equal_power, fitted
+from ..analysis.baselines import equal_power
+from ..model.sinr.allocation import AllocationLike, fitted
+from ..model.sinr.model import ModelLike
 from ..support.checks import Array, real_number, require_known, require_type, whole_number
 from .conic.p3 import RATE_BOUNDS
 from .conic.sca import run_sca
@@ -82,7 +83,7 @@ def _is_better(problem: Problem, run: Run, other: Run) -> bool:
 
 def _hints_at_rivals(problem: Problem, run: Run) -> bool:
     """A long path hints at rival local optima, where the two directions compete."""
-    compete = problem.net.n_dl and problem.net.n_ul and not problem.objective.only_floors_need_power
+    compete = problem.model.n_dl and problem.model.n_ul and not problem.objective.only_floors_need_power
     return bool(compete) and run.status == "converged" and run.steps >= _LONG_PATH * (1 + problem.has_lsfd)
 
 
@@ -111,7 +112,7 @@ def _climb(problem: Problem, x: Array, barrier: float, solvers: Solvers, options
 
 def _paper_start(problem: Problem) -> Array | None:
     """EPA 1, where the paper starts, if it is feasible."""
-    x = problem.variables(equal_power(problem.net))
+    x = problem.variables(equal_power(problem.model))
     problem.reweigh(x)
     return x if problem.repair(x) else None
 
@@ -119,7 +120,7 @@ def _paper_start(problem: Problem) -> Array | None:
 def _first_run(problem: Problem, start: AllocationLike | None, solvers: Solvers, options: Options) -> tuple[Run, str]:
     x, given, given_score, barrier = None, None, -np.inf, COLD_BARRIER
     if start is not None:
-        given = problem.variables(fitted(problem.net, start, batch=False, name="start")[1])
+        given = problem.variables(fitted(problem.model, start, batch=False, name="start")[1])
         problem.repair(given)
         problem.reweigh(given)
         if problem.level(given) >= 1 - SAFETY / 2:
@@ -150,7 +151,7 @@ def _maximize(problem: Problem, start: AllocationLike | None, options: Options, 
 
 
 def maximize_wsee(
-    net: NetworkLike,
+    net: ModelLike,
     *,
     min_se: ArrayLike = 0.1,
     weights: ArrayLike | None = None,
@@ -180,7 +181,7 @@ def maximize_wsee(
 
 def maximize(
     objective: str,
-    net: NetworkLike,
+    net: ModelLike,
     min_se: ArrayLike = 0.1,
     weights: ArrayLike | None = None,
     start: AllocationLike | None = None,
@@ -191,7 +192,7 @@ def maximize(
 
 
 def maximize_sum_se(
-    net: NetworkLike,
+    net: ModelLike,
     *,
     min_se: ArrayLike = 0.1,
     weights: ArrayLike | None = None,
@@ -206,7 +207,7 @@ def maximize_sum_se(
 
 
 def maximize_gee(
-    net: NetworkLike,
+    net: ModelLike,
     *,
     min_se: ArrayLike = 0.1,
     weights: ArrayLike | None = None,
@@ -221,7 +222,7 @@ def maximize_gee(
 
 
 def maximize_proportional_fairness(
-    net: NetworkLike,
+    net: ModelLike,
     *,
     min_se: ArrayLike = 0.1,
     weights: ArrayLike | None = None,
@@ -236,7 +237,7 @@ def maximize_proportional_fairness(
 
 
 def minimize_power(
-    net: NetworkLike,
+    net: ModelLike,
     *,
     min_se: ArrayLike = 0.1,
     weights: ArrayLike | None = None,

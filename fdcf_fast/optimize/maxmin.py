@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 
-from ..model.network import Network, NetworkLike
+from ..model.sinr.model import ModelLike, SinrModel
 from ..support.checks import Array, real_number, require_known, whole_number
 from .balance import can_balance, run_balance, run_uplink
 from .conic.margin import raise_level_by_cones
@@ -16,7 +16,7 @@ from .solution import MOST_ITERATIONS, NEWTON_ITERATIONS, Run, Solution, finish
 _TOL = 1e-6
 
 
-def _equal_targets(net: NetworkLike) -> Problem:
+def _equal_targets(net: ModelLike) -> Problem:
     problem = Problem(net, 0.0, None, objective="min_se")
     return problem.with_task(target=problem.heard.astype(float))
 
@@ -32,7 +32,7 @@ def _followed_by(run: Run, afresh: Run) -> Run:
 
 
 def _highest_sinr(problem: Problem, method: str, solvers: Solvers, tol: float, max_iter: int) -> tuple[Run, str]:
-    uplink_alone = method == "auto" and not problem.net.n_dl and problem.heard.all()
+    uplink_alone = method == "auto" and not problem.model.n_dl and problem.heard.all()
     if uplink_alone and (quick := run_uplink(problem, tol=tol, max_iter=min(max_iter, 50))):
         return quick, "newton"
     x = problem.equal_power_start()
@@ -55,18 +55,18 @@ def _highest_sinr(problem: Problem, method: str, solvers: Solvers, tol: float, m
     return run.then(cones), "newton+socp"
 
 
-def best_shared_se(net: Network, solvers: Solvers) -> tuple[float, Array | None]:
+def best_shared_se(model: SinrModel, solvers: Solvers) -> tuple[float, Array | None]:
     """A floor that can be met, within a few millionths of the highest, and how hard each UE holds it down."""
-    problem = _equal_targets(net)
+    problem = _equal_targets(model)
     if not problem.heard.all():
         return 0.0, (~problem.heard).astype(float)
     run, _ = _highest_sinr(problem, "auto", solvers, _TOL, 2 * NEWTON_ITERATIONS)
     # Callers pass this back as min_se, which needs a little room inside the floors.
-    return float(net.se_per_nat * np.log1p(run.history[-1] * (1 - _TOL))), run.pressure
+    return float(model.se_per_nat * np.log1p(run.history[-1] * (1 - _TOL))), run.pressure
 
 
 def max_min_se(
-    net: NetworkLike, *, method: str = "auto", solver: str = "auto", tol: float = _TOL, max_iter: int = 300
+    net: ModelLike, *, method: str = "auto", solver: str = "auto", tol: float = _TOL, max_iter: int = 300
 ) -> Solution:
     """Maximise the least SE. The problem is quasi-convex, so the optimum is global, except under LSFD.
 
@@ -78,5 +78,5 @@ def max_min_se(
     solvers, problem = Solvers(solver), _equal_targets(net)
     tol, max_iter = real_number("tol", tol, most=1), whole_number("max_iter", max_iter, 1, MOST_ITERATIONS)
     run, used = _highest_sinr(problem, "socp" if method == "auto" != solver else method, solvers, tol, max_iter)
-    history = problem.net.se_per_nat * np.log1p(run.history) * problem.task.target.min()
+    history = problem.model.se_per_nat * np.log1p(run.history) * problem.task.target.min()
     return finish(problem, run, history, used, solvers, started)

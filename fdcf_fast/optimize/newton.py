@@ -33,44 +33,50 @@ _STATUS = {
 
 def _alternate(problem: Problem, goal: int, x: Array, scalars: Array, advance: Callable[[int], int]) -> int:
     """Renew LSFD's weights between steps. A verdict counts only under the best weights for ``x``, which steps move."""
-    raises_level, are_best = goal != loop.OBJECTIVE, False
+    raises_level = goal != loop.OBJECTIVE
+    weights_are_best = raises_level
     if raises_level:  # other starts are feasible under the weights that they come with
         problem.reweigh(x)
-        are_best = True
     while True:
-        before, earlier = scalars[STEPS], x.copy()
+        steps_before, x_before = scalars[STEPS], x.copy()
         outcome = advance(1 if raises_level else 2)
-        if outcome in (loop.MAX_ITER, loop.STALLED) or (
-            outcome != loop.PAUSED and are_best and scalars[STEPS] == before
-        ):
+        has_verdict = outcome != loop.PAUSED
+        if outcome in (loop.MAX_ITER, loop.STALLED):
             return outcome
-        are_best = raises_level or outcome != loop.PAUSED or before >= _STEPS_AHEAD
-        if are_best:
+        if has_verdict and weights_are_best and scalars[STEPS] == steps_before:
+            return outcome
+        weights_are_best = raises_level or has_verdict or steps_before >= _STEPS_AHEAD
+        if weights_are_best:
             problem.reweigh(x)
         else:
-            problem.reweigh_ahead(x, earlier)
+            problem.reweigh_ahead(x, x_before)
+
+
+def _share_barrier(problem: Problem, first_budget: int, shares: Array) -> None:
+    """Fill in each constraint's share of the barrier parameter. They are the floors, the limits and the budgets."""
+    n_streams, n_columns = problem.model.n_ues, problem.form.coupling.shape[1]
+    lanes = problem.model.normal_form.lanes
+    n_budgets = len(lanes) + n_columns - n_streams
+    shares[:n_streams] = problem.active
+    shares[n_streams:n_columns] = shares[first_budget + lanes] = _BUDGET_WEIGHT * min(1.0, n_streams / n_budgets)
 
 
 def _run(problem: Problem, x: Array, goal: int, barrier: float, tols: tuple[float, float], max_iter: int) -> Run:
-    n_streams, form, task = problem.net.n_ues, problem.form, problem.task
+    form, task, n_streams = problem.form, problem.task, problem.model.n_ues
     if goal != loop.OBJECTIVE:
         task = task._replace(kind=SUM_SE)  # it counts for nothing, but must be finite
     point, trial, system, work = new_memory(form, x)
-    lanes = problem.net.normal_form.lanes
-    work.share[:n_streams] = problem.active
-    limits = slice(n_streams, form.coupling.shape[1])
-    per_budget = _BUDGET_WEIGHT * min(1.0, n_streams / (len(lanes) + limits.stop - limits.start))
-    work.share[point.state.shape[1] + lanes] = work.share[limits] = per_budget
-    # Far from an optimum the Hessian is indefinite, and its first steps would be wild.
-    system.scalars[BARRIER], system.scalars[DAMPING] = barrier, float(barrier > WARM_BARRIER)
-    history, best = np.empty(max_iter + 1), np.array(x)
-    products = _OPERATIONS_PER_CALL / pass_cost(form)
-    steps_per_call = 1 + int(4 * products / n_streams)  # a step may factorise every floor
+    _share_barrier(problem, point.state.shape[1], work.share)
+    system.scalars[BARRIER] = barrier
+    system.scalars[DAMPING] = barrier > WARM_BARRIER  # far from an optimum, the first steps would be wild
+    history = np.empty(max_iter + 1)
+    best = np.array(x)
+    products_per_call = _OPERATIONS_PER_CALL / pass_cost(form)
+    steps_per_call = 1 + int(4 * products_per_call / n_streams)  # a step may factorise every floor
 
     def advance(steps: int) -> int:
-        return int(
-            loop.run_barrier(form, task, goal, *tols, point, trial, system, work, history, best, steps, products)
-        )
+        memory = (point, trial, system, work, history, best)
+        return int(loop.run_barrier(form, task, goal, *tols, *memory, steps, products_per_call))
 
     if problem.has_lsfd:
         outcome = _alternate(problem, goal, point.x, system.scalars, advance)
@@ -79,15 +85,14 @@ def _run(problem: Problem, x: Array, goal: int, barrier: float, tols: tuple[floa
     else:
         while (outcome := advance(steps_per_call)) == loop.PAUSED:
             pass
-    steps, residual = int(system.scalars[STEPS]), system.scalars.item(RESIDUAL)
-    pressure = work.duals[:n_streams] * point.state[SINR, :n_streams] / (system.scalars[SCALE] or 1.0)
+    steps = int(system.scalars[STEPS])
+    residual = system.scalars.item(RESIDUAL)
     return Run(
-        best,
-        _STATUS[outcome],
-        history[: steps + 1].tolist(),
-        residual if math.isfinite(residual) else None,
-        None,
-        pressure,
+        x=best,
+        status=_STATUS[outcome],
+        history=history[: steps + 1].tolist(),
+        kkt_residual=residual if math.isfinite(residual) else None,
+        pressure=work.duals[:n_streams] * point.state[SINR, :n_streams] / (system.scalars[SCALE] or 1.0),
     )
 
 

@@ -15,8 +15,8 @@ from ..kernels.form.objectives import OBJECTIVES, Units
 from ..kernels.form.passes import LIMIT_FLOOR, SINR
 from ..kernels.support.aligned import aligned_empty
 from ..kernels.support.simd import TILE
-from ..model.network import NetworkLike, as_network
 from ..model.sinr.allocation import Allocation
+from ..model.sinr.model import ModelLike, as_model
 from ..model.sinr.tiles import copy_of
 from ..support.checks import Array, per_ue
 
@@ -34,54 +34,69 @@ class Links(NamedTuple):
 
 
 class Problem:
-    """Maximise an ``objective`` of ``OBJECTIVES``, or ``"min_se"``, subject to floors and budgets.
+    """Maximise an ``objective`` of ``OBJECTIVES``, or ``"min_se"``, subject to the SE floors and the power budgets.
 
-    Variables ``x`` are arrays like ``form.signal``. Under LSFD, ``form`` is for fixed weights until ``reweigh``.
+    The variables ``x`` are amplitudes in an array like ``form.signal``: ``x^2`` is a link's share of its transmitter's
+    budget. The kernels maximise a *score*, which ``reported`` turns into the objective in its units. The *level* is
+    the least ratio of an SINR to its target. Under LSFD, ``form`` is for fixed weights until ``reweigh``.
     """
 
     def __init__(
-        self, net: NetworkLike, min_se: ArrayLike, weights: ArrayLike | None, *, objective: str = "wsee"
+        self, net: ModelLike, min_se: ArrayLike, weights: ArrayLike | None, *, objective: str = "wsee"
     ) -> None:
-        net = as_network(net)
-        self.net, self.name, self.objective = net, objective, OBJECTIVES.get(objective, OBJECTIVES["sum_se"])
-        self.weights, self.min_se = net.checked_weights(weights), per_ue("min_se", min_se, net.n_dl, net.n_ul)
-        self.form, self.has_lsfd = net.normal_form.form, net.normal_form.has_lsfd
-        n_dl = len(self.form.pilot)  # the streams that APs carry; the others are their own transmitters
-        self.n_dl_rows = self.form.ap_tiles * n_dl
-        self.row_stream = np.arange(n_dl - self.n_dl_rows, net.n_ues)
-        self.row_stream[: self.n_dl_rows] %= max(n_dl, 1)
-        self.heard = self.per_stream(self.form.signal) > 0
-        # The streams that have variables.
-        self.active = self.heard & (self.min_se > 0) if self.objective.only_floors_need_power else self.heard
-        if self.has_lsfd or self.active is not self.heard:
+        self.model = model = as_model(net)
+        self.name = objective
+        self.objective = OBJECTIVES["sum_se" if objective == "min_se" else objective]
+        self.weights = model.checked_weights(weights)
+        self.min_se = per_ue("min_se", min_se, model.n_dl, model.n_ul)
+        self.form = model.normal_form.form
+        self.has_lsfd = model.has_lsfd
+
+        n_carried = len(self.form.pilot)  # the streams that APs carry; the others are their own transmitters
+        self.n_dl_rows = self.form.ap_tiles * n_carried
+        self.row_stream = np.arange(n_carried - self.n_dl_rows, model.n_ues)  # the stream in each row of x
+        self.row_stream[: self.n_dl_rows] %= max(n_carried, 1)
+
+        self.heard = self.per_stream(self.form.signal) > 0  # [stream]: whether it has any gain
+        self.active = self.heard  # [stream]: whether it has variables
+        if self.has_lsfd or self.objective.only_floors_need_power:
             self.form = copy_of(self.form)
-        if self.active is not self.heard:
+        if self.objective.only_floors_need_power:
+            self.active = self.heard & (self.min_se > 0)
             self.form.signal[~self.active[self.row_stream]] = 0.0
 
-        own_weights = np.ones(net.n_ues) if weights is None and objective != "wsee" else self.weights
+        own_weights = np.ones(model.n_ues) if weights is None and objective != "wsee" else self.weights
         heaviest = own_weights.max() or 1.0  # the kernels see weights of order one
-        scaled = own_weights / heaviest * (self.heard if self.objective.bound == "log" else 1.0)
-        target = np.expm1(np.minimum(self.min_se / net.se_per_nat, 200.0)) * (1 + SAFETY)
-        self.task = Task(self.objective.kind, scaled, net.fixed_power_w, target)
-        self.units = Units(heaviest, net.se_per_nat, net.params.bandwidth_hz, scaled, net.fixed_power_w)
+        scaled = own_weights / heaviest
+        if self.objective.bound == "log":
+            scaled *= self.heard
+        target_sinr = np.expm1(np.minimum(self.min_se / model.se_per_nat, 200.0)) * (1 + SAFETY)
+        self.task = Task(self.objective.kind, scaled, model.fixed_power_w, target_sinr)
+        self.units = Units(heaviest, model.se_per_nat, model.bandwidth_hz, scaled, model.fixed_power_w)
 
     @functools.cached_property
     def _groups(self) -> Array:
-        return aligned_empty((self.net.n_dl, TILE))
+        return aligned_empty((self.model.n_dl, TILE))
 
     @functools.cached_property
     def _scratch(self) -> Point:
         return new_point(self.form, self.form.signal)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in ("net", "min_se", "weights")}
+        """Only a P3's problem is pickled, and its arrays are built anew."""
+        return {"net": self.model, "min_se": self.min_se, "weights": self.weights}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """Only a P3's problem is pickled. Earlier pickles hold its arrays too, which are built anew."""
-        vars(self).update(vars(Problem(state["net"], state["min_se"], state["weights"])))
+        Problem.__init__(self, state["net"], state["min_se"], state["weights"])
+
+    @property
+    def has_limits(self) -> bool:
+        """Whether some budget is shared by streams that are transmitters of their own."""
+        return self.form.coupling.shape[1] > self.model.n_ues
 
     def with_task(self, **fields: Any) -> "Problem":
-        changed = object.__new__(Problem)
+        """A problem with other fields in its ``Task``, which shares this one's arrays."""
+        changed = Problem.__new__(Problem)
         vars(changed).update(vars(self), task=self.task._replace(**fields))
         return changed
 
@@ -94,7 +109,7 @@ class Problem:
         return self.objective.reported(score, self.units)
 
     def per_stream(self, values: Array) -> np.ndarray:
-        return np.bincount(self.row_stream, values @ np.ones(TILE), self.net.n_ues)
+        return np.bincount(self.row_stream, values @ np.ones(TILE), self.model.n_ues)
 
     def scaled(self, x: Array, by_stream: Array) -> Array:
         return np.multiply(x, by_stream[self.row_stream, None], out=aligned_empty(x.shape))
@@ -102,10 +117,13 @@ class Problem:
     @functools.cached_property
     def links(self) -> Links:
         row, lane = np.nonzero(self.form.signal)
-        stream, n_dl = self.row_stream[row], len(self.form.pilot)
-        tile = np.where(stream < n_dl, row // max(n_dl, 1), self.form.ap_tiles + (stream - n_dl) // TILE)
-        order = np.argsort(tile * TILE + lane, kind="stable")
-        return Links((row * TILE + lane)[order], (tile * TILE + lane)[order], stream[order])
+        stream = self.row_stream[row]
+        n_carried = len(self.form.pilot)
+        ap_tile = row // max(n_carried, 1)
+        own_tile = self.form.ap_tiles + (stream - n_carried) // TILE
+        transmitter = np.where(stream < n_carried, ap_tile, own_tile) * TILE + lane
+        order = np.argsort(transmitter, kind="stable")
+        return Links((row * TILE + lane)[order], transmitter[order], stream[order])
 
     def from_links(self, values: Array) -> Array:
         x = np.zeros(self.form.signal.shape)
@@ -113,18 +131,17 @@ class Problem:
         return x
 
     def allocation(self, x: Array) -> Allocation:
-        model = self.net.normal_form
-        shares, theta = model.split(x * x)
-        return Allocation(shares / np.maximum(model.terms.load_per_eta, 1e-300), theta)
+        shares, theta = self.model.normal_form.split(x * x)
+        return Allocation(shares / np.maximum(self.model.terms.load_per_eta, 1e-300), theta)
 
     def variables(self, allocation: Allocation) -> Array:
-        model = self.net.normal_form
-        return np.sqrt(model.join(allocation.eta * model.terms.load_per_eta, allocation.theta)) * (self.form.signal > 0)
+        shares = self.model.normal_form.join(allocation.eta * self.model.terms.load_per_eta, allocation.theta)
+        return np.sqrt(shares) * (self.form.signal > 0)
 
     def reweigh(self, x: Array) -> None:
         """Under LSFD, take the best weights for ``x``. No SINR falls there."""
         if self.has_lsfd:
-            renew_weights(self.net.normal_form.combining, self.form, x)
+            renew_weights(self.model.normal_form.combining, self.form, x)
 
     def reweigh_ahead(self, x: Array, before: Array) -> None:
         """Take the weights for where ``x`` is heading, if it then keeps the floors. They would otherwise trail it."""
@@ -142,7 +159,7 @@ class Problem:
         return self.observe(x).scalars.item(SCORE)
 
     def sinr(self, x: Array) -> Array:
-        return self.observe(x).state[SINR, : self.net.n_ues].copy()
+        return self.observe(x).state[SINR, : self.model.n_ues].copy()
 
     def level(self, x: Array) -> float:
         """The least ratio of SINR to target: the floors hold from one upward."""
@@ -154,11 +171,11 @@ class Problem:
         return bool(repair(self.form, self.task, self._scratch._replace(x=x), self._groups, most_load, margin, rounds))
 
     def targets_and_limits(self) -> Array:
-        return np.append(self.task.target, np.full(self.form.coupling.shape[1] - self.net.n_ues, LIMIT_FLOOR))
+        return np.append(self.task.target, np.full(self.form.coupling.shape[1] - self.model.n_ues, LIMIT_FLOOR))
 
     def disproves(self, x: Array, weights: Array) -> bool:
         """Whether these weights on the floors and limits, with tangents at ``x``, prove that they cannot all be met."""
-        point, scratch = self.observe(x), np.empty((3, self.net.n_ues, TILE))
+        point, scratch = self.observe(x), np.empty((3, self.model.n_ues, TILE))
         return bool(
             check_certificate(self.form, self.targets_and_limits(), point, weights, np.empty_like(point.state), scratch)
         )

@@ -4,16 +4,16 @@ from collections.abc import Callable
 from typing import Any
 
 from ..model.network import Network
-from ..model.setup.params import SAMPLED
+from ..model.setup.schemes import SAMPLED_NAMES
 from ..support.checks import whole_number
 from ..support.errors import InfeasibleError, InputError
 from .solution import Solution
 
-NOTHING_TO_RETUNE = f"retune is for the uplink's combiners under processing={' or '.join(map(repr, SAMPLED))}"
+NOTHING_TO_RETUNE = f"retune is for the uplink's combiners under processing={SAMPLED_NAMES}"
 
 
 def can_retune(net: Network) -> bool:
-    return net.params.processing in SAMPLED and net.n_ul > 0
+    return net.params.scheme.is_sampled and net.n_ul > 0
 
 
 def checked_rounds(rounds: Any) -> int:

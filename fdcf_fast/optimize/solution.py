@@ -79,7 +79,7 @@ def finish(problem: Problem, run: Run, history: Array, method: str, solvers: Sol
     allocation = problem.allocation(run.x)
     return Solution(
         allocation=allocation,
-        metrics=evaluate(problem.net, allocation, weights=problem.weights),
+        metrics=evaluate(problem.model, allocation, weights=problem.weights),
         status=run.status,
         objective=problem.name,
         iterations=run.steps,

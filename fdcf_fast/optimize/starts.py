@@ -19,13 +19,13 @@ def _feasible(problem: Problem, x: Array) -> Array | None:
 
 def quiet_uplink_start(problem: Problem, optimum: Array) -> Array | None:
     return _feasible(
-        problem, problem.scaled(optimum, np.where(np.arange(problem.net.n_ues) < problem.net.n_dl, 0.99, _QUIET))
+        problem, problem.scaled(optimum, np.where(np.arange(problem.model.n_ues) < problem.model.n_dl, 0.99, _QUIET))
     )
 
 
 def _harm(problem: Problem, x: Array) -> Array:
     """``[q, k]``: the interference from stream ``q`` at UE ``k``, through the loads."""
-    form, n_dl, n_ues = problem.form, len(problem.form.pilot), problem.net.n_ues
+    form, n_dl, n_ues = problem.form, len(problem.form.pilot), problem.model.n_ues
     shares = (x[: problem.n_dl_rows] ** 2).reshape(form.ap_tiles, n_dl, x.shape[1])
     from_aps = np.tensordot(shares, form.coupling[: form.ap_tiles, :n_ues], ([0, 2], [0, 2]))
     from_ues = form.coupling[form.ap_tiles :, :n_ues].transpose(0, 2, 1).reshape(-1, n_ues)[: n_ues - n_dl]
@@ -36,7 +36,7 @@ def _harm(problem: Problem, x: Array) -> Array:
 
 def _swaps(problem: Problem, optimum: Array) -> Iterator[Array]:
     """For each UE that ended far below its share, a start in which it is loud and its rivals are quiet."""
-    equal, n_ues = problem.equal_power_start(), problem.net.n_ues
+    equal, n_ues = problem.equal_power_start(), problem.model.n_ues
     noise, sinr = problem.observe(optimum).state[[NOISE, SINR], :n_ues]
     sent, fair = problem.per_stream(optimum**2), np.maximum(problem.per_stream(equal**2), 1e-300)
     lost = (sinr < 1.5 * problem.task.target + 0.05) | (sent < 0.03 * fair)
@@ -53,8 +53,8 @@ def _swaps(problem: Problem, optimum: Array) -> Iterator[Array]:
 
 def rival_starts(problem: Problem, optimum: Array) -> Iterator[Array | None]:
     """Endless and reproducible. None stands for one that could not be made feasible."""
-    equal, n_ues = problem.equal_power_start(), problem.net.n_ues
-    downlink, rng = np.arange(n_ues) < problem.net.n_dl, np.random.default_rng(0)
+    equal, n_ues = problem.equal_power_start(), problem.model.n_ues
+    downlink, rng = np.arange(n_ues) < problem.model.n_dl, np.random.default_rng(0)
     ways = (
         [np.where(downlink == loud, 1.0, _QUIET**1.5) for loud in (True, False)] if 0 < downlink.sum() < n_ues else []
     )

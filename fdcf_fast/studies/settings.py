@@ -2,12 +2,13 @@
 
 from collections.abc import Collection
 
+from ..analysis.baselines import BASELINES
 from ..analysis.ergodic import can_know_estimates
 from ..kernels.form.objectives import OBJECTIVES
-from ..model.beams.schemes import LOCAL_ONLY
 from ..model.network import Network
-from ..model.setup.params import SAMPLED, SETTINGS
-from ..model.sinr.allocation import BASELINES
+from ..model.setup.params import SETTINGS
+from ..model.setup.plausibility import LOCAL_ONLY
+from ..model.setup.schemes import Nulls
 from ..model.site.geometry import DROP_ARGUMENTS
 from ..optimize.design.search import DESIGN_SETTINGS
 from ..optimize.maximize import OPTIONS
@@ -36,6 +37,6 @@ def unused_at(net: Network) -> list[str]:
     """The settings that have no meaning for this network, whatever the scheme."""
     params, applies = net.params, dict.fromkeys(LOCAL_ONLY, not net.params.central)
     applies |= {"retune": can_retune(net), "knows": can_know_estimates(net)}
-    applies |= {"moment_draws": params.processing in SAMPLED, "zf_share": params.processing == "pzf"}
+    applies |= {"moment_draws": params.scheme.is_sampled, "zf_share": params.scheme.nulls is Nulls.STRONGEST}
     applies["antenna_spacing"] = params.angular_spread_deg is not None or params.rician_factor != 0
     return [name for name, does in applies.items() if not does]

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..analysis.ergodic import KNOWS, NO_CENTRAL_UPLINK
-from ..model.beams.schemes import LOCAL_ONLY
-from ..model.network import DEFAULT_PARAMS, Network
+from ..model.network import Network
 from ..model.setup.choices import RULE_NAMES, Drop, untouched
-from ..model.setup.params import LEAST_DRAWS, SETTINGS, Params, resolve_aliases
+from ..model.setup.params import DEFAULT_PARAMS, LEAST_DRAWS, SETTINGS, Params, resolve_aliases
+from ..model.setup.plausibility import LOCAL_ONLY
 from ..model.site.gains import Gains
 from ..model.site.geometry import DROP_ARGUMENTS, PAPER_SIZE, drop
 from ..optimize.design.search import DESIGN_SETTINGS, check_design_options
@@ -90,7 +90,9 @@ def _hashable(value: Any) -> Any:
 
 def _as_drop(item: Gains | Network | Drop) -> Drop:
     if isinstance(item, Network):
-        return Drop(item.gains, {name: c for name, c in item.choices().items() if name in (*item._given, "tuning")})
+        return Drop(
+            item.gains, {name: c for name, c in item.choices().items() if name in (*item.stages.own_choices, "tuning")}
+        )
     return item if isinstance(item, Drop) else Drop(item, {})
 
 
@@ -258,7 +260,7 @@ class Study:
         net = Network(first.gains, params.replace(moment_draws=LEAST_DRAWS), **point.choices(first))
         self._unused_at.append(unused_at(net))
         if net.n_dl and params.bits is not None:
-            self._distortion_models.setdefault(params.downlink_distortion, set()).add(net.terms.radio.as_printed)
+            self._distortion_models.setdefault(params.downlink_distortion, set()).add(net.stages.radio.as_printed)
         per_ue("min_se", settings["min_se"], net.n_dl, net.n_ul)
         net.checked_weights(settings["weights"])
         self._count_ues(net.gains)

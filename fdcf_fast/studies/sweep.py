@@ -5,8 +5,7 @@ from collections.abc import Callable, Iterator, Mapping, Sized
 from typing import TYPE_CHECKING, Any
 
 from ..files.source import PathLike
-from ..model.network import DEFAULT_PARAMS
-from ..model.setup.params import Params
+from ..model.setup.params import DEFAULT_PARAMS, Params
 from ..support.blas_threads import one_blas_thread
 from ..support.checks import require_type, whole_number
 from ..support.errors import InputError, import_for_studies

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from ..analysis.baselines import BASELINES, baseline
 from ..analysis.ergodic import ErgodicRates, can_know_estimates, ergodic_rates
 from ..analysis.metrics import evaluate
 from ..analysis.symbols import SymbolRates, simulate_symbols
 from ..kernels.support.jit import serial_kernels
-from ..model.network import Network
-from ..model.sinr.allocation import BASELINES, baseline, fitted
+from ..model.network import Network, with_allocation
 from ..optimize.design.search import DESIGN_CHOICES, Design, design_network
 from ..optimize.maximize import maximize, maximize_wsee
 from ..optimize.maxmin import max_min_se
@@ -41,7 +41,7 @@ def _allocate(scheme: str | UserFunction, net: Network, point: Point, seed: int)
     if scheme in BASELINES:
         return net, baseline(net, scheme, seed)
     if scheme == "design":
-        given = {name: getattr(net, name) for name in net._given if name in DESIGN_CHOICES}
+        given = {name: getattr(net, name) for name in net.stages.own_choices if name in DESIGN_CHOICES}
         return net, design_network(
             net.gains, net.params, seed=net.seed, **given, **point.options, **point.design_options
         )
@@ -81,7 +81,7 @@ def _row(study: Study, scheme: str | UserFunction, net: Network, point: Point, s
         metrics = result.metrics if scheme == "opa" else None
         result = result.allocation
     if metrics is None:
-        net, result = fitted(net, result, batch=False, name="the scheme's result")
+        net, result = with_allocation(net, result, "the scheme's result")
         metrics = evaluate(net, result, weights=point.settings["weights"])
         if not metrics.within_budget:
             raise InputError(f"the allocation is over budget, by a factor of {metrics.peak_load:.7g}")

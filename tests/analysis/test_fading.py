@@ -30,9 +30,15 @@ def test_the_moments_are_those_of_the_slow_simulation(seed):
 @pytest.mark.parametrize("seed", [2, 3, 4, 5, 6, 7])
 def test_a_direct_solve_gives_the_kernels_combiners(seed):
     net = spatial_network(seed)
-    slow, draws, spatial = Correlated(net, 1, height_m=10), SpatialDraws(net, net.uplink, 0, False), net.uplink.spatial
+    slow, draws, spatial = (
+        Correlated(net, 1, height_m=10),
+        SpatialDraws(net, net.uplink, 0, False),
+        net.uplink.estimator,
+    )
     (n_aps, n_ul, order, _), n_observed = spatial.filter.shape, spatial.whitening[0, :, 0].size
-    units = np.random.default_rng(0).standard_normal((n_aps, n_observed + n_ul * (spatial.sight is not None), 2, 16))
+    units = np.random.default_rng(0).standard_normal(
+        (n_aps, n_observed + n_ul * (spatial.fading.los is not None), 2, 16)
+    )
     beams = np.zeros((16, *draws.shape), np.float32)
     factors = draws._form(units.reshape(1, n_aps, -1), beams) * np.ones((n_aps, 1))
     ours = (beams[:, 0] + 1j * beams[:, 1])[:, :n_ul, :, :n_aps].transpose(0, 3, 1, 2) * factors[..., None]
@@ -40,7 +46,7 @@ def test_a_direct_solve_gives_the_kernels_combiners(seed):
     units = np.moveaxis(units[:, :, 0] + 1j * units[:, :, 1], -1, 0)
     observed = units[:, :, :n_observed].reshape(16, n_aps, -1, order)[:, :, spatial.pilot]
     known = np.einsum("mkij,dmkj->dmki", spatial.filter, observed)
-    known += 0 if spatial.sight is None else np.sign(units[:, :, n_observed:, None]) * spatial.sight
+    known += 0 if spatial.fading.los is None else np.sign(units[:, :, n_observed:, None]) * spatial.fading.los
     slow.ul.known = known / net.params.noise_power_w**0.5
     direct = slow.beams(slow.ul, slow.p_ul, slow.white(slow.p_dl, slow.p_ul)) * net.params.noise_power_w**0.5
     assert np.linalg.norm(ours - direct) < 1e-4 * np.linalg.norm(direct)

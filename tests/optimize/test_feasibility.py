@@ -77,8 +77,8 @@ def test_the_fixed_point_finds_the_barrier_methods_level(seed):
     net = wide_network(seed) if seed % 2 else varied_network(seed)
     quick, barrier = fd.max_min_se(net), fd.max_min_se(net, method="newton")
     assert quick.status == "converged" and quick.history[-1] == pytest.approx(quick.metrics.min_se, rel=1e-9)
-    assert quick.metrics.min_se == pytest.approx(barrier.metrics.min_se, rel=1e-2 if net.normal_form.has_lsfd else 1e-6)
-    assert_feasible(net, quick.allocation, 0.999 * barrier.metrics.min_se * (1 - net.normal_form.has_lsfd / 100))
+    assert quick.metrics.min_se == pytest.approx(barrier.metrics.min_se, rel=1e-2 if net.sinr_model.has_lsfd else 1e-6)
+    assert_feasible(net, quick.allocation, 0.999 * barrier.metrics.min_se * (1 - net.sinr_model.has_lsfd / 100))
 
 
 @pytest.mark.parametrize("weights", ["equal", "lsfd"])
@@ -90,7 +90,7 @@ def test_an_uplink_alone_has_the_level_of_the_textbooks_fixed_point(weights, pil
 
 def test_the_fixed_point_converges_only_with_a_proof():
     problem = _equal_targets(network(40, 8, 8, pilots_dl=4, downlink_distortion="exact"))
-    start, best = problem.equal_power_start(), fd.max_min_se(problem.net, method="socp").metrics.sinr_dl.min()
+    start, best = problem.equal_power_start(), fd.max_min_se(problem.model, method="socp").metrics.sinr_dl.min()
     assert run_balance(problem, start, tol=1e-6, max_iter=1).status == "max_iter"
     for tol in (1e-2, 1e-4, 1e-6):
         run = run_balance(problem, start, tol=tol, max_iter=100)

@@ -42,7 +42,7 @@ def test_a_floor_just_above_the_max_min_is_proved_infeasible(seed):
 def test_each_central_ap_keeps_its_budget_and_the_busiest_uses_it():
     net = spatial_network(3, p_dl_w=0.001)
     for allocation in (fd.equal_power(net), fd.maximize_sum_se(net, min_se=0), fd.fractional_power(net)):
-        ap_watts = net.terms.moments[0].share @ fd.to_watts(net, allocation)[0]
+        ap_watts = net.stages.moments_dl.share @ fd.to_watts(net, allocation)[0]
         assert 0.0005 < ap_watts.max() <= 0.001 * (1 + 1e-12)
 
 

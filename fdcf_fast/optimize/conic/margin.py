@@ -63,7 +63,7 @@ class MarginProgram:
         term = (x[squares.link], squares.coefficient, size[sender[squares.link]], per_root_noise[listener])
         build.add(rows[listener] + 2 + n + squares.row, *term)
         # A limit is a floor with a constant signal, and no margin.
-        limits = np.arange(problem.net.n_ues, problem.form.coupling.shape[1])
+        limits = np.arange(problem.model.n_ues, problem.form.coupling.shape[1])
         self._limit_heads = rows = build.second_order_cones(np.full(len(limits), 2 + n))
         build.add(rows, one, LIMIT_FLOOR**-0.5)
         build.add(rows + 1, one)
@@ -74,7 +74,7 @@ class MarginProgram:
 
     def _is_certificate(self, x: Array, weights: Array, on_limits: Array) -> bool:
         """Try the cones' multipliers, also without the small ones that an interior point leaves on idle floors."""
-        full = np.append(np.zeros(self.problem.net.n_ues), on_limits * LIMIT_FLOOR**-0.5)
+        full = np.append(np.zeros(self.problem.model.n_ues), on_limits * LIMIT_FLOOR**-0.5)
         for least in (0.0, 1e-8, 1e-6, 1e-4, 1e-2):
             full[self._floored] = weights[0] * weights[1] * (weights[0] > least * weights[0].max())
             if self.problem.disproves(x, full):

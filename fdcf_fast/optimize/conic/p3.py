@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from ...kernels.form.objectives import BY_POWER, BY_RATE
 from ...kernels.form.passes import SIGNAL, SINR
-from ...model.network import NetworkLike
 from ...model.sinr.allocation import Allocation, AllocationLike, fitted
+from ...model.sinr.model import ModelLike
 from ...support.checks import Array, counted, real_array, require_known
 from ...support.errors import InputError
 from ..problem import Problem
@@ -49,7 +49,7 @@ class Subproblem:
         rows = build.linear_rows(n)  # budgets
         build.add(rows, one)
         build.add(rows, load, -1.0, squared_size)
-        limits = np.arange(problem.net.n_ues, problem.form.coupling.shape[1])
+        limits = np.arange(problem.model.n_ues, problem.form.coupling.shape[1])
         rows = build.linear_rows(len(limits))
         build.add(rows, one)
         build.add(rows, load[:, None], -coupling(problem, self._senders, limits), squared_size[:, None])
@@ -185,7 +185,7 @@ class P3(ConeProgram):
 
 
 def build_p3(
-    net: NetworkLike,
+    net: ModelLike,
     allocation: AllocationLike | None = None,
     *,
     min_se: ArrayLike = 0.1,
@@ -197,11 +197,11 @@ def build_p3(
     ``rate_bound="exp"`` is P3 as printed; ``"soc"`` replaces the logarithm by a tight minorant.
     Under LSFD the weights are held at the best for ``allocation``.
     """
-    net, allocation = fitted(net, allocation, batch=False)
-    problem = Problem(net, min_se, weights)
-    x = problem.variables(allocation)
+    model, powers = fitted(net, allocation, batch=False)
+    problem = Problem(model, min_se, weights)
+    x = problem.variables(powers)
     problem.reweigh(x)
-    silent = (problem.observe(x).state[SIGNAL, : net.n_ues] == 0) & ((problem.min_se > 0) | problem.heard)
+    silent = (problem.observe(x).state[SIGNAL, : model.n_ues] == 0) & ((problem.min_se > 0) | problem.heard)
     if silent.any() or not problem.heard.any():
         ue = counted(np.argmax(silent))
         raise InputError(f"allocation gives UE {ue} no signal, so P3 cannot be linearised there")

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...model.network import DEFAULT_PARAMS, Network, frame
+from ...model.network import Network
 from ...model.setup.clusters import wanted_links
-from ...model.setup.params import MAX_BITS, Params
+from ...model.setup.frame import describe_frame
+from ...model.setup.params import DEFAULT_PARAMS, MAX_BITS, Params
 from ...model.setup.power import fixed_power
 from ...model.site.gains import Gains
 from ...support.checks import real_array, require_type, whole_number
@@ -58,16 +59,17 @@ def wsee_ceilings(ideal: Network, params: Params, widths: list[int], weights: Ar
 
     Each UE is alone, by Cauchy-Schwarz its APs' SINRs add at best, and it is charged only the fixed power.
     """
-    terms, dl, ul = ideal._local.terms, ideal.downlink, ideal.uplink
-    own_spread = terms.radio.rho_dl[:, None] * terms.moments[0].own_variance
-    downlink = (terms.downlink.signal**2 / (own_spread + 1 / ideal.n_aps)).sum(axis=0)
-    se = ideal.se_per_nat * np.log1p(np.append(downlink, terms.uplink_ceilings()))
+    stages, dl, ul = ideal.stages, ideal.downlink, ideal.uplink
+    own_variance = stages.radio.rho_dl[:, None] * stages.local_moments(dl).own_variance
+    downlink = (ideal.terms.downlink.signal**2 / (own_variance + 1 / ideal.n_aps)).sum(axis=0)
+    se = ideal.se_per_nat * np.log1p(np.append(downlink, stages.receiver.sinr_ceilings()))
     rates = params.bandwidth_hz * ideal.checked_weights(weights) * se
-    wanted = [wanted_links(params.clusters, way.beta, way.pilot_of) for way in (dl, ul)]
+    wanted = [wanted_links(params.clusters, direction.beta, direction.pilot_of) for direction in (dl, ul)]
     counts = [
-        len(way.pilot_of) if links is None else links.sum(axis=1) for way, links in zip((dl, ul), wanted, strict=True)
+        len(direction.pilot_of) if links is None else links.sum(axis=1)
+        for direction, links in zip((dl, ul), wanted, strict=True)
     ]
-    one_bit = frame(params.replace(bits=1), ideal.n_aps, ideal.n_dl, ideal.n_ul)[2]
+    one_bit = describe_frame(params.replace(bits=1), ideal.n_aps, ideal.n_dl, ideal.n_ul).fronthaul
     for width in widths:
         fronthaul = one_bit._replace(ue_rate_bps=width * one_bit.ue_rate_bps)
         links_dl, links_ul = (np.minimum(count, fronthaul.ue_limit(ideal.n_ues)) for count in counts)
@@ -80,7 +82,7 @@ def _widths_with_room(gains: Gains, params: Params) -> Iterable[int]:
     if params.central:  # the links that each AP has decide, so a width without room is found by trying it
         yield from range(2, _WIDEST_CENTRAL + 1)
         return
-    one_bit = frame(params.replace(bits=1), gains.n_aps, gains.n_dl, gains.n_ul)[2]
+    one_bit = describe_frame(params.replace(bits=1), gains.n_aps, gains.n_dl, gains.n_ul).fronthaul
     for bits in range(2, MAX_BITS + 1):
         fronthaul = one_bit._replace(ue_rate_bps=bits * one_bit.ue_rate_bps)
         n_ues = max(gains.n_dl, gains.n_ul)

@@ -44,24 +44,24 @@ def _uplink(
     space: Space, trial: Trial, links: _Links, loads: Array, theta: Array, prices: _Prices
 ) -> tuple[Array, Array, Array]:
     """Each link's terms at each width, and the price of each AP's load at the uplink's receivers."""
-    net, at, ue = trial.problem.net, (links.ap, links.ue), links.ue
-    radio, moments, n_dl, (a, b) = net.terms.radio, space.ideal._local.terms.moments[1], net.n_dl, space.quantizers
-    weights = net._local.weights_for(loads, theta)
+    net, at, ue = trial.network, (links.ap, links.ue), links.ue
+    radio, moments, n_dl, (a, b) = net.stages.radio, space.moments_ul, net.n_dl, space.quantizers
+    weights = net.sinr_model.uplink_weights(loads, theta)
     thermal = radio.b @ abs(weights) ** 2
     known = thermal > 0  # else nobody hears the UE, and any link that does is a gain
     size = known / np.sqrt(np.where(known, thermal, 1.0))  # so that the sums are those of the state
     weights = weights * size
-    load_price = radio.radiated * ((radio.b * (abs(weights) ** 2 @ prices.noise[n_dl:])) @ radio.beta_ap)
+    load_price = radio.residual_power * ((radio.b * (abs(weights) ** 2 @ prices.noise[n_dl:])) @ radio.beta_ap)
 
     sent, root = radio.rho_ul * theta, np.sqrt(radio.rho_ul)
     means, gains = moments.means_at(*at), moments.summed_means(radio.a[:, None] * weights.conj())
-    heard, others_sent = root[ue] * means[:, 0].real, sent[moments.mates[ue, 1:]]
+    heard, others_sent = root[ue] * means[:, 0].real, sent[moments.copilot_ues[ue, 1:]]
     others = (others_sent * abs(means[:, 1:]) ** 2).sum(axis=1)
     overlap = (others_sent * means[:, 1:] * gains[ue, 1:].conj()).sum(axis=1)
-    spread = np.broadcast_to(radio.at_antenna(loads)[:, None] + moments.spread_of(sent), weights.shape)[at]
+    spread = np.broadcast_to(radio.at_antenna(loads)[:, None] + moments.incoherent_power(sent), weights.shape)[at]
     floor = b * spread + (b - a * a) * (others + theta[ue] * heard**2)
     signal, noise = np.where(known, root * gains[:, 0].real, 1.0)[ue], prices.state[NOISE, n_dl + ue]
-    if net.normal_form.has_lsfd:
+    if net.sinr_model.has_lsfd:
         option = a * (noise / signal * heard - overlap) / floor
     else:
         option = np.sqrt(moments.norm[at]) * size[ue]
@@ -76,7 +76,7 @@ def _uplink(
 
 def _shared_error_prices(space: Space, trial: Trial, links: _Links, sent: Array, priced_means: np.ndarray) -> Array:
     """``[width, link]``: what a link's error costs by adding to those of the other APs, per amplitude over sqrt(b)."""
-    radio, moments, widths = trial.problem.net.terms.radio, space.ideal._local.terms.moments[0], space.widths.tolist()
+    radio, moments, widths = trial.network.stages.radio, space.moments_dl, space.widths.tolist()
     covariance = np.array([[error_covariance(first, second) for second in widths] for first in widths])
     amplitudes, at = np.sqrt(radio.rho_dl / radio.b)[:, None] * sent, (links.ap, links.ue)
     own, prices = amplitudes[at][:, None] * moments.means_at(*at), np.zeros((len(widths), len(links.ap)))
@@ -91,16 +91,16 @@ def _downlink(
     space: Space, trial: Trial, links: _Links, sent: Array, load_price: Array, prices: _Prices
 ) -> tuple[Array, Array]:
     """Each link's share of its stream's SINR at each width, and its amplitude."""
-    net, at, state = trial.problem.net, (links.ap, links.ue), prices.state
-    radio, moments, n_dl, (a, b) = net.terms.radio, space.ideal._local.terms.moments[0], net.n_dl, space.quantizers
+    net, at, state = trial.network, (links.ap, links.ue), prices.state
+    radio, moments, n_dl, (a, b) = net.stages.radio, space.moments_dl, net.n_dl, space.quantizers
     root = np.sqrt(radio.rho_dl)
-    means, noise_price = root[links.ap, None] * moments.means_at(*at), prices.noise[moments.mates[links.ue]]
+    means, noise_price = root[links.ap, None] * moments.means_at(*at), prices.noise[moments.copilot_ues[links.ue]]
     sums = moments.summed_means((root * radio.a / np.sqrt(radio.b))[:, None] * sent)[links.ue]  # c
     by_amplitude = means[:, 0].real * (2 * prices.sinr * state[SIGNAL] / state[NOISE])[links.ue]
     by_amplitude -= 2 * (noise_price * (sums.conj() * means).real)[:, 1:].sum(axis=1)
     distorted = (noise_price * abs(means) ** 2)[:, int(radio.as_printed) :].sum(axis=1)
-    spread = np.broadcast_to(radio.rho_dl[:, None] * moments.spread_of(prices.noise[:n_dl]), sent.shape)[at]
-    watts = space.ideal.terms.radio.watts_dl  # before the quantizer's b
+    spread = np.broadcast_to(radio.rho_dl[:, None] * moments.incoherent_power(prices.noise[:n_dl]), sent.shape)[at]
+    watts = space.ideal.stages.radio.watts_dl  # before the quantizer's b
     gain = by_amplitude * a
     if radio.shared_widths is not None:
         gain = gain - _shared_error_prices(space, trial, links, sent, noise_price * means)
@@ -117,7 +117,7 @@ def _downlink(
 
 def price_links(space: Space, trial: Trial, reach: int) -> Pricing:
     """For the links that are served, and those to each UE's ``reach`` strongest APs."""
-    problem, plan, net = trial.problem, trial.plan, trial.problem.net
+    problem, plan, net = trial.problem, trial.plan, trial.network
     n_dl, point = net.n_dl, problem.observe(trial.run.x)
     state, slopes = point.state[:, : net.n_ues].copy(), point.slopes[:, : net.n_ues]
     # Where least power radiates nothing, its logarithm has no slope, and only the fixed power is left to save.
@@ -133,8 +133,8 @@ def price_links(space: Space, trial: Trial, reach: int) -> Pricing:
     aps, stream = np.nonzero(plan.serves | (space.rank < reach))
     on, down = plan.serves[aps, stream], stream < n_dl
     dl, ul = (
-        _Links(aps[way], stream[way] - first, on[way], plan.width[aps[way]])
-        for way, first in ((down, 0), (~down, n_dl))
+        _Links(aps[direction], stream[direction] - first, on[direction], plan.width[aps[direction]])
+        for direction, first in ((down, 0), (~down, n_dl))
     )
     sent, uplink_amplitudes = net.normal_form.split(trial.run.x)
     signal, noise, amplitude = np.zeros((3, len(space.widths), len(aps)))

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...model.network import CHOICES, DEFAULT_PARAMS, Network
-from ...model.setup.params import Params
+from ...model.network import Network
+from ...model.setup.choices import CHOICES
+from ...model.setup.params import DEFAULT_PARAMS, Params
 from ...model.site.gains import Gains
 from ...support.checks import Array, require_known, whole_number
 from ...support.errors import FronthaulError, InfeasibleError, InputError, ModelWarning, SolverError
@@ -96,8 +97,7 @@ class _Search:
 
     def finish(self) -> None:
         if self.best and self.best.feasible:
-            problem = self.best.problem
-            self.solve_in_full(problem.net, allowed=True, start=problem.allocation(self.best.run.x))
+            self.solve_in_full(self.best.network, allowed=True, start=self.best.problem.allocation(self.best.run.x))
 
     def absorb(self, other: "_Search", solves: int) -> None:
         """Count another search's solves as later ones of this, and keep its winner if that is better."""
@@ -121,7 +121,7 @@ class _Search:
         if trial.beats(self.best):
             self.best, loser = trial, self.best
         if loser:
-            ranked = sorted([*self._runners_up, loser], key=lambda other: other[:2], reverse=True)
+            ranked = sorted([*self._runners_up, loser], key=lambda other: (other.feasible, other.value), reverse=True)
             self._runners_up = ranked[:_RUNNERS_UP]
         return self.best is trial
 
@@ -213,7 +213,7 @@ def _no_design(search: _Search) -> Exception:
         return InputError(f"max_solves={search.most_solves} is too few to find a design; allow at least 4")
     if search.best is None:
         return FronthaulError("no design can serve every UE; raise fronthaul_bps, or allow fewer bits or full duplex")
-    floor = best_shared_se(search.best.problem.net, Solvers("auto"))[0]
+    floor = best_shared_se(search.best.problem.model, Solvers("auto"))[0]
     return InfeasibleError(
         f"no design that meets the floors was found in {search.solves} solves. The search is local, so this is no "
         f"proof; the highest floor that all UEs can share in its best design is {floor:.6g} bit/s/Hz",
@@ -269,7 +269,7 @@ def design_network(
     space = Space(gains, params, searched, duplex == "half" and both_ways, objective, min_se, weights, given)
     if space.slots[0].sum() < space.ideal.n_ues:
         space.fronthauls[0].require_room(gains.n_dl, gains.n_ul)
-    if gains.n_dl and space.ideal.terms.radio.as_printed:
+    if gains.n_dl and space.ideal.stages.radio.as_printed:
         warn(
             "Theorem 1 as printed overstates the downlink with few bits and few APs, and a search favours just those; "
             'set downlink_distortion="exact"',

@@ -7,10 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...model.network import Network, frame
+from ...model.network import Network
 from ...model.setup.clusters import select_aps
+from ...model.setup.frame import describe_frame
 from ...model.setup.params import Params
 from ...model.site.gains import Gains
+from ...model.stages import relinked
 from ...support.checks import Array, per_ue
 from ..newton import COLD_BARRIER, raise_level, run_newton
 from ..problem import Problem
@@ -36,6 +38,7 @@ class Trial(NamedTuple):
     feasible: bool
     value: float
     plan: Plan
+    network: Network
     problem: Problem
     run: Run
 
@@ -60,12 +63,15 @@ class Space:
         self.sign = -1 if objective == "power" else 1
         # Pilots, estimates and nulls are the same in every design, and this network has them with a = b = 1.
         self.ideal = Network(gains, params.replace(bits=None, clusters="paper"), **given)
+        self.moments_dl = self.ideal.stages.local_moments(self.ideal.downlink)
+        self.moments_ul = self.ideal.stages.local_moments(self.ideal.uplink)
         # Bad weights and floors are refused before any search.
         self.ideal.checked_weights(weights)
         per_ue("min_se", min_se, gains.n_dl, gains.n_ul)
         self.given = {**given, "pilot_of_dl": self.ideal.pilot_of_dl, "pilot_of_ul": self.ideal.pilot_of_ul}
         self.fronthauls = [
-            frame(params.replace(bits=width), gains.n_aps, gains.n_dl, gains.n_ul)[2] for width in widths
+            describe_frame(params.replace(bits=width), gains.n_aps, gains.n_dl, gains.n_ul).fronthaul
+            for width in widths
         ]
         self.quantizers = np.array([[fronthaul.a[:1], fronthaul.b[:1]] for fronthaul in self.fronthauls]).swapaxes(0, 1)
         self.slots = np.array([fronthaul.link_limit(self.ideal.n_ues) for fronthaul in self.fronthauls])
@@ -107,7 +113,8 @@ class Space:
     def network(self, plan: Plan) -> Network:
         bits, n_dl = self.widths[plan.width], self.gains.n_dl
         params = self.params.replace(bits=bits if bits.min() < bits.max() else bits[0])
-        return self.ideal._relinked(params, plan.serves[:, :n_dl].copy(), plan.serves[:, n_dl:].copy())
+        serves_dl, serves_ul = plan.serves[:, :n_dl].copy(), plan.serves[:, n_dl:].copy()
+        return Network._from_stages(relinked(self.ideal.stages, params, serves_dl, serves_ul))
 
     def solve(self, plan: Plan, amplitudes: tuple[Array, Array] | None, *, measure_shortfall: bool) -> Trial:
         """From ``amplitudes`` (AP by downlink UE, and per uplink UE) if given.
@@ -118,7 +125,7 @@ class Space:
         problem = Problem(net, self.min_se, self.weights, objective=self.objective)
         cold = problem.equal_power_start()
         if not problem.heard[problem.min_se > 0].all():
-            return Trial(False, 0.0, plan, problem, Run(cold, "unreachable", [0.0]))
+            return Trial(False, 0.0, plan, net, problem, Run(cold, "unreachable", [0.0]))
         start = cold if amplitudes is None else net.normal_form.join(*amplitudes) * (cold > 0) + 1e-4 * cold
         problem.repair(start, most_load=0.999)
         problem.reweigh(start)
@@ -128,11 +135,11 @@ class Space:
             if run.history[-1] <= 1 and measure_shortfall:
                 run = raise_level(problem, run.x, until_feasible=False, tol=1e-4, max_iter=2 * _MOST_STEPS)
             if run.history[-1] <= 1:
-                return Trial(False, run.history[-1], plan, problem, run)
+                return Trial(False, run.history[-1], plan, net, problem, run)
             x = run.x
         if problem.is_flat:
             run = Run(x, "converged", [problem.score(x)], pressure=np.zeros(net.n_ues))
         else:
             barrier = COLD_BARRIER if amplitudes is None else _WARM_BARRIER
             run = run_newton(problem, x, barrier=barrier, tol=_TOLS, max_iter=_MOST_STEPS)
-        return Trial(True, self.sign * problem.reported(run.history[-1]), plan, problem, run)
+        return Trial(True, self.sign * problem.reported(run.history[-1]), plan, net, problem, run)

@@ -119,7 +119,10 @@ class Network:
         return np.asarray(self.serves_dl.any(axis=1) + 2 * self.serves_ul.any(axis=1))
 
     def choices(self) -> dict[str, np.ndarray]:
-        """The serving sets, pilots, nulls and any tuning, as the arguments that give them to another ``Network``."""
+        """The serving sets, pilots, nulls and any tuning, as the arguments that give them to another ``Network``.
+
+        Sampled moments also need the seed: ``Network(net.gains, net.params, seed=net.seed, **net.choices())``.
+        """
         choices = {name: getattr(self, name) for name in CHOICES}
         return choices if self.tuning is None else choices | {"tuning": self.tuning}
 

@@ -59,14 +59,10 @@ class Direction:
 
 
 def _antennas(name: str, params: Params, n_aps: int, n_ues: int) -> Array:
+    """Per AP. One that has none does not take part in the direction."""
     antennas = params.spread(name, n_aps)
-    if not n_ues:  # only the power model counts them, and the kernels want one
-        return np.maximum(antennas, 1.0)
-    if np.count_nonzero(antennas) < n_aps:
-        raise InputError(
-            f"{name} is 0 at AP {counted(antennas.argmin())}, but that direction has {n_ues} UEs; "
-            "0 is for a direction with none"
-        )
+    if n_ues and not params.most(name):
+        raise InputError(f"{name} is 0 at every AP, but that direction has {n_ues} UEs; give some AP an antenna")
     return antennas
 
 
@@ -80,26 +76,46 @@ def _pilots(name: str, params: Params, beta: Array, n_pilots: int, energy: Array
 
 
 def _serving_sets(
-    name: str, gains: Gains, params: Params, frame: Frame, beta: Array, pilot_of: np.ndarray, own: Any
+    name: str,
+    gains: Gains,
+    params: Params,
+    frame: Frame,
+    beta: Array,
+    pilot_of: np.ndarray,
+    absent_aps: np.ndarray,
+    own: Any,
 ) -> np.ndarray:
     if own is not None:
-        return checked_serving_sets(f"serves_{name}", own, beta.shape)
-    if params.clusters == "all":
-        return np.ones(beta.shape, dtype=bool)
-    limit = frame.fronthaul.ue_limit(len(pilot_of))
-    if limit.sum() < len(pilot_of):
-        frame.fronthaul.require_room(gains.n_dl, gains.n_ul)
+        serves = checked_serving_sets(f"serves_{name}", own, beta.shape)
+        if len(absent_aps) and serves[absent_aps].any():
+            ap = absent_aps[serves[absent_aps].any(axis=1).argmax()]
+            raise InputError(f"serves_{name} has a link at AP {counted(ap)}, but its {ANTENNAS_NAME[name]} is 0")
+        return serves
+    n_aps, n_ues = beta.shape
+    limit = np.full(n_aps, n_ues) if params.clusters == "all" else frame.fronthaul.ue_limit(n_ues)
+    if len(absent_aps):
+        limit[absent_aps] = 0
+    if limit.sum() < n_ues:
+        frame.fronthaul.require_room(gains.n_dl, gains.n_ul)  # this names enough for the larger direction
+        present = np.delete(np.arange(n_aps), absent_aps)
+        frame.fronthaul.refuse_too_few_slots(n_ues, "downlink" if name == "dl" else "uplink", present)
     return select_aps(beta, limit, wanted_links(params.clusters, beta, pilot_of))
 
 
 def _require_no_nulls(name: str, params: Params, nulls: np.ndarray) -> None:
     by_rule = params.scheme.nulls is not Nulls.NONE
-    if by_rule or nulls.any():
-        asked = f"processing={params.processing!r}" if by_rule else f"nulls_{name}"
-        raise InputError(
-            f"{asked} is local zero forcing, which needs uncorrelated Rayleigh fading and no other processing; "
-            'processing="przf" or "pmmse" without nulls would do'
-        )
+    if not (by_rule or nulls.any()):
+        return
+    asked = f"processing={params.processing!r}" if by_rule else f"nulls_{name}"
+    if params.central:
+        obstacle = "does not combine with central=True"
+    elif params.scheme.is_sampled:
+        obstacle = f"does not combine with processing={params.processing!r}"
+    else:
+        obstacle = "needs uncorrelated Rayleigh fading"
+    raise InputError(
+        f'{asked} is local zero forcing, which {obstacle}; processing="przf" or "pmmse" without nulls would do'
+    )
 
 
 def describe_direction(name: str, gains: Gains, params: Params, frame: Frame, seed: int, own: OwnChoices) -> Direction:
@@ -112,17 +128,24 @@ def describe_direction(name: str, gains: Gains, params: Params, frame: Frame, se
     n_aps, n_ues = beta.shape
     pilot_energy = n_pilots * pilot_powers / params.noise_power_w
     antennas = _antennas(ANTENNAS_NAME[name], params, n_aps, n_ues)
+    absent_aps = np.flatnonzero(antennas == 0)
+    if len(absent_aps):
+        beta = beta * (antennas > 0)[:, None]
 
     pilot_of = _pilots(name, params, beta, n_pilots, pilot_energy, seed, own.pilot_of)
-    serves = _serving_sets(name, gains, params, frame, beta, pilot_of, own.serves)
+    serves = _serving_sets(name, gains, params, frame, beta, pilot_of, absent_aps, own.serves)
     if own.nulls is None:
         nulls = choose_nulls(params, beta, pilot_of, n_pilots, antennas)
     else:
         nulls = boolean_matrix(f"nulls_{name}", own.nulls, (n_aps, n_pilots), "(APs, pilots)")
+    real_antennas = antennas
+    if len(absent_aps):  # the kernels want an antenna at every AP, and these APs' hears nothing
+        antennas = np.maximum(antennas, 1.0)
+        nulls[absent_aps] = False
 
     if n_ues and (params.scheme.is_sampled or params.central or is_correlated(gains, params, name)):
         _require_no_nulls(name, params, nulls)
-        fading = describe_fading(gains, params, name, antennas)
+        fading = describe_fading(gains, params, name, real_antennas)
         if gains.covariances:  # their gains are means over the most antennas that any AP has
             beta = beta * (antennas.max() / antennas)[:, None]
         pilot_noise = np.ones(n_aps)

@@ -38,7 +38,8 @@ def _require_fitting_antennas(key: str, array: np.ndarray, name: str, has_antenn
     if array.shape[2] != most:
         raise InputError(f"{key} is for {array.shape[2]} antennas, but {name} is {most}; set {name}={array.shape[2]}")
     per_antenna = array if array.ndim == 3 else array.diagonal(0, 2, 3)
-    stray = (per_antenna != 0) & ~has_antenna[:, None]
+    lacks = ~has_antenna & has_antenna.any(axis=1, keepdims=True)  # an AP with none just ignores its channels
+    stray = (per_antenna != 0) & lacks[:, None]
     if stray.any():
         ap, ue, _ = np.argwhere(stray)[0]
         raise InputError(
@@ -60,7 +61,10 @@ def _own_fading(gains: Gains, params: Params, direction: str, has_antenna: np.nd
     if covariance is None:
         assert los is not None
         covariance = np.zeros((*los.shape, los.shape[2]), complex)
-    return Fading(covariance, los)
+    takes_part = has_antenna.any(axis=1)[:, None, None]
+    if takes_part.all():
+        return Fading(covariance, los)
+    return Fading(covariance * takes_part[..., None], None if los is None else los * takes_part)
 
 
 def _rician_factor(params: Params, distance_m: Array) -> Array | float:

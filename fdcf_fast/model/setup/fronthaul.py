@@ -1,6 +1,6 @@
 """What the fronthaul can carry."""
 
-from typing import NamedTuple
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 
@@ -34,19 +34,25 @@ class Fronthaul(NamedTuple):
 
     def link_limit(self, n_ues: int) -> np.ndarray:
         """How many UEs each AP can serve if the directions may share its link in any proportion."""
+        if not self.ue_rate_bps[0]:
+            return np.full(len(self.a), n_ues)
         return np.minimum(self.capacity_bps / self.ue_rate_bps * _ROUNDING, n_ues).astype(int)
+
+    def refuse_too_few_slots(self, n_ues: int, direction: str, aps: np.ndarray | slice) -> NoReturn:
+        """For ``aps`` that cannot serve this many UEs of one direction between them."""
+        slots = int(self.ue_limit(n_ues)[aps].sum())
+        # Each multiple of twice an AP's rate per UE opens one more slot there.
+        openings = 2 * np.outer(np.sort(self.ue_rate_bps[aps])[:n_ues], np.arange(1, n_ues + 1))
+        enough = np.ceil(np.sort(openings, axis=None)[n_ues - 1])
+        raise FronthaulError(
+            f"fronthaul_bps is too low: the APs have {slots} {direction} slots for {n_ues} UEs; "
+            f"fronthaul_bps={enough:.0f} would do, or use fewer bits"
+        )
 
     def require_room(self, n_dl: int, n_ul: int) -> None:
         n_ues, direction = (n_dl, "downlink") if n_dl >= n_ul else (n_ul, "uplink")
-        slots = int(self.ue_limit(n_ues).sum())
-        if slots < n_ues:
-            # Each multiple of twice an AP's rate per UE opens one more slot there.
-            openings = 2 * np.outer(np.sort(self.ue_rate_bps)[:n_ues], np.arange(1, n_ues + 1))
-            enough = np.ceil(np.sort(openings, axis=None)[n_ues - 1])
-            raise FronthaulError(
-                f"fronthaul_bps is too low: the APs have {slots} {direction} slots for {n_ues} UEs; "
-                f"fronthaul_bps={enough:.0f} would do, or use fewer bits"
-            )
+        if self.ue_limit(n_ues).sum() < n_ues:
+            self.refuse_too_few_slots(n_ues, direction, slice(None))
 
     def rate_bps(self, ues_per_ap: np.ndarray, chooser: str) -> Array:
         rate = self.ue_rate_bps * ues_per_ap

@@ -62,6 +62,7 @@ class Params:
     rician_factor: float | str = 0.0
     moment_draws: int = 1000
     central: bool = False
+    gamma_si: float | None = None
 
     def __post_init__(self) -> None:
         for name, check in _CHECKS.items():
@@ -198,12 +199,14 @@ _CHECKS: dict[str, _Check] = {
     "rician_factor": _rician_factor,
     "moment_draws": functools.partial(whole_number, least=LEAST_DRAWS, most=1e9),
     "central": truth_value,
+    "gamma_si": _optional(_from_zero),
 }
 ALIASES = {
     **{f"{name[:-2]}_dbm": (name,) for name in _CHECKS if name.endswith("_w")},
     "p_w": ("p_dl_w", "p_ul_w"),
     "p_dbm": ("p_dl_w", "p_ul_w"),
     "gamma_ri_db": ("gamma_ri",),
+    "gamma_si_db": ("gamma_si",),
 }
 SETTINGS = (*_CHECKS, *ALIASES)
 _NOT_PARAMETERS = {
@@ -213,7 +216,7 @@ _NOT_PARAMETERS = {
 
 
 def _linear(name: str, value: Any) -> Any:
-    if not name.endswith(("_db", "_dbm")):
+    if not name.endswith(("_db", "_dbm")) or (name == "gamma_si_db" and none_from_text(value) is None):
         return value
     decibels = real_array(name, value)
     if not (decibels < 600).all():

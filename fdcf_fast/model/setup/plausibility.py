@@ -39,9 +39,24 @@ def require_options_combine(params: Params) -> None:
             )
 
 
+def _check_suppression(params: Params) -> None:
+    for name, residual in (("gamma_ri", params.gamma_ri), ("gamma_si", params.gamma_si or 0.0)):
+        if residual > 1:
+            decibels = 10 * math.log10(residual)
+            warn(
+                f"{name} is {decibels:+.4g} dB, which amplifies the APs' interference. It is what is left after "
+                f"suppression, so its sign is negative: for {decibels:.4g} dB less, set {name}_db={-decibels:.4g}",
+                UnitsWarning,
+                name,
+            )
+
+
 def require_computable(gains: Gains, params: Params) -> None:
+    if gains.n_dl and gains.n_ul and not params.time_division:
+        _check_suppression(params)
     p_dl, p_ul = params.most("p_dl_w"), params.most("p_ul_w")
-    sent = {"beta_dl": p_dl, "beta_ul": p_ul, "beta_ue": p_ul, "beta_ap": p_dl * params.gamma_ri}
+    residual = max(params.gamma_ri, params.gamma_si or 0.0)
+    sent = {"beta_dl": p_dl, "beta_ul": p_ul, "beta_ue": p_ul, "beta_ap": p_dl * residual}
     for name, peak in gains.peaks.items():
         if peak * sent[name] / params.noise_power_w > _MOST_SNR:
             raise InputError(

@@ -49,6 +49,15 @@ class Radio(NamedTuple):
         return (exposure.T @ self.beta_ap * self.residual_power).T
 
 
+def _paths_between_aps(gains: Gains, params: Params) -> tuple[Array, float]:
+    """The gains, and a factor that is yet to be applied to them. One factor for all spares a copy of a large matrix."""
+    if params.gamma_si is None:
+        return gains.beta_ap, params.gamma_ri
+    suppressed = params.gamma_ri * gains.beta_ap
+    np.fill_diagonal(suppressed, params.gamma_si * gains.beta_ap.diagonal())
+    return suppressed, 1.0
+
+
 def describe_radio(gains: Gains, params: Params, fronthaul: Fronthaul, any_nulls: bool) -> Radio:
     p_dl = params.spread("p_dl_w", gains.n_aps)
     p_ul = params.spread("p_ul_w", gains.n_ul)
@@ -56,6 +65,7 @@ def describe_radio(gains: Gains, params: Params, fronthaul: Fronthaul, any_nulls
     rho_ul = p_ul / params.noise_power_w
     overlap = 0.0 if params.time_division else 1.0  # of the two directions, in time
     distortion = fronthaul.distortion
+    beta_ap, suppression = _paths_between_aps(gains, params)
     # Theorem 1 is for local maximum ratio. Under other processing, what it leaves out would be most of the noise.
     papers_processing = params.scheme.is_maximum_ratio and not any_nulls and not params.central
     shares_errors = params.downlink_distortion == "coherent" and params.bits is not None
@@ -67,8 +77,8 @@ def describe_radio(gains: Gains, params: Params, fronthaul: Fronthaul, any_nulls
         a=fronthaul.a,
         b=fronthaul.b,
         distortion=distortion,
-        residual_power=rho_dl * (params.gamma_ri * overlap),
-        beta_ap=gains.beta_ap,
+        residual_power=rho_dl * (suppression * overlap),
+        beta_ap=beta_ap,
         between_ues=gains.beta_ue * (rho_ul * overlap),
         quantizes=bool(np.count_nonzero(distortion)),
         as_printed=params.downlink_distortion == "paper" and papers_processing,

@@ -103,9 +103,23 @@ def fitted(net: Any, allocation: Any, *, batch: bool = True, name: str = "alloca
 def _checked_watts(name: str, value: ArrayLike, shape: tuple[int, ...]) -> Array:
     watts = real_array(name, value)
     require_nonnegative(name, watts)
+    if len(shape) == 1 and watts.shape == (*shape, 1) and shape != (1,):  # MATLAB's column
+        watts = watts[:, 0]
     if watts.shape[-len(shape) :] != shape:
         raise InputError(f"{name} has shape {watts.shape}, but this network needs {shape}")
     return watts
+
+
+def _doubt_watts_per_link(dl: Array, ul: Array | None, n_aps: int) -> None:
+    """Under central processing, a matrix with a row for each AP is seldom meant as a batch."""
+    is_confirmed_batch = ul is not None and ul.ndim == 2
+    if dl.ndim != 2 or len(dl) != n_aps or n_aps == 1 or is_confirmed_batch:
+        return
+    problem = f"dl_w has shape {dl.shape}, a row for each AP, but under central processing a stream has one power"
+    remedy = "give (downlink UEs,), such as dl_w.sum(axis=0)"
+    if ul is not None:
+        raise InputError(f"{problem}; {remedy}")
+    warn(f"{problem}, so it is taken as a batch of {n_aps}; if it is none, {remedy}", UnitsWarning, "watts per link")
 
 
 def from_watts(net: ModelLike, dl_w: ArrayLike | None, ul_w: ArrayLike | None) -> Allocation:
@@ -118,17 +132,18 @@ def from_watts(net: ModelLike, dl_w: ArrayLike | None, ul_w: ArrayLike | None) -
     per_eta = model.watts_per_eta
     by_stream = isinstance(model.terms, StreamTerms)
     shape_dl = (model.n_dl,) if by_stream else per_eta.shape
+    ul = None if ul_w is None else _checked_watts("ul_w", ul_w, (model.n_ul,))
     if dl_w is None:
-        dl_w = np.zeros((*np.asarray(ul_w).shape[:-1], *shape_dl[:-1], 0))
+        dl_w = np.zeros((*(() if ul is None else ul.shape[:-1]), *shape_dl[:-1], 0))
     dl = _checked_watts("dl_w", dl_w, shape_dl)
-    if ul_w is None:
-        ul_w = np.zeros((*dl.shape[: -len(shape_dl)], 0))
-    ul = _checked_watts("ul_w", ul_w, (model.n_ul,))
     if by_stream:
+        _doubt_watts_per_link(dl, ul, len(model.max_dl_w))
         dl = dl[..., None, :]
     elif (lost := (dl > 0) & (per_eta == 0)).any():
         problem = f"{first_entry('dl_w', dl, lost)}, but that AP does not serve that UE"
         warn(f"{problem}; such power is left out", UnitsWarning)
+    if ul is None:
+        ul = _checked_watts("ul_w", np.zeros((*dl.shape[:-2], 0)), (model.n_ul,))
     return Allocation(dl * reciprocal(per_eta), ul / model.max_ul_w)
 
 

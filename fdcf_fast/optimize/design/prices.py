@@ -130,7 +130,7 @@ def price_links(space: Space, trial: Trial, reach: int) -> Pricing:
     by_sinr = by_rate / (1 + state[SINR]) + by_floor / np.maximum(state[SINR], 1e-100)
     prices = _Prices(state, by_sinr, by_sinr * state[SINR] / state[NOISE], by_power)
 
-    aps, stream = np.nonzero(plan.serves | (space.rank < reach))
+    aps, stream = np.nonzero(plan.serves | (space.rank < reach) & space.possible)
     on, down = plan.serves[aps, stream], stream < n_dl
     dl, ul = (
         _Links(aps[direction], stream[direction] - first, on[direction], plan.width[aps[direction]])

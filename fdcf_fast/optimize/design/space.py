@@ -75,7 +75,8 @@ class Space:
         ]
         self.quantizers = np.array([[fronthaul.a[:1], fronthaul.b[:1]] for fronthaul in self.fronthauls]).swapaxes(0, 1)
         self.slots = np.array([fronthaul.link_limit(self.ideal.n_ues) for fronthaul in self.fronthauls])
-        beta = np.hstack([gains.beta_dl, gains.beta_ul])
+        self.possible = np.hstack([self.ideal.serves_dl, self.ideal.serves_ul])  # at APs with antennas for them
+        beta = np.hstack([gains.beta_dl, gains.beta_ul]) * self.possible
         self.strength = beta / np.maximum(beta.max(axis=0), 1e-300)
         self.rank = np.empty(beta.shape, dtype=np.int64)
         np.put_along_axis(self.rank, np.argsort(-beta, axis=0, kind="stable"), np.arange(len(beta))[:, None], axis=0)
@@ -101,14 +102,19 @@ class Space:
         slots, n_dl, widths = self.slots[width], self.gains.n_dl, np.full(self.gains.n_aps, width)
         if not self.half_duplex:
             fits = slots.sum() >= self.ideal.n_ues
-            return Plan(widths, select_aps(self.strength, slots, self.rank < count)) if fits else None
+            wanted = (self.rank < count) & self.possible
+            return self._plan(widths, select_aps(self.strength, slots, wanted)) if fits else None
         if (sends := self._senders(slots)) is None:
             return None
         sides = []
         for side, strength in zip((sends, ~sends), np.hsplit(self.strength, [n_dl]), strict=True):
             least = np.sort(strength[side], axis=0)[-min(count, side.sum())]
             sides.append(select_aps(strength, slots * side, side[:, None] & (strength >= least)))
-        return Plan(widths, np.hstack(sides))
+        return self._plan(widths, np.hstack(sides))
+
+    def _plan(self, widths: np.ndarray, serves: np.ndarray) -> Plan | None:
+        serves = serves & self.possible
+        return Plan(widths, serves) if serves.any(axis=0).all() else None
 
     def network(self, plan: Plan) -> Network:
         bits, n_dl = self.widths[plan.width], self.gains.n_dl

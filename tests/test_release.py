@@ -85,6 +85,7 @@ def test_a_study_folder_resumes_and_extends_with_its_old_rows_untouched(tmp_path
     after = fd.sweep({"p_dbm": [0, 30]}, drops=4, **study)
     pd.testing.assert_frame_equal(after[after["drop"] < 2].reset_index(drop=True), before, check_exact=True)
     assert (len(before), len(after)) == (8, 16)
+    assert after["total_power_w"].notna().equals((after["drop"] >= 2) & after["wsee"].notna())
     with pytest.raises(fd.InputError, match="different study"):
         fd.sweep({"p_dbm": [0, 30]}, drops=4, bits=3, **study)
 

@@ -8,8 +8,11 @@ from ..kernels.fading.channels import Pilots, draw_blocks
 from ..kernels.support.aligned import aligned_empty, aligned_zeros
 from ..kernels.support.simd import SINGLES
 from ..model.channels.direction import Direction
+from ..model.network import Network, with_allocation
 from ..model.setup.pilots import sum_by_pilot
+from ..model.sinr.allocation import Allocation
 from ..support.checks import Array, whole_number
+from .metrics import evaluate
 
 
 def stream_keys(seed: int, count: int) -> np.ndarray:
@@ -62,3 +65,10 @@ class Draws:
             self._key, first, self._deviations, self._pilots, channels, beams, count=count, operations=20 * beams.size
         )
         return channels, beams
+
+
+def checked_for_simulation(net: Any, allocation: Any) -> tuple[Network, Allocation]:
+    """The network and a single allocation, with a warning if that is over budget or is another network's."""
+    network, powers = with_allocation(net, allocation)
+    evaluate(net, allocation)
+    return network, powers

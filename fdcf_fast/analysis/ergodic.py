@@ -9,14 +9,13 @@ import numpy as np
 from ..kernels.fading.monte_carlo import rate_moments
 from ..model.beams.central import CentralSampler
 from ..model.beams.combiners import uplink_noise
-from ..model.network import Network, NetworkLike, with_allocation
+from ..model.network import Network, NetworkLike
 from ..model.sinr.allocation import Allocation, AllocationLike
 from ..support.checks import Array, require_known, whole_number
 from ..support.errors import InputError
 from ..support.progress import progress_bar
 from .deviations import apply_factors, describe_draws
-from .draws import stream_keys
-from .metrics import evaluate
+from .draws import checked_for_simulation, stream_keys
 from .spatial_draws import both_draws, draws_per_round
 
 KNOWS = ("channel", "estimates")
@@ -114,12 +113,11 @@ def ergodic_rates(
     A receiver ``knows`` the ``"channel"`` of each draw. With ``"estimates"``, a central uplink knows only those.
     Memory does not grow with the draws, and a seed gives the same bits on any number of threads.
     """
-    net, allocation = with_allocation(net, allocation)
+    net, allocation = checked_for_simulation(net, allocation)
     draws, seed = whole_number("draws", draws, 2, 1e15), whole_number("seed", seed, 0)
     require_known("knows", knows, KNOWS)
     if knows == "estimates" and not can_know_estimates(net):
         raise InputError(NO_CENTRAL_UPLINK)
-    evaluate(net, allocation)  # reports an allocation over budget
     runs = [_knowing_channels] * (knows == "channel" or net.n_dl > 0) + [_knowing_estimates] * (knows == "estimates")
     nats = np.empty((2, net.n_ues))
     with progress_bar(progress, draws * len(runs), "draws") as advance:

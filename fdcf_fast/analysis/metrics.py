@@ -1,5 +1,6 @@
 """Closed-form SE, power and energy efficiency, and the WSEE's gradient."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,13 +13,14 @@ from ..model.sinr.allocation import Allocation, check_scale, fitted
 from ..model.sinr.model import ModelLike, SinrModel
 from ..model.sinr.terms import StreamTerms
 from ..support.checks import Array, counted, frozen
-from ..support.errors import BudgetWarning, InputError
+from ..support.errors import BudgetWarning, InputError, ModelWarning
 from ..support.notices import warn
 
 # Single-precision coefficients at full power miss the budget by about 1e-7.
 BUDGET_TOLERANCE = 1 + 1e-6
 _MOST_LOAD = 1e9
 _MOST_WATTS = 1e3
+_SAME_RESULT = 1e-4  # sampled moments round differently on other processors
 _OPERATIONS_PER_CALL = 1e9  # Python regains control between calls, for Ctrl-C
 _PER_UE = ("sinr_dl", "sinr_ul", "se_dl", "se_ul", "power_dl_w", "power_ul_w", "ee_dl", "ee_ul")
 _TOTALS = ("sum_se", "min_se", "wsee", "gee", "total_power_w", "peak_load", "within_budget")
@@ -144,6 +146,35 @@ def _peak_loads(terms: StreamTerms, shares: Array) -> Array:
     return np.maximum(shares.max(axis=1), (shares @ terms.loads.T).max(axis=1, initial=0))
 
 
+def _own_metrics(result: Any) -> Metrics | None:
+    return getattr(getattr(result, "solution", result), "metrics", None)
+
+
+def is_for_another_network(result: Any, found: Metrics) -> bool:
+    """Whether ``result`` holds a ``Solution`` whose own metrics are not those ``found`` for its powers.
+
+    The metrics tell networks apart, so a ``Solution`` need not keep its own alive.
+    """
+    own = _own_metrics(result)
+    if own is None:
+        return False
+    same_ses = np.allclose(own.se, found.se, rtol=_SAME_RESULT, atol=1e-9)
+    same_efficiency = math.isclose(own.gee, found.gee, rel_tol=_SAME_RESULT)
+    return not (same_ses and same_efficiency)
+
+
+def _warn_of_another_network(result: Any, found: Metrics) -> None:
+    own = _own_metrics(result)
+    assert own is not None
+    warn(
+        f"this Solution was found on another network, such as a retuned one: its sum SE of {own.sum_se:.4g} is "
+        f"{found.sum_se:.4g} here, and its status and floors do not hold. Give the network that it was found on; a "
+        "sweep's scheme can return (network, solution). To judge it on this one on purpose, give solution.allocation",
+        ModelWarning,
+        "another network",
+    )
+
+
 def evaluate(net: ModelLike, allocation: Any = None, *, weights: ArrayLike | None = None) -> Metrics:
     """The closed-form SE bounds and the energy efficiencies, for one allocation or a batch.
 
@@ -165,7 +196,10 @@ def evaluate(net: ModelLike, allocation: Any = None, *, weights: ArrayLike | Non
     peak_load = values.item(kernels.PEAK_LOAD) if single else values[:, kernels.PEAK_LOAD].max(initial=0)
     if peak_load > BUDGET_TOLERANCE:
         report_over_budget(model, powers)
-    return Metrics(values[0] if single else values, model.n_dl, model.n_ues)
+    metrics = Metrics(values[0] if single else values, model.n_dl, model.n_ues)
+    if allocation is not powers and is_for_another_network(allocation, metrics):
+        _warn_of_another_network(allocation, metrics)
+    return metrics
 
 
 def wsee_gradient(net: ModelLike, allocation: Any = None, *, weights: ArrayLike | None = None) -> Gradient:

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.network import Network, NetworkLike, with_allocation
+from ..model.network import Network, NetworkLike
 from ..model.sinr.allocation import AllocationLike
 from ..model.sinr.model import SinrModel
 from ..model.stages import join
 from ..support.checks import Array
 from ..support.errors import BudgetWarning, ModelWarning
 from ..support.notices import each_once
-from .draws import stream_keys
+from .draws import checked_for_simulation, stream_keys
 from .metrics import evaluate
 
 _REPLICAS, _FEWER_DRAWS, _LEAST_DRAWS = 12, 4, 128
@@ -38,7 +38,7 @@ def sampling_error(net: NetworkLike, allocation: AllocationLike | None = None) -
     It is the spread over twelve networks with other draws, so it is itself good to about a fifth. They have a quarter
     of the draws, and take about three times as long as the network did.
     """
-    net, allocation = with_allocation(net, allocation)
+    net, allocation = checked_for_simulation(net, allocation)
     draws, errors = net.params.moment_draws, np.zeros(net.n_ues + 2)
     if net.params.scheme.is_sampled:
         fewer, found = max(draws // _FEWER_DRAWS, min(draws, _LEAST_DRAWS)), []

@@ -6,13 +6,12 @@ import numpy as np
 
 from ..kernels.fading.fronthaul import SAMPLES
 from ..kernels.fading.symbols import Sending, send_blocks
-from ..model.network import Network, NetworkLike, with_allocation
+from ..model.network import Network, NetworkLike
 from ..model.setup.quantizer import optimal_quantizer
 from ..model.sinr.allocation import Allocation, AllocationLike
 from ..support.checks import Array, truth_value, whole_number
 from ..support.progress import progress_bar
-from .draws import by_ap, stream_keys
-from .metrics import evaluate
+from .draws import by_ap, checked_for_simulation, stream_keys
 from .spatial_draws import both_draws, draws_per_round
 
 # Python regains control between rounds of blocks, for Ctrl-C. Their size depends on the network alone.
@@ -91,9 +90,8 @@ def simulate_symbols(
     not depend on ``downlink_distortion``. Memory does not grow with the blocks, and a seed gives the same bits on
     any number of threads.
     """
-    net, allocation = with_allocation(net, allocation)
+    net, allocation = checked_for_simulation(net, allocation)
     blocks, keys = whole_number("blocks", blocks, 2, 1e15), stream_keys(seed, 3)
-    evaluate(net, allocation)  # reports an allocation over budget
     sending = _sending(net, allocation, truth_value("scramble", scramble))
     dl, ul = directions = both_draws(net, keys, real_pilots=True)
     antennas_dl, antennas_ul = (direction.shape[2] * direction.shape[3] for direction in (dl, ul))

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..analysis.ergodic import ErgodicRates
-from ..analysis.metrics import evaluate
+from ..analysis.metrics import evaluate, is_for_another_network
 from ..analysis.sampling import SamplingError
 from ..analysis.symbols import SymbolRates
 from ..model.network import NetworkLike, with_allocation
@@ -41,20 +41,24 @@ def _stamp(kind: str) -> Record:
 def result_record(net: NetworkLike, result: Any, weights: ArrayLike | None = None) -> Record:
     """Everything about a result but the gains. A missing value is None."""
     result = net if result is None and hasattr(net, "solution") else result
-    run, found_by = {}, design_record(result) if isinstance(result, Design) else {}
-    result = getattr(result, "solution", result)
-    if isinstance(result, Solution):
-        run = {name: value for name, value in vars(result).items() if name not in ("allocation", "metrics", "weights")}
-        weights = result.weights if weights is None else weights
-        result = result.allocation
-    net, result = with_allocation(net, result, "result")
+    net, allocation = with_allocation(net, result, "result")
+    solution = getattr(result, "solution", result)
+    if isinstance(solution, Solution) and weights is None:
+        weights = solution.weights
+    metrics = evaluate(net, result, weights=weights)
+    run, found_by = {}, {}
+    if isinstance(solution, Solution) and not is_for_another_network(solution, metrics):
+        run = {
+            name: value for name, value in vars(solution).items() if name not in ("allocation", "metrics", "weights")
+        }
+        found_by = design_record(result) if isinstance(result, Design) else {}
     return {
         **_stamp("result"),
         **{name: getattr(net, name) for name in ("n_aps", "n_dl", "n_ul")},
-        **evaluate(net, result, weights=weights).as_dict(),
+        **metrics.as_dict(),
         **run,
         "weights": net.checked_weights(weights),
-        **result.as_dict(),
+        **allocation.as_dict(),
         **net.choices(),
         "seed": net.seed if net.seed < 2**53 else hex(net.seed),  # some formats hold numbers as doubles
         **{f"params.{name}": value for name, value in net.params.as_dict().items()},

@@ -21,7 +21,7 @@ from .source import MAX_BYTES, PathLike, as_path, read_text, reading
 from .tables import split_rows
 
 _MATRICES = {"eta": "n_dl", "serves_dl": "n_dl", "serves_ul": "n_ul"}
-_VECTORS = ("theta", "weights", "floors", "history", "tuning")
+_VECTORS = ("theta", "weights", "floors", "history", "tuning", "powers_w")
 
 
 class SavedResult(NamedTuple):

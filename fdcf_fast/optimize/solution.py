@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ..analysis.metrics import Metrics, evaluate
-from ..model.sinr.allocation import Allocation
+from ..model.sinr.allocation import Allocation, stream_watts
 from ..support.checks import Array
 from ..support.errors import ConvergenceWarning
 from ..support.notices import warn
@@ -63,6 +63,7 @@ class Solution:
     step_residual: float | None
     floors: Array = field(repr=False)
     weights: Array = field(repr=False)
+    powers_w: Array | None = field(default=None, repr=False)
 
     @property
     def fell_back(self) -> bool:
@@ -92,4 +93,5 @@ def finish(problem: Problem, run: Run, history: Array, method: str, solvers: Sol
         step_residual=run.step_residual,
         floors=problem.min_se,
         weights=problem.weights.copy(),
+        powers_w=stream_watts(problem.model, allocation),
     )

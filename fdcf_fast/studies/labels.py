@@ -19,6 +19,9 @@ LABELS = {
     "wsee": "WSEE (Mbit/J)",
     "gee": "Global EE (Mbit/J)",
     "sum_se": "Sum SE (bit/s/Hz)",
+    "sum_se_dl": "Downlink sum SE (bit/s/Hz)",
+    "sum_se_ul": "Uplink sum SE (bit/s/Hz)",
+    "total_power_w": "Total power (W)",
     "min_se": "Least SE (bit/s/Hz)",
     "ergodic_sum_se": "Ergodic sum SE (bit/s/Hz)",
     "ergodic_min_se": "Least ergodic SE (bit/s/Hz)",
@@ -44,6 +47,7 @@ _STEMS = {
     "pa_efficiency_ap": "AP amplifier efficiency",
     "pa_efficiency_ul": "UE amplifier efficiency",
     "gamma_ri": "Residual interference",
+    "gamma_si": "Residual self-interference",
     "fronthaul": "Fronthaul capacity",
     "n_dl": "Downlink UEs",
     "n_ul": "Uplink UEs",
@@ -58,6 +62,7 @@ _STEMS = {
     "tol": "Tolerance",
     "max_iter": "Most iterations",
 }
+_MEANING_OF_NONE = {"angular_spread_deg": "uncorrelated", "pilots_dl": "one per UE", "pilots_ul": "one per UE"}
 _UNITS = {"db": "dB", "dbm": "dBm", "w": "W", "hz": "Hz", "km": "km", "m": "m", "s": "s", "bps": "bit/s", "deg": "°"}
 
 
@@ -74,7 +79,13 @@ def shown(value: Any) -> str:
     return f"{value:g}" if isinstance(value, float) else str(value)
 
 
+def shown_setting(name: str, value: Any) -> str:
+    return _MEANING_OF_NONE.get(name, value) if value == "default" else shown(value)
+
+
 def setting_text(name: str, value: Any) -> str:
     """As in ``Residual interference: -20 dB``."""
     words, _, unit = label_of(name).partition(" (")
-    return f"{words}: {shown(value)} {unit.rstrip(')')}".strip()
+    if isinstance(value, str):  # a word has no unit
+        return f"{words}: {shown_setting(name, value)}"
+    return f"{words}: {shown(value)} {unit.rstrip(')')}".strip().replace(" °", "°")

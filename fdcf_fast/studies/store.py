@@ -23,7 +23,7 @@ from .table import Layout, Table, Unit
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-FORMAT, FORMAT_VERSION = "fdcf-fast study", 2
+FORMAT, FORMAT_VERSION = "fdcf-fast study", 3
 MANIFEST, JOURNAL, RESULTS = "study.json", "journal.txt", "results.csv"
 _SECONDS_PER_SYNC = 2.0
 

@@ -6,11 +6,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..support.errors import InputError, import_for_studies
+from .table import LATER_TOTALS
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-VALUES = ("wsee", "sum_se", "min_se", "gee", "ergodic_sum_se", "ergodic_min_se", "symbol_sum_se", "symbol_min_se")
+_SIMULATED = ("ergodic_sum_se", "ergodic_min_se", "symbol_sum_se", "symbol_min_se")
+VALUES = ("wsee", "sum_se", "min_se", "gee", *_SIMULATED, *LATER_TOTALS)
 
 
 def swept_columns(table: "DataFrame") -> list[str]:

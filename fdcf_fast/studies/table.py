@@ -16,10 +16,12 @@ if TYPE_CHECKING:
 _MOST_CELLS = 500_000_000
 TEXTS = ("status", "reason", "method")
 TOTALS = ("wsee", "sum_se", "min_se", "gee", "meets_floors", "iterations", "best_min_se")
+LATER_TOTALS = ("sum_se_dl", "sum_se_ul", "total_power_w")  # which rows of format versions 1 and 2 lack
 
 
 class Unit(NamedTuple):
-    """One drop at one grid point, numbered drop by drop. Each scheme's row is its ``TEXTS``, then its numbers.
+    """One drop at one grid point, numbered drop by drop. Each scheme's row is its ``TEXTS``, then its numbers,
+    and last a list of its ``LATER_TOTALS``. A row may end early, and the rest is then blank.
 
     A unit that failed by accident, such as a lost worker, is not ``final``: a later run tries it again.
     """
@@ -49,7 +51,8 @@ class Layout(NamedTuple):
     def numbers(self) -> list[str]:
         per_ue = [f"se_dl_{k}" for k in range(self.n_dl)] + [f"se_ul_{k}" for k in range(self.n_ul)]
         kinds = ["ergodic"] * self.ergodic + ["symbol"] * self.symbols
-        return [*TOTALS, *per_ue, *(f"{kind}_{name}" for kind in kinds for name in ("sum_se", "min_se", *per_ue))]
+        simulated = [f"{kind}_{name}" for kind in kinds for name in ("sum_se", "min_se", *per_ue)]
+        return [*TOTALS, *per_ue, *simulated, *LATER_TOTALS]
 
 
 def _cell(name: str, value: Any) -> Any:
@@ -76,7 +79,10 @@ class Table:
     def add(self, unit: Unit) -> None:
         numbers = np.full((len(self.layout.schemes), self._width), np.nan)
         for out, row in zip(numbers, unit.rows, strict=True):
-            out[: len(row) - len(TEXTS)] = row[len(TEXTS) :]
+            values = row[len(TEXTS) :]
+            if values and isinstance(values[-1], list):
+                out[-len(LATER_TOTALS) :] = values.pop()
+            out[: len(values)] = values
         self._texts += [sys.intern(text) for row in unit.rows for text in row[: len(TEXTS)]]
         self._numbers.frombytes(numbers.tobytes())
         self._seeds.append(unit.drop_seed)

@@ -9,11 +9,13 @@ import numpy as np
 
 from ..analysis.baselines import BASELINES, baseline
 from ..analysis.ergodic import ErgodicRates, can_know_estimates, ergodic_rates
-from ..analysis.metrics import evaluate
+from ..analysis.metrics import evaluate, is_for_another_network
 from ..analysis.symbols import SymbolRates, simulate_symbols
 from ..kernels.support.jit import serial_kernels
-from ..model.network import Network, with_allocation
-from ..optimize.design.search import DESIGN_CHOICES, Design, design_network
+from ..model.network import Network, as_network
+from ..model.sinr.allocation import Allocation, fitted
+from ..model.sinr.model import SinrModel
+from ..optimize.design.search import DESIGN_CHOICES, design_network
 from ..optimize.maximize import maximize, maximize_wsee
 from ..optimize.maxmin import max_min_se
 from ..optimize.retune import can_retune, solve_and_retune
@@ -34,17 +36,25 @@ def _optimized(scheme: str, point: Point, net: Network) -> Solution:
     return maximize_wsee(net, **point.options) if scheme == "opa" else maximize(scheme, net, **point.options)
 
 
-def _allocate(scheme: str | UserFunction, net: Network, point: Point, seed: int) -> tuple[Network, Any]:
-    """The scheme's result, and the network that it is for."""
+def _own_schemes_result(scheme: UserFunction, net: Network, point: Point, seed: int) -> tuple[Any, Any]:
+    result = scheme(net, settings={**point.settings, "seed": seed})
+    if isinstance(getattr(result, "network", None), Network):
+        return result.network, result
+    if isinstance(result, tuple | list) and len(result) == 2 and isinstance(result[0], Network | SinrModel):
+        return result[0], result[1]
+    return net, result
+
+
+def _allocate(scheme: str | UserFunction, net: Network, point: Point, seed: int) -> tuple[Any, Any]:
+    """The network or the model that the scheme's result is for, and that result."""
     if isinstance(scheme, UserFunction):
-        return net, scheme(net, settings={**point.settings, "seed": seed})
+        return _own_schemes_result(scheme, net, point, seed)
     if scheme in BASELINES:
         return net, baseline(net, scheme, seed)
     if scheme == "design":
         given = {name: getattr(net, name) for name in net.stages.own_choices if name in DESIGN_CHOICES}
-        return net, design_network(
-            net.gains, net.params, seed=net.seed, **given, **point.options, **point.design_options
-        )
+        design = design_network(net.gains, net.params, seed=net.seed, **given, **point.options, **point.design_options)
+        return design.network, design.solution
     rounds = point.settings.get("retune", 0) if can_retune(net) else 0
     return solve_and_retune(net, functools.partial(_optimized, scheme, point), rounds)
 
@@ -68,48 +78,44 @@ def _simulated(rates: ErgodicRates | SymbolRates, study: Study) -> list[float | 
     return [float(se.sum()), float(se.min()), *_per_ue(rates.se_dl, rates.se_ul, study)]
 
 
-def _row(study: Study, scheme: str | UserFunction, net: Network, point: Point, seed: int) -> list[Any]:
-    try:
-        net, result = _allocate(scheme, net, point, seed + 1)
-    except InfeasibleError as error:
-        return ["infeasible", str(error), "", *[None] * (len(TOTALS) - 1), error.best_min_se]
-    status, method, steps, metrics = "ok", "", 0, None
-    if isinstance(result, Design):
-        net, result = result.network, result.solution
-    if isinstance(result, Solution):
-        status, method, steps = result.status, result.method, result.iterations
-        metrics = result.metrics if scheme == "opa" else None
-        result = result.allocation
-    if metrics is None:
-        net, result = with_allocation(net, result, "the scheme's result")
-        metrics = evaluate(net, result, weights=point.settings["weights"])
-        if not metrics.within_budget:
-            raise InputError(f"the allocation is over budget, by a factor of {metrics.peak_load:.7g}")
-    se = metrics.se
-    meets_floors = scheme == "opa" or bool((se >= point.settings["min_se"]).all())
-    reason = "" if status in ("ok", "converged") else "stopped early at a feasible point"
-    row = [
-        status,
-        reason,
-        method,
-        metrics.wsee,
-        metrics.sum_se,
-        min(se.tolist()),
-        metrics.gee,
-        meets_floors,
-        steps,
-        None,
-    ]
-    row += _per_ue(se[: net.n_dl], se[net.n_dl :], study)
+def _simulations(study: Study, net: Any, allocation: Allocation, point: Point, seed: int) -> list[float | None]:
+    numbers: list[float | None] = []
     knows = point.settings.get("knows", "channel")
-    if knows == "estimates" and not can_know_estimates(net):
-        row += [None] * (2 + study.per_ue * sum(study.most_ues))
+    if knows == "estimates" and not can_know_estimates(as_network(net)):
+        numbers += [None] * (2 + study.per_ue * sum(study.most_ues))
     elif study.ergodic_draws:
-        row += _simulated(ergodic_rates(net, result, draws=study.ergodic_draws, seed=seed + 2, knows=knows), study)
+        numbers += _simulated(ergodic_rates(net, allocation, draws=study.ergodic_draws, seed=seed, knows=knows), study)
     if blocks := point.settings.get("symbol_blocks"):
         scramble = point.settings.get("scramble", False)
-        row += _simulated(simulate_symbols(net, result, blocks=blocks, seed=seed + 2, scramble=scramble), study)
-    return row
+        numbers += _simulated(simulate_symbols(net, allocation, blocks=blocks, seed=seed, scramble=scramble), study)
+    return numbers
+
+
+def _row(study: Study, scheme: str | UserFunction, given: Network, point: Point, seed: int) -> list[Any]:
+    try:
+        net, result = _allocate(scheme, given, point, seed + 1)
+    except InfeasibleError as error:
+        return ["infeasible", str(error), "", *[None] * (len(TOTALS) - 1), error.best_min_se]
+    _, allocation = fitted(net, result, batch=False, name="the scheme's result")
+    metrics = result.metrics if scheme == "opa" else evaluate(net, result, weights=point.settings["weights"])
+    if not metrics.within_budget:
+        raise InputError(f"the allocation is over budget, by a factor of {metrics.peak_load:.7g}")
+
+    solution = getattr(result, "solution", result)
+    if not isinstance(solution, Solution):
+        texts, steps = ["ok", "", ""], 0
+    elif isinstance(scheme, UserFunction) and is_for_another_network(solution, metrics):
+        texts, steps = ["ok", "optimised on another network", ""], 0
+    else:
+        reason = "" if solution.status == "converged" else "stopped early at a feasible point"
+        texts, steps = [solution.status, reason, solution.method], solution.iterations
+
+    se_dl, se_ul = metrics.se_dl, metrics.se_ul
+    meets_floors = scheme == "opa" or bool((metrics.se >= point.settings["min_se"]).all())
+    totals = [metrics.wsee, metrics.sum_se, float(metrics.min_se), metrics.gee, meets_floors, steps, None]
+    later_totals = [float(se_dl.sum()), float(se_ul.sum()), float(metrics.total_power_w)]
+    simulated = _simulations(study, net, allocation, point, seed + 2)
+    return [*texts, *totals, *_per_ue(se_dl, se_ul, study), *simulated, later_totals]
 
 
 def _failure(error: Exception) -> list[Any]:

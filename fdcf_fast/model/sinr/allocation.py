@@ -156,6 +156,12 @@ def to_watts(net: ModelLike, allocation: AllocationLike | None = None) -> tuple[
     return dl, allocation.theta * model.max_ul_w
 
 
+def stream_watts(model: SinrModel, allocation: Allocation) -> Array:
+    """The radiated watts of each stream of a single allocation, downlink first."""
+    downlink = np.einsum("mk,mk->k", allocation.eta, model.watts_per_eta)
+    return np.concatenate([downlink, allocation.theta * model.max_ul_w])
+
+
 def check_scale(model: SinrModel, allocation: Allocation) -> None:
     """Doubt an ``eta`` that has the size of shares or watts, where that radiates next to nothing."""
     peak = allocation.peak_eta

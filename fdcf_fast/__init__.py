@@ -29,6 +29,7 @@ from .optimize.maximize import (
     minimize_power,
 )
 from .optimize.maxmin import max_min_se
+from .optimize.retune import Retuned, retune
 from .optimize.solution import Solution
 from .studies.figures import paper_figures
 from .studies.plots import plot_convergence, plot_network, plot_se_cdf, plot_sweep
@@ -76,6 +77,7 @@ __all__ = [
     "P3",
     "Params",
     "Positions",
+    "Retuned",
     "SamplingError",
     "SavedResult",
     "Solution",
@@ -115,6 +117,7 @@ __all__ = [
     "plot_sweep",
     "random_power",
     "read_study",
+    "retune",
     "sampling_error",
     "save_gains",
     "save_result",

@@ -155,9 +155,9 @@ def run_optimize(args: Namespace) -> None:
         if args.objective != "min_se":
             options["progress"] = net.n_aps * net.n_ues > 4000
         solve = functools.partial(optimize, objective=args.objective, options=options)
-        net, solution = solve_and_retune(net, solve, args.retune or 0)
-        equal = evaluate(net, equal_power(net), weights=solution.weights)
-        return Outcome(net, solution, solution.weights, describe_run(solution, equal))
+        tuned, solution = solve_and_retune(net, solve, args.retune or 0)
+        equal = evaluate(net, equal_power(net), weights=solution.weights)  # with the combiners that it would have
+        return Outcome(tuned, solution, solution.weights, describe_run(solution, equal))
 
     _deliver(args, params, work)
 

@@ -133,7 +133,7 @@ class Network:
     def tuned_to(self, allocation: AllocationLike) -> "Network":
         """The network with any MMSE combiners designed for these powers, and not for full power."""
         _, powers = fitted(self, allocation, batch=False)
-        if not (self.params.scheme.is_sampled and self.n_ul):
+        if not self.sinr_model.can_retune:
             return self
         loads = np.append(self.terms.ap_loads(powers.eta), powers.theta)
         tuning = _checked_tuning(loads, len(loads))

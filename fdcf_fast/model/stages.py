@@ -160,5 +160,6 @@ def join(stages: Stages, progress: bool = False) -> Joined:
         data_fraction=stages.frame.data_fraction,
         bandwidth_hz=params.bandwidth_hz,
         shared_errors=None if radio.shared_widths is None else SharedErrors(radio.shared_widths, stages.dl.serves),
+        can_retune=params.scheme.is_sampled and gains.n_ul > 0,
     )
     return Joined(stages, frozen(rate), model)

@@ -35,7 +35,10 @@ def _infeasible(problem: Problem, solvers: Solvers, pressure: Array, proved: boo
     if len(limiting) > _MOST_NAMED:
         names += f" and {len(limiting) - _MOST_NAMED} more"
     asked = f"min_se={floors[0]:.6g}" if are_equal else f"these floors (up to {floors.max():.6g})"
-    if proved:
+    if not cause and problem.model.can_retune:
+        proved = False
+        verdict = f"no allocation was found that meets {asked} (no proof, as other combiners may do: try retune)"
+    elif proved:
         verdict = f"no allocation meets {asked}"
     else:
         verdict = f"no allocation was found that meets {asked} (under LSFD, no proof)"

@@ -18,7 +18,7 @@ class MissingDependencyError(InputError, ImportError):
 
 
 class InfeasibleError(Exception):
-    """No allocation meets the SE floors. That is ``proved``, except where LSFD or a design search leaves no proof.
+    """No allocation meets the SE floors. That is ``proved``, unless LSFD, retuning or a design might.
 
     ``best_min_se`` is the highest floor, in bit/s/Hz, that all UEs can share. ``limiting_ues`` are those that
     hold it down, the worst first, counted with the downlink first.

@@ -29,14 +29,15 @@ def test_newton_agrees_with_sca(seed, objective):
 
 
 @pytest.mark.parametrize("seed", [1, 3, 4])
-def test_a_floor_just_above_the_max_min_is_proved_infeasible(seed):
+def test_a_floor_just_above_the_max_min_is_infeasible_and_proved_so_unless_combiners_can_be_retuned(seed):
     net = spatial_network(seed)
     best = fd.max_min_se(net).metrics.min_se
     assert fd.max_min_se(net, method="socp").metrics.min_se == pytest.approx(best, rel=1e-5)
     assert_within_constraints(net, fd.maximize_wsee(net, min_se=0.999 * best), 0.999 * best)
     with pytest.raises(fd.InfeasibleError) as raised:
         fd.maximize_wsee(net, min_se=1.001 * best)
-    assert raised.value.proved and raised.value.best_min_se == pytest.approx(best, rel=1e-5)
+    assert raised.value.proved == (net.params.processing == "mr") != ("retune" in str(raised.value))
+    assert raised.value.best_min_se == pytest.approx(best, rel=1e-5)
 
 
 def test_each_central_ap_keeps_its_budget_and_the_busiest_uses_it():

@@ -29,6 +29,7 @@ class SinrModel:
     data_fraction: float
     bandwidth_hz: float
     shared_errors: SharedErrors | None = None  # which cap the downlink's SINRs
+    can_retune: bool = False  # whether other combiners might give SINRs that these cannot
 
     def __post_init__(self) -> None:
         frozen(self.fixed_power_w)

@@ -72,9 +72,8 @@ def _solved(net: Network, solution: Solution) -> Record:
 def design(gains: Gains, params: Params, options: Record) -> Record:
     found = design_network(gains, params, **options)
     net, totals = found.network, {name: value for name, value in design_record(found).items() if value is not None}
-    return (
-        _solved(net, found.solution) | totals | {"history": found.history, "bits": net.params.spread("bits", net.n_aps)}
-    )
+    bits = None if net.params.bits is None else net.params.spread("bits", net.n_aps)
+    return _solved(net, found.solution) | totals | {"history": found.history, "bits": bits}
 
 
 def compute(command: str, net: Network, allocation: Allocation | None, options: Record, seed: int) -> Record:

@@ -59,6 +59,8 @@ class _Call:
         for setting, argument in DESIGN_SETTINGS.items() if designing else ():
             if setting in options and argument not in options:
                 options[argument] = options.pop(setting)
+        if designing and options.get("bits", 0) is None:  # [] is a perfect fronthaul, and not the default
+            options["bits"] = [None]
         choices = DESIGN_CHOICES if designing else CHOICES
         for name in options:
             require_known("option", name, dict.fromkeys((*SETTINGS, *READING_OPTIONS, *choices, "seed", *own)))

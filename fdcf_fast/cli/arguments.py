@@ -156,7 +156,7 @@ def build_parser() -> argparse.ArgumentParser:
     add(
         "--bits",
         "--design-bits",
-        type=parse_value,
+        type=lambda text: parse_value(f"[{text}]"),  # a list, so that `perfect` alone is not taken for the default
         metavar="B,...",
         help="the widths allowed; --set bits= is the paper's width",
     )

@@ -113,20 +113,25 @@ def _against_the_paper(design: Design) -> str:
     )
 
 
+def _describe_widths(net: Network) -> str:
+    if net.params.bits is None:
+        return "a perfect fronthaul"
+    widths = Counter(net.params.spread("bits", net.n_aps)[net.ap_modes > 0].astype(int).tolist())
+    return ", ".join(f"{n} AP{'s' * (n > 1)} at {bits} bit{'s' * (bits > 1)}" for bits, n in sorted(widths.items()))
+
+
 def describe_design(design: Design) -> str:
     """The gain over the paper's optimum and its cost, what was chosen, and how."""
     net, solution = design.network, design.solution
     modes = dict(zip(MODES, np.bincount(net.ap_modes, minlength=len(MODES)), strict=True))
     awake = ", ".join(f"{count} {mode}" for mode, count in modes.items() if count and mode != "asleep")
-    widths = Counter(net.params.spread("bits", net.n_aps)[net.ap_modes > 0].astype(int).tolist())
-    by_width = (f"{n} AP{'s' * (n > 1)} at {bits} bit{'s' * (bits > 1)}" for bits, n in sorted(widths.items()))
     if modes["asleep"] and net.params.idle_power_share == 1:
         awake += " (the rest still draw full power; see idle_power_share)"
     return (
         f"{_against_the_paper(design)}\n"
         f"APs awake     {net.n_aps - modes['asleep']} of {net.n_aps}: {awake}\n"
         f"Links         {net.serves_dl.sum()} downlink and {net.serves_ul.sum()} uplink, of {net.n_aps * net.n_ues}\n"
-        f"Widths        {', '.join(by_width)}\n"
+        f"Widths        {_describe_widths(net)}\n"
         f"Search        local, with {design.solves} solves; the last ended {solution.status}\n"
         f"Time          {solution.seconds:.3g} s, with the loading of kernels"
     )

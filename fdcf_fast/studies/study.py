@@ -45,6 +45,10 @@ class Point(NamedTuple):
     def design_options(self) -> dict[str, Any]:
         return {argument: self.settings[name] for name, argument in DESIGN_SETTINGS.items() if name in self.settings}
 
+    @property
+    def designs_on_a_perfect_fronthaul(self) -> bool:
+        return self.params.bits is None and self.settings.get("design_bits") is None
+
     def choices(self, drop: Drop) -> dict[str, Any]:
         return untouched(drop.choices, [name for name in RULE_NAMES if name in self.settings]) if drop.choices else {}
 
@@ -294,6 +298,8 @@ class Study:
     def _unused(self, scheme: str | UserFunction) -> list[str]:
         drawing = self.generator.takes if self.generator else ()
         names = [name for name in self._swept[0] if name not in drawing]
+        if scheme == "design" and any(point.designs_on_a_perfect_fronthaul for point in self.points.values()):
+            names = [name for name in names if name != "bits"]
         if isinstance(scheme, str):
             return unused_by(scheme, names)
         return [name for name in names if name not in (*COMMON_SETTINGS, *scheme.takes)]

@@ -7,6 +7,7 @@ import pytest
 
 import fdcf_fast as fd
 from benchmarks.peers.wide import Wide
+from fdcf_fast.cli.main import main
 from fdcf_fast.optimize.design.bits import wsee_ceilings
 from tests.optimize.enumeration import EXACT, SEEDS, STORED, WIDTHS, best_by_enumeration, tiny
 from tests.support import assert_feasible, network, wide_network
@@ -149,3 +150,23 @@ def test_an_ap_with_no_gains_draws_no_warning(weights, min_se):
     params = fd.Params(uplink_weights=weights, idle_power_share=1 if min_se == 0 else 0.1)
     design = fd.design_network(gains, params, min_se=min_se)
     assert design.solution.metrics.wsee > design.paper.metrics.wsee and not design.solution.allocation.eta[0].any()
+
+
+@pytest.mark.parametrize("duplex", ["full", "half"])
+def test_a_perfect_fronthaul_stays_perfect_unless_bits_says_otherwise(duplex):
+    net = network(16, 4, 4, bits=None, idle_power_share=0.1, downlink_distortion="exact")
+    design = fd.design_network(net.gains, net.params, duplex=duplex)
+    assert_sound(design)
+    assert design.network.params.bits is None and (design.network.ap_modes == 0).any()
+    assert design.solution.metrics.wsee > 1.1 * design.paper.metrics.wsee
+    assert fd.design_network(net.gains, net.params, duplex=duplex, bits=[3]).network.params.bits == 3
+    among = fd.design_network(net.gains, net.params.replace(bits=2), duplex=duplex, bits=[2, None])
+    assert among.network.params.bits is None and among.history[-1] == pytest.approx(design.history[-1], rel=0.02)
+
+
+def test_sweeps_and_the_command_line_design_on_a_perfect_fronthaul(capsys):
+    study = {"n_aps": 8, "n_dl": 2, "n_ul": 2, "side_km": 0.3, "max_solves": 12}
+    table = fd.sweep({"bits": [2, None]}, drops=1, seed=0, schemes=["design"], **study)
+    assert table.bits.tolist() == [2, "perfect"] and table.wsee[1] > table.wsee[0]
+    assert main(["design", "--aps", "8", "--side-km", "0.3", "--bits", "perfect", "--max-solves", "12"]) == 0
+    assert "a perfect fronthaul" in capsys.readouterr().out

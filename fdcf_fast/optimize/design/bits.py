@@ -6,25 +6,27 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...model.channels.direction import Direction
 from ...model.network import Network
 from ...model.setup.clusters import wanted_links
 from ...model.setup.frame import describe_frame
-from ...model.setup.params import DEFAULT_PARAMS, MAX_BITS, Params
+from ...model.setup.params import DEFAULT_PARAMS, MAX_BITS, Params, none_from_text
 from ...model.setup.power import fixed_power
 from ...model.site.gains import Gains
-from ...support.checks import real_array, require_type, whole_number
+from ...support.checks import require_type, whole_number
 from ...support.errors import FronthaulError, InfeasibleError, InputError
 from ...support.notices import says_each_once
 from ..maximize import checked_options, maximize_wsee
 from ..solution import Solution
 
+PERFECT = 0  # the width that stands for a perfect fronthaul
 _WIDEST_CENTRAL = 12  # its distortion is 62 dB down
 
 
 class BitTrial(NamedTuple):
     """One width's outcome. ``status`` is the ``Solution``'s, ``"infeasible"`` or ``"no_fronthaul"``."""
 
-    bits: int
+    bits: int | None
     status: str
     wsee: float | None = None
     sum_se: float | None = None
@@ -34,24 +36,31 @@ class BitTrial(NamedTuple):
 class BitChoice(NamedTuple):
     """The best width, with its network and solution, and every width that was tried."""
 
-    bits: int
+    bits: int | None
     network: Network
     solution: Solution
     table: list[BitTrial]
 
 
-def listed_widths(bits: ArrayLike) -> list[int]:
-    widths = [whole_number("bits", width, 1, MAX_BITS) for width in np.unique(real_array("bits", bits)).tolist()]
+def listed_widths(bits: Any) -> list[int]:
+    """In order. None, ``"perfect"`` or infinity become ``PERFECT``."""
+    entries = none_from_text(np.array(bits, dtype=object).ravel().tolist())
+    widths = {PERFECT if width in (None, np.inf) else whole_number("bits", width, 1, MAX_BITS) for width in entries}
     if not widths:
         raise InputError("bits is empty; give at least one width")
-    return widths
+    return sorted(widths)
 
 
-def checked_widths(gains: Gains, params: Params, bits: ArrayLike | None) -> list[int]:
+def checked_widths(gains: Gains, params: Params, bits: Any) -> list[int]:
     """The widths in ``bits``, in order; by default, all at which the paper's selection serves every UE."""
     require_type("gains", gains, Gains)
     require_type("params", params, Params)
     return list(_widths_with_room(gains, params)) if bits is None else listed_widths(bits)
+
+
+def _wanted_per_ap(params: Params, ideal: Direction) -> np.ndarray:
+    wanted = wanted_links(params.clusters, ideal.beta, ideal.pilot_of)
+    return (ideal.serves if wanted is None else ideal.serves & wanted).sum(axis=1)
 
 
 def wsee_ceilings(ideal: Network, params: Params, widths: list[int], weights: ArrayLike | None) -> Iterator[float]:
@@ -64,11 +73,7 @@ def wsee_ceilings(ideal: Network, params: Params, widths: list[int], weights: Ar
     downlink = (ideal.terms.downlink.signal**2 / (own_variance + 1 / ideal.n_aps)).sum(axis=0)
     se = ideal.se_per_nat * np.log1p(np.append(downlink, stages.receiver.sinr_ceilings()))
     rates = params.bandwidth_hz * ideal.checked_weights(weights) * se
-    wanted = [wanted_links(params.clusters, direction.beta, direction.pilot_of) for direction in (dl, ul)]
-    counts = [
-        len(direction.pilot_of) if links is None else links.sum(axis=1)
-        for direction, links in zip((dl, ul), wanted, strict=True)
-    ]
+    counts = [_wanted_per_ap(params, dl), _wanted_per_ap(params, ul)]
     one_bit = describe_frame(params.replace(bits=1), ideal.n_aps, ideal.n_dl, ideal.n_ul).fronthaul
     for width in widths:
         fronthaul = one_bit._replace(ue_rate_bps=width * one_bit.ue_rate_bps)
@@ -114,7 +119,7 @@ def choose_bits(
     best: BitChoice | None = None
     refusals: list[InputError] = []
     proved = True
-    for width in widths:
+    for width in (None if width == PERFECT else width for width in widths):
         try:
             net = Network(gains, params.replace(bits=width))
             solution = maximize_wsee(net, min_se=min_se, weights=weights, **options)
@@ -133,9 +138,9 @@ def choose_bits(
     floors = [(row.best_min_se, row.bits) for row in table if row.best_min_se is not None]
     if not floors:
         raise refusals[0]
-    floor, width = max(floors)
+    floor, width = max(floors, key=lambda pair: pair[0])
     raise InfeasibleError(
-        f"no width meets the floors; the most that all UEs can share is {floor:.6g} bit/s/Hz, with {width} bits",
+        f"no width meets the floors; the most that all UEs can share is {floor:.6g} bit/s/Hz, with bits={width}",
         floor,
         proved,
     )

@@ -22,7 +22,7 @@ from ..conic.solvers import Solvers
 from ..maximize import OPTIONS, checked_options, maximize
 from ..maxmin import best_shared_se
 from ..solution import Solution
-from .bits import checked_widths, listed_widths, wsee_ceilings
+from .bits import PERFECT, checked_widths, listed_widths, wsee_ceilings
 from .moves import Move, Mover
 from .prices import price_links
 from .space import Plan, Space, Trial
@@ -148,11 +148,12 @@ class _Search:
                 self._require_a_solve()
                 with contextlib.suppress(FronthaulError):
                     self.solve_in_full(
-                        Network(space.gains, space.params.replace(bits=width), **space.given), allowed=True
+                        Network(space.gains, space.params.replace(bits=width or None), **space.given), allowed=True
                     )
         if self.finished and not (self.best and self.best.feasible and self.best.value >= self.finished[0]):
             net = self.finished[1]
-            nearest = np.searchsorted(space.widths, net.params.spread("bits", net.n_aps), side="right") - 1
+            bits = np.broadcast_to(net.params.bits or PERFECT, net.n_aps)
+            nearest = np.searchsorted(space.widths, bits, side="right") - 1
             self.attempt(Plan(nearest, np.hstack([net.serves_dl, net.serves_ul])))
 
     def _take(self, move: Move) -> bool:
@@ -192,7 +193,7 @@ def _explore(search: _Search, widths: list[int], effort: int, limited: bool) -> 
     with contextlib.suppress(_OutOfSolves):
         search.scan_uniform()
         if not search.space.half_duplex:
-            search.check_papers_selection(widths, search.space.params.bits)
+            search.check_papers_selection(widths, search.space.params.bits or PERFECT)
         if not limited:
             search.most_solves = min(search.most_solves, search.solves + 5 * effort)
         search.descend(effort)
@@ -265,11 +266,15 @@ def design_network(
             "with central=True the fronthaul carries antennas, not links, so use choose_bits for its width"
         )
     searched = widths if bits is not None else list(range(1, _WIDEST_BY_DEFAULT + 1))
+    # On the same links, a perfect fronthaul beats any width: it distorts nothing, and draws no power for traffic.
+    perfect = params.bits is None if bits is None else PERFECT in widths
+    if perfect:
+        widths = searched = [PERFECT]
     both_ways = bool(gains.n_dl and gains.n_ul)
     space = Space(gains, params, searched, duplex == "half" and both_ways, objective, min_se, weights, given)
     if space.slots[0].sum() < space.ideal.n_ues:
         space.fronthauls[0].require_room(gains.n_dl, gains.n_ul)
-    if gains.n_dl and space.ideal.stages.radio.as_printed:
+    if gains.n_dl and space.ideal.stages.radio.as_printed and not perfect:
         warn(
             "Theorem 1 as printed overstates the downlink with few bits and few APs, and a search favours just those; "
             'set downlink_distortion="exact"',
@@ -283,7 +288,7 @@ def design_network(
     with progress_bar(progress, None, "solves") as advance:
         search, paper = _Search(space, most_solves, options, advance), None
         with contextlib.suppress(FronthaulError):
-            allowed = not space.half_duplex and params.bits is not None and set(np.ravel(params.bits)) <= set(widths)
+            allowed = not space.half_duplex and set(np.ravel(params.bits or PERFECT)) <= set(widths)
             paper = search.solve_in_full(Network(gains, params, **space.given), allowed=allowed)
         search.paper_solves, limited = search.solves, max_solves is not None
         _explore(search, widths if objective == "wsee" else searched, effort, limited)

@@ -47,6 +47,8 @@ class Trial(NamedTuple):
 
 
 class Space:
+    """``widths`` are those that an AP may have. They are ``[0]`` on a perfect fronthaul."""
+
     def __init__(
         self,
         gains: Gains,
@@ -70,7 +72,7 @@ class Space:
         per_ue("min_se", min_se, gains.n_dl, gains.n_ul)
         self.given = {**given, "pilot_of_dl": self.ideal.pilot_of_dl, "pilot_of_ul": self.ideal.pilot_of_ul}
         self.fronthauls = [
-            describe_frame(params.replace(bits=width), gains.n_aps, gains.n_dl, gains.n_ul).fronthaul
+            describe_frame(params.replace(bits=width or None), gains.n_aps, gains.n_dl, gains.n_ul).fronthaul
             for width in widths
         ]
         self.quantizers = np.array([[fronthaul.a[:1], fronthaul.b[:1]] for fronthaul in self.fronthauls]).swapaxes(0, 1)
@@ -118,7 +120,7 @@ class Space:
 
     def network(self, plan: Plan) -> Network:
         bits, n_dl = self.widths[plan.width], self.gains.n_dl
-        params = self.params.replace(bits=bits if bits.min() < bits.max() else bits[0])
+        params = self.params.replace(bits=bits if bits.min() < bits.max() else bits[0] or None)
         serves_dl, serves_ul = plan.serves[:, :n_dl].copy(), plan.serves[:, n_dl:].copy()
         return Network._from_stages(relinked(self.ideal.stages, params, serves_dl, serves_ul))
 

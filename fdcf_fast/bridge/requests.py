@@ -105,6 +105,8 @@ class _Call:
             if weighs_wsee and "weights" in result:
                 options.setdefault("weights", result["weights"].ravel())
         net = Network(gains, params, seed=seed, **(choices | self.choices))
+        if given and not self.inherit:
+            values.check_made_with(net, given)
         return commands.compute(self.command, net, values.allocation(net, given) if given else None, options, self.seed)
 
 

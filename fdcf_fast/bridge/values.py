@@ -18,7 +18,8 @@ from ..model.setup.params import PER_DEVICE, Params, none_from_text
 from ..model.sinr.allocation import Allocation
 from ..model.site.gains import Gains
 from ..support.checks import real_view
-from ..support.errors import InputError
+from ..support.errors import InputError, ModelWarning
+from ..support.notices import warn
 
 
 def structs(array: np.ndarray) -> list[Record]:
@@ -100,3 +101,23 @@ def check_inherited(gains: Gains, result: Record) -> None:
         powers, saved = allocation(net, result), np.concatenate([part.ravel() for part in sinr])
         if powers.eta.ndim == 2 and len(saved) == net.n_ues:
             check_belongs(net, powers, saved)
+
+
+def check_made_with(net: Network, result: Record) -> None:
+    """Warn if a result, whose network is not to be kept, was made on another one than the call describes."""
+    if "params" not in result or len(structs(result["params"])) != 1:
+        return
+    params, choices = inherited(result, {})
+    differing = [f"{name}={getattr(params, name)!r:.30}" for name in differences(params, net.params)]
+    if not differing and params.scheme.is_sampled and inherited_seed(result) != net.seed:
+        differing = [f"seed={inherited_seed(result)}"]
+    if not differing:
+        ours = net.choices()
+        differing = [f"other {name}" for name in choices if not np.array_equal(choices[name], ours.get(name, ()))]
+    if differing:
+        warn(
+            f"the result was made with {', '.join(differing)}, which this call does not have. Pass 'inherit', true to "
+            "use its network, or 'inherit', false to judge it on this one",
+            ModelWarning,
+            "not inherited",
+        )

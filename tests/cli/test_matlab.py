@@ -172,3 +172,16 @@ def test_large_requests_and_replies_go_in_parts_with_the_same_results(run):
 def test_a_copy_of_the_first_releases_binding_still_works(run, tmp_path):
     found = run("r = fdcf.evaluate(g)", BINDING=str(CASES / "version_1" / "matlab"))
     assert found["r"]["wsee"] == pytest.approx(EXPECTED["paper.mat"]["epa1_wsee"])
+
+
+@pytest.mark.slow
+def test_a_result_made_with_other_parameters_draws_a_warning_unless_inherit_is_given(octave, tmp_path):
+    code = """g = fdcf.drop(8, 3, 2, 'seed', 1, 'side_km', 0.4); o = {'processing', 'mmse', 'pilots_dl', 2};
+    r = fdcf.optimize(g, o{:});
+    calls = {{}, {'inherit', true}, {'inherit', false}, o, [o, {'seed', 3}], [o, {'pilot_of_dl', [2 2 1]}]};
+    for i = 1:numel(calls)
+        lastwarn('', ''); m = fdcf.evaluate(g, r, calls{i}{:}); [~, id] = lastwarn();
+        printf('%d', strcmp(id, 'fdcf:model'));
+    end
+    d = fdcf.design(g, 'bits', [], 'max_solves', 10); printf(' %d', isempty(d.params.bits));"""
+    assert octave(code, tmp_path) == "100011 1"

@@ -8,7 +8,7 @@ function d = design(g, varargin)
 %
 %   Options are the parameters, 'min_se', 'weights' and 'errors', and:
 %     'objective'    'wsee', 'gee', 'sum_se' or 'power'
-%     'bits'         the widths allowed (1:8)
+%     'bits'         the widths allowed (1:8); [] or Inf is a perfect fronthaul
 %     'paper_bits'   the width of the paper's optimum (2)
 %     'duplex'       'full', or 'half' if no AP may both send and receive
 %     'max_solves'   a limit on the search

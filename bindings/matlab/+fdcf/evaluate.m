@@ -10,7 +10,8 @@ function m = evaluate(g, varargin)
 %   Options are the parameters, such as 'bits', 3 or 'p_dbm', 20, and:
 %     'weights'   one per UE, downlink first; 1/K each by default
 %     'scheme'    'epa1', 'epa2', 'fpc' or 'rpa' (with 'seed'), in place of R
-%     'inherit'   true: take the parameters, serving sets and weights from R
+%     'inherit'   true: take the parameters, serving sets and weights from R.
+%                 Without it, an R made with other parameters draws a warning
 %
 %   G may be a struct array, as for FDCF.OPTIMIZE, with one R or one each.
 %

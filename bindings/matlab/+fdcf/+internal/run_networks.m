@@ -30,6 +30,9 @@ if isstruct(allocations) || ~isempty(allocations)
     end
     if isfield(options, 'inherit') && isequal(options.inherit, true)
         allocations = only(allocations, [{'eta'; 'theta'; 'params'; 'weights'; 'seed'; 'sinr_dl'; 'sinr_ul'; 'tuning'}; choices]);
+    elseif ~isfield(options, 'inherit') && ~strcmp(command, 'optimize')
+        % Python warns if these are not the parameters of the call.
+        allocations = only(allocations, [{'eta'; 'theta'; 'params'; 'seed'}; choices]);
     else
         allocations = keep_fields(allocations, {'eta', 'theta'});
     end

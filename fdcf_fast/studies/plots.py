@@ -1,6 +1,7 @@
 """Plots sized for one column of a paper. Each draws on ``ax``, or on a new figure, and returns the axes."""
 
 from collections.abc import Iterator, Mapping
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from ..optimize.design.search import Design
 from ..optimize.solution import Solution
 from ..support.checks import require_known, require_type, whole_number
 from ..support.errors import InputError, import_for_studies
-from .labels import LABELS, SCHEME_NAMES, label_of, setting_text, shown
+from .labels import LABELS, SCHEME_NAMES, label_of, setting_text, shown_setting
 from .summary import VALUES, distinct_rows, summarize, swept_columns, ue_rows
 
 if TYPE_CHECKING:
@@ -73,18 +74,45 @@ def _moves_with(summary: "DataFrame", name: str, x: str) -> bool:
     return bool(both_or_neither and len(pairs) == pairs[x].nunique() == pairs[name].nunique() > 1)
 
 
-def _x_axis(summary: "DataFrame", x: str, companions: list[str], ax: Any) -> dict[Any, float]:
-    """Mark the axis, and return where each value of x lies."""
+def _places(values: Any) -> tuple[dict[Any, float], bool]:
+    """Where each value lies on the axis, and whether a line may join them.
+
+    None, which shows as a word, is the limit of a numeric setting: a perfect fronthaul, or uncorrelated fading.
+    """
+    numbers = sorted(value for value in values if isinstance(value, Real) and not isinstance(value, bool))
+    others = [value for value in values if value not in numbers]
+    if not numbers or others not in ([], ["perfect"], ["default"]):
+        return {value: float(index) for index, value in enumerate(values)}, False
+    places: dict[Any, float] = {value: float(value) for value in numbers}
+    if others:
+        first, last = places[numbers[0]], places[numbers[-1]]
+        places[others[0]] = last + max((last - first) / 4, 1.0)
+    return places, True
+
+
+def _x_axis(summary: "DataFrame", x: str, companions: list[str], ax: Any) -> tuple[dict[Any, float], bool]:
+    """Mark the axis, and return ``_places``."""
     steps = summary.dropna(subset=[x, *companions]).drop_duplicates(x)
-    numeric = summary[x].dtype.kind in "if"
-    values = summary[x].dropna().unique()
-    places = {value: float(value if numeric else index) for index, value in enumerate(values)}
-    if not numeric or (companions and len(steps) < 9 and not steps[companions].eq(steps[x], axis=0).all(axis=None)):
-        texts = ["\n".join(map(shown, step)) for step in steps[[x, *companions]].itertuples(index=False)]
+    places, is_ordered = _places(summary[x].dropna().unique().tolist())
+    at = np.sort(list(places.values()))
+    has_own_companions = companions and len(steps) < 9 and not steps[companions].eq(steps[x], axis=0).all(axis=None)
+    is_numeric = summary[x].dtype.kind in "if"
+    is_wide = is_numeric and at[0] > 0 and at[-1] >= 100 * at[0]
+    if is_wide:
+        ax.set_xscale("log")
+    if not is_numeric or has_own_companions:
+        rows = steps[[x, *companions]].itertuples(index=False)
+        texts = ["\n".join(map(shown_setting, [x, *companions], row)) for row in rows]
         ax.set_xticks([places[value] for value in steps[x]], map(_literal, texts))
-    elif len(places) < 9 and all(place.is_integer() for place in places.values()):
-        ax.set_xticks(list(places.values()))
-    return places
+        return places, is_ordered
+    gaps = np.diff(np.log(at) if is_wide else at)
+    if len(at) < 9 and (at == at.round()).all() and (gaps >= gaps.sum() / 17).all():
+        ax.set_xticks(at)
+        ax.set_xticks([], minor=True)
+        ax.xaxis.set_major_formatter("{x:g}")
+    if abs(at).max() >= 1e5:  # 10 M in place of 1e7
+        ax.xaxis.set_major_formatter(import_for_studies("matplotlib.ticker").EngFormatter())
+    return places, is_ordered
 
 
 def draw_band(ax: Any, x: Any, curve: "DataFrame", y: str, label: str, look: Mapping[str, Any]) -> None:
@@ -105,6 +133,25 @@ def draw_band(ax: Any, x: Any, curve: "DataFrame", y: str, label: str, look: Map
             ax.set_title("%: drops left out as infeasible or failed", loc="right", size=7, color="0.35")
 
 
+def _separate_marks(ax: Any) -> None:
+    """Lift each mark until it covers no earlier one."""
+    taken: list[Any] = []
+    for mark in ax.texts:
+        while any(mark.get_window_extent().overlaps(box) for box in taken):
+            mark.set_y(mark.get_position()[1] + 2)
+        taken.append(mark.get_window_extent().padded(1))
+
+
+def _mention_undrawn(ax: Any, labels: list[str]) -> None:
+    """A curve without a single point has no place in the legend."""
+    if labels:
+        listed = "; ".join(labels)
+        if len(listed) > 50:
+            listed = f"{len(labels)} of the curves"
+        marks = ax.get_title(loc="right")
+        ax.set_title(f"{marks}\nNo result for {listed}".strip(), loc="right", size=7, color="0.35")
+
+
 def plot_sweep(
     table: "DataFrame", x: str | None = None, y: str = "wsee", *, paired: bool = False, ax: Any = None
 ) -> Any:
@@ -119,18 +166,25 @@ def plot_sweep(
     if summary[x].isna().all():
         raise InputError(f"no scheme in the table uses {x}")
     companions = [name for name in swept if name != x and _moves_with(summary, name, x)]
-    places = _x_axis(summary, x, companions, ax)
-    # Categories have nothing between them, so their points are not joined.
-    joined = {} if summary[x].dtype.kind in "if" else {"linestyle": "none"}
+    places, is_ordered = _x_axis(summary, x, companions, ax)
+    joined = {} if is_ordered else {"linestyle": "none"}  # categories have nothing between them
+    undrawn = []
     for index, (label, curve) in enumerate(_curves(summary, [n for n in swept if n not in (x, *companions)])):
-        if curve[x].isna().all():  # it does not use x, so it is level
+        if curve[y].isna().all():
+            undrawn.append(label)
+        elif curve[x].isna().all():  # it does not use x, so it is level
             at, curve = np.array([min(places.values()), max(places.values())]), curve.iloc[[0, 0]]
             draw_band(ax, at, curve, y, label, style(index) | {"marker": ""})
         else:
+            curve = curve[curve[x].notna()]
             at = np.array([places[value] for value in curve[x]])
             draw_band(ax, np.sort(at), curve.iloc[np.argsort(at)], y, label, style(index) | joined)
+    _mention_undrawn(ax, undrawn)
     ax.margins(y=0.1)
-    _clear_the_curves(dress(ax, _literal(" / ".join(map(label_of, [x, *companions]))), LABELS[y]))
+    dress(ax, _literal(" / ".join(map(label_of, [x, *companions]))), LABELS[y])
+    if ax.get_legend():
+        _clear_the_curves(ax)
+        _separate_marks(ax)
     return ax
 
 
@@ -144,11 +198,16 @@ def plot_se_cdf(table: "DataFrame", *, direction: str | None = None, ergodic: bo
         rows = rows[rows["direction"] == direction]
     ax, swept = _axes(ax), swept_columns(table)
     rates = dict(_curves(rows.merge(table[[*swept, "scheme"]].drop_duplicates(), how="right"), swept))
+    undrawn = []
     for index, (label, drops) in enumerate(_curves(distinct_rows(table), swept)):
         se, missing = np.sort(rates[label][column].dropna()), drops["wsee"].isna().mean()
+        if not len(se):
+            undrawn.append(label)
+            continue
         note = f" ({missing:.1%} of drops left out)" if missing else ""
         look = {**style(index), "marker": None}
-        ax.step(se, np.arange(1, len(se) + 1) / max(len(se), 1), where="post", label=label + note, **look)
+        ax.step(se, np.arange(1, len(se) + 1) / len(se), where="post", label=label + note, **look)
+    _mention_undrawn(ax, undrawn)
     ax.set(xlim=(0, None), ylim=(0, 1))
     return dress(ax, f"{'Ergodic ' * ergodic}SE per UE (bit/s/Hz)", "Share of UEs", loc="lower right")
 

@@ -48,7 +48,7 @@ def test_the_helpers_plot_the_data():
     ax.figure.canvas.draw()  # an awkward label is drawn as text
     assert len(ax.get_legend().texts) == 1
     steps = fd.plot_se_cdf(table, direction="ul").lines[0]
-    np.testing.assert_array_equal(steps.get_xdata(), np.sort(table[:3].filter(like="se_ul"), axis=None))
+    np.testing.assert_array_equal(steps.get_xdata(), np.sort(table[:3].filter(regex="^se_ul"), axis=None))
 
     net = network(fronthaul_bps=2e6, side_km=1)
     solution = fd.maximize_wsee(net, min_se=0)

@@ -105,3 +105,31 @@ def test_local_and_central_share_a_grid_and_no_row_carries_what_did_not_apply(tm
     ):
         with pytest.raises(fd.InputError, match="is for|no meaning"):
             fd.sweep({"bits": [2]}, drops=1, seed=0, **sizes, **settings)
+
+
+TINY = {"drops": 2, "seed": 0, "n_aps": 8, "n_dl": 2, "n_ul": 2, "side_km": 0.3}
+
+
+def overprinted(texts):
+    boxes = [text.get_window_extent() for text in texts if text.get_text()]
+    return any(box.overlaps(other) for index, box in enumerate(boxes) for other in boxes[:index])
+
+
+def test_a_wide_axis_is_logarithmic_and_its_ticks_are_apart():
+    ax = fd.plot_sweep(fd.sweep({"fronthaul_bps": [1e7, 2e7, 1e8, 1e9]}, **TINY))
+    ticks = ax.get_xticklabels()
+    assert [tick.get_text() for tick in ticks] == ["10 M", "20 M", "100 M", "1 G"] and not overprinted(ticks)
+
+
+def test_none_keeps_the_lines_and_has_a_name():
+    ax = fd.plot_sweep(fd.sweep({"bits": [None, 1, 2], "angular_spread_deg": [None, 10]}, **TINY))
+    assert [tick.get_text() for tick in ax.get_xticklabels()] == ["perfect", "1", "2"]
+    assert ax.lines[0].get_linestyle() == "-" and ax.lines[0].get_xdata().tolist() == [1, 2, 3]
+    assert legend(ax) == ["Angular spread: uncorrelated", "Angular spread: 10°"]
+
+
+def test_legends_list_what_is_drawn_and_marks_are_apart():
+    table = fd.sweep({"min_se": [20, 30]}, schemes=["opa", "epa1"], per_ue=True, **TINY)
+    assert legend(fd.plot_sweep(table)) == ["EPA 1"] and len(legend(fd.plot_se_cdf(table))) == 2
+    ax = fd.plot_sweep(fd.sweep({"min_se": [0, 30]}, schemes=["opa", "gee", "sum_se"], **TINY))
+    assert len(ax.texts) == 3 and not overprinted(ax.texts)

@@ -25,8 +25,7 @@ def equal_power(net: ModelLike, kind: int = 1) -> Allocation:
     load_per_eta = model.terms.load_per_eta
     served = load_per_eta > 0
     if isinstance(model.terms, StreamTerms):
-        busiest_at_one_watt = model.terms.ap_loads(np.ones_like(load_per_eta)).max(initial=0)
-        eta = served / (busiest_at_one_watt or 1.0)
+        eta = model.terms.equal_downlink_powers()
     elif kind == 1:
         eta = reciprocal(load_per_eta.sum(axis=1, keepdims=True)) * served
     else:

@@ -25,6 +25,7 @@ from .setup.power import fixed_power
 from .setup.quantizer import SharedErrors
 from .setup.radio import Radio, describe_radio
 from .setup.schemes import Suppress
+from .sinr.caveats import BeamformedDistortion, Caveat, SamplingNoise
 from .sinr.central import central_terms
 from .sinr.local import local_terms
 from .sinr.model import SinrModel
@@ -135,6 +136,27 @@ def _terms(stages: Stages) -> LinkTerms | StreamTerms:
     )
 
 
+def _central_distortion(stages: Stages, terms: StreamTerms, moments: CentralMoments) -> BeamformedDistortion:
+    """For those who only evaluate, it is also judged here, at equal power."""
+    caveat = BeamformedDistortion(stages.radio, stages.ul.beta, stages.ul.antennas, moments)
+    if stages.tuning is None:
+        eta, theta = terms.equal_downlink_powers(), np.ones(stages.ul.n_ues)
+        shares = terms.shares(eta, theta)
+        sinr = terms.signal**2 * shares / (1 + shares @ terms.coupling)
+        caveat.warn_if_large(terms.ap_loads(eta), theta, sinr[stages.dl.n_ues :], "at full power")
+    return caveat
+
+
+def _caveats(stages: Stages, terms: LinkTerms | StreamTerms) -> tuple[Caveat, ...]:
+    caveats: list[Caveat] = []
+    params, dl, ul = stages.params, stages.moments_of(stages.dl), stages.moments_of(stages.ul)
+    if params.scheme.is_sampled:
+        caveats.append(SamplingNoise(dl, ul, params.moment_draws, params.moment_draws, "Raise moment_draws to"))
+    if isinstance(terms, StreamTerms) and isinstance(ul, CentralMoments) and stages.radio.quantizes and stages.ul.n_ues:
+        caveats.append(_central_distortion(stages, terms, ul))
+    return tuple(caveats)
+
+
 def join(stages: Stages, progress: bool = False) -> Joined:
     """Compute the moments that are missing, and all that follows from the moments."""
     gains, params, radio = stages.gains, stages.params, stages.radio
@@ -161,5 +183,6 @@ def join(stages: Stages, progress: bool = False) -> Joined:
         bandwidth_hz=params.bandwidth_hz,
         shared_errors=None if radio.shared_widths is None else SharedErrors(radio.shared_widths, stages.dl.serves),
         can_retune=params.scheme.is_sampled and gains.n_ul > 0,
+        caveats=_caveats(stages, terms),
     )
     return Joined(stages, frozen(rate), model)

@@ -4,8 +4,11 @@ import time
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import numpy as np
+
 from ..analysis.metrics import Metrics, evaluate
 from ..model.sinr.allocation import Allocation, stream_watts
+from ..model.sinr.caveats import Outcome
 from ..support.checks import Array
 from ..support.errors import ConvergenceWarning
 from ..support.notices import warn
@@ -78,9 +81,14 @@ def finish(problem: Problem, run: Run, history: Array, method: str, solvers: Sol
         message = f"{method} {reason} after {run.steps} iterations; the allocation is feasible but may not be optimal"
         warn(message, ConvergenceWarning)
     allocation = problem.allocation(run.x)
+    metrics = evaluate(problem.model, allocation, weights=problem.weights)
+    if problem.model.caveats:
+        sinr = np.concatenate([metrics.sinr_dl, metrics.sinr_ul])
+        promised = np.full(len(sinr), sinr.min()) if problem.name == "min_se" else problem.task.target
+        problem.model.check_caveats(Outcome(allocation.eta, allocation.theta, sinr, promised))
     return Solution(
         allocation=allocation,
-        metrics=evaluate(problem.model, allocation, weights=problem.weights),
+        metrics=metrics,
         status=run.status,
         objective=problem.name,
         iterations=run.steps,

@@ -54,6 +54,7 @@ class Sums(NamedTuple):
     mean: Array  # v_k' g_k: [shard, k]
     second: Array  # |v_k' g_q|^2: [shard, k, q]
     outer: Array  # v v': [shard, member and link, packed entry], with those off the diagonal doubled
+    squared_norm: Array  # |v_k|^4: [shard, k]
     beams: Array  # v itself, as `put_draws` lays it out, if it has any draws
     sinr: Array  # [shard and its turn, k, draw]
 
@@ -203,7 +204,7 @@ def _add_member(
         central.ues[cluster, own],
         counts[SUPPRESSED] * (len(central.whitening) > 0 and len(central.fronthaul_gain) == 0),
     )
-    signal = noise = nothing(beams)
+    signal = noise = norm = nothing(beams)
     for link in range(counts[LINKS]):
         m = central.ap[first + link]
         pack_outer(beams, at + link * order, order, 2.0, packed, 0)
@@ -213,8 +214,11 @@ def _add_member(
             )
             if len(central.powers):
                 noise += read(packed, i) * central.floor[m, i]
+        for i in range(order):
+            norm += read(packed, i * (order + 1))
         if len(sums.beams):
             put_draws(beams, at + link * order, sums.beams, batch, k, m)
+    sums.squared_norm[shard, k] += total(norm * norm)
     for u in range(n_ues):
         q, gain = central.ues[cluster, u], (nothing(beams), nothing(beams))
         if u < solved and u != own:

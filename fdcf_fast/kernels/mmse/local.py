@@ -41,6 +41,7 @@ class Sums(NamedTuple):
     mean: Array  # v' g: [link, slot, real or imaginary]
     second: Array  # |v' g|^2: [link, q]
     outer: Array  # v v': [AP, k, packed entry], with those off the diagonal doubled
+    norm_variance: Array  # of the sum of |v|^2, from the spread between the lanes' sums: [link]
     beams: Array  # v itself, as `put_draws` lays it out, if it has any draws
 
 
@@ -192,6 +193,11 @@ def _sum_at_ap(estimator: Estimator, local: Local, m: int, first: int, last: int
             sums.mean[link, i // 2, i % 2] += total(read(memory.mean, 2 * b * slots + i))
         for i in range(size):
             sums.outer[m, ues[b], i] += total(read(memory.outer, b * size + i))
+        norms = read(memory.outer, b * size)
+        for i in range(1, order):
+            norms += read(memory.outer, b * size + i * (order + 1))
+        deviations = norms - total(norms) / BATCH
+        sums.norm_variance[link] += total(deviations * deviations) * BATCH / (BATCH - 1)
 
 
 @ThreadedKernel

@@ -111,6 +111,7 @@ class CentralSampler:
             mean=np.zeros((shards, n_ues)),
             second=np.zeros((shards, n_ues, n_ues)),
             outer=np.zeros((shards, central.starts[-1, OUTERS], n_antennas**2)),
+            squared_norm=np.zeros((shards, n_ues)),
             beams=beams,
             sinr=np.zeros((batches_per_call, n_ues, BATCH), self._dtype),
         )
@@ -144,7 +145,9 @@ class CentralSampler:
         outer[self._links] = sums.outer.sum(axis=0) / draws
         power += np.tensordot(outer * fronthaul_gain[:, None, None] ** 2, errors, ([0, 2], [0, 2]))
         moments = normalised_central(mean, power, packed_trace(outer))
-        return moments._replace(norm=moments.norm * reciprocal(self._scale) ** 2)
+        norm_variance = (sums.squared_norm.sum(axis=0) / draws - moments.norm**2).clip(0)
+        norm_error = np.sqrt(norm_variance / draws) * reciprocal(moments.norm)
+        return moments._replace(norm=moments.norm * reciprocal(self._scale) ** 2, norm_error=norm_error)
 
     def form_beams(self, units: np.ndarray, beams: np.ndarray) -> Array:
         """As ``form_local_beams``."""

@@ -47,6 +47,7 @@ def _sample(
         mean=np.zeros((links_per_ap.sum(), copilot_ues.shape[1], 2)),
         second=np.zeros((links_per_ap.sum(), n_ues)),
         outer=np.zeros((n_aps, n_ues, n_antennas**2)),
+        norm_variance=np.zeros(links_per_ap.sum()),
         beams=beams,
     )
 
@@ -98,7 +99,9 @@ def sample_local_moments(design: CombinerDesign, draws: int, advance: Advance) -
     of_estimates.clip(0, out=of_estimates)
     variance = product_traces(sums.outer * (per_norm / draws), packed(design.estimator.error_covariance))
     variance[ap, ue] = of_estimates + variance[ap, ue].clip(0)
-    return LinkMoments(norm * beam_factor**2, real_if_possible(mean), variance, copilot_ues)
+    norm_error = np.zeros(norm.shape)
+    norm_error[ap, ue] = np.sqrt(sums.norm_variance) / draws * per_norm[ap, ue, 0]
+    return LinkMoments(norm * beam_factor**2, real_if_possible(mean), variance, copilot_ues, norm_error)
 
 
 def form_local_beams(design: CombinerDesign, units: np.ndarray, beams: np.ndarray) -> Array:

@@ -77,6 +77,7 @@ class LinkMoments(NamedTuple):
     mean: np.ndarray  # [AP, k, slot], complex unless all are real
     variance: Array  # [AP, k, q]
     copilot_ues: np.ndarray
+    norm_error: Array | None = None  # [AP, k]: the norm's relative standard error, if it was sampled
 
     @property
     def own_mean(self) -> Array:
@@ -113,6 +114,7 @@ class CentralMoments(NamedTuple):
     mean: Array  # [k], for q = k
     power: Array  # [k, q]: the mean square, less the mean's square where q = k
     share: Array  # [AP, k]: the part of the squared norm that falls on the AP
+    norm_error: Array | None = None  # [k]: the norm's relative standard error, if it was sampled
 
 
 LocalMoments = ListenerMoments | LinkMoments

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ...support.checks import Array, counted, frozen, per_ue
 from ...support.errors import InputError
 from ..setup.quantizer import SharedErrors
+from .caveats import Caveat, Outcome
 from .terms import LinkTerms, StreamTerms
 from .tiles import LinkForm, StreamForm
 
@@ -30,6 +31,7 @@ class SinrModel:
     bandwidth_hz: float
     shared_errors: SharedErrors | None = None  # which cap the downlink's SINRs
     can_retune: bool = False  # whether other combiners might give SINRs that these cannot
+    caveats: tuple[Caveat, ...] = ()
 
     def __post_init__(self) -> None:
         frozen(self.fixed_power_w)
@@ -84,6 +86,11 @@ class SinrModel:
         """``[AP, UE]``: the weights at these powers, on beams of norm one. They are for local processing."""
         assert isinstance(self.normal_form, LinkForm)
         return self.normal_form.weights_for(ap_loads, theta)
+
+    def check_caveats(self, outcome: Outcome) -> None:
+        """Warn if the SEs at these powers are likely to be too high."""
+        for caveat in self.caveats:
+            caveat.check(self.terms, self.normal_form, outcome)
 
     def name_of_ue(self, ue: int) -> str:
         return f"downlink UE {counted(ue)}" if ue < self.n_dl else f"uplink UE {counted(ue - self.n_dl)}"

@@ -98,3 +98,8 @@ class StreamTerms:
 
     def budget_loads(self, eta: Array, theta: Array) -> Array:
         return self.shares(eta, theta) @ self.loads.T
+
+    def equal_downlink_powers(self) -> Array:
+        """The ``eta`` that gives all downlink streams one power, the most that the busiest AP allows."""
+        busiest_at_one_watt = self.ap_loads(np.ones_like(self.load_per_eta)).max(initial=0)
+        return (self.load_per_eta > 0) / (busiest_at_one_watt or 1.0)

@@ -7,10 +7,10 @@ import numpy as np
 
 from ..kernels.balance.loop import DONE, PRESSURE, RESIDUAL, balance
 from ..kernels.balance.mixing import ROUNDS, new_mixer
-from ..kernels.balance.uplink import balance_uplink
+from ..kernels.balance.streams import balance_streams
 from ..kernels.barrier.memory import new_point
 from ..kernels.form.lsfd import new_decoder
-from ..kernels.form.passes import pass_cost
+from ..kernels.form.passes import pass_cost, state_shape
 from ..kernels.support.aligned import aligned_empty, aligned_zeros
 from ..kernels.support.simd import TILE
 from ..support.checks import Array
@@ -30,17 +30,15 @@ def _lsfd(problem: Problem) -> Any:
     return None if combining is None else (combining, new_decoder.py_func(combining))
 
 
-def run_uplink(problem: Problem, *, tol: float, max_iter: int) -> Run | None:
-    """For equal targets on an uplink alone. None if it does not converge."""
-    n_lanes = problem.form.slope.size
-    memory = aligned_zeros((3, n_lanes))
+def balance_stream_powers(problem: Problem, *, tol: float, max_iter: int) -> Run:
+    """For equal targets, where each stream has one power. It is ``"converged"`` only with a proof."""
+    form, n_dl = problem.form, problem.model.n_dl
+    memory = aligned_zeros((3, state_shape(form)[1]))
     history = np.empty(max_iter + 1)
-    steps = balance_uplink(problem.form, _lsfd(problem), tol, new_mixer(n_lanes), memory, history)
-    if not steps:
-        return None
-    best_theta = memory[0, : problem.model.n_ues]
-    x = problem.model.normal_form.join(problem.model.terms.load_per_eta, np.sqrt(best_theta))
-    return Run(x, "converged", history[: steps + 1].tolist())
+    steps = balance_streams(form, _lsfd(problem), tol, new_mixer(form.slope.size), memory, history)
+    amplitudes = np.sqrt(memory[0, : form.n_streams])
+    x = problem.model.normal_form.join(amplitudes[None, :n_dl], amplitudes[n_dl:])
+    return Run(x, "converged", history[: steps + 1].tolist()) if steps else Run(x, "max_iter", history.tolist())
 
 
 def run_balance(problem: Problem, x: Array, *, tol: float, max_iter: int) -> Run:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..model.sinr.model import ModelLike, SinrModel
 from ..support.checks import Array, real_number, require_known, whole_number
-from .balance import can_balance, run_balance, run_uplink
+from .balance import balance_stream_powers, can_balance, run_balance
 from .conic.margin import raise_level_by_cones
 from .conic.solvers import Solvers
 from .newton import raise_level
@@ -32,9 +32,10 @@ def _followed_by(run: Run, afresh: Run) -> Run:
 
 
 def _highest_sinr(problem: Problem, method: str, solvers: Solvers, tol: float, max_iter: int) -> tuple[Run, str]:
-    uplink_alone = method == "auto" and not problem.model.n_dl and problem.heard.all()
-    if uplink_alone and (quick := run_uplink(problem, tol=tol, max_iter=min(max_iter, 50))):
-        return quick, "newton"
+    if method == "auto" and problem.form.ap_tiles == 0 and problem.heard.all():
+        quick = balance_stream_powers(problem, tol=tol, max_iter=min(max_iter, 50))
+        if quick.status == "converged":
+            return quick, "newton"
     x = problem.equal_power_start()
     if not problem.heard.any():
         return Run(x, "converged", [0.0]), "newton"

@@ -1,6 +1,6 @@
-"""Max-min on an uplink alone, which needs no prices: divide each power by its SINR, and scale the largest to one.
+"""Max-min where each stream has one power: divide each power by its SINR, and scale all until a budget is full.
 
-With some UE at full power, the optimum lies between the least and the highest SINR. That holds under LSFD too.
+With some budget full, the optimum lies between the least and the highest SINR. That holds under LSFD too.
 """
 
 import math
@@ -10,26 +10,37 @@ import numpy as np
 
 from ..form.lsfd import best_sinrs
 from ..form.passes import Form
-from ..support.jit import Array, inline, kernel
-from ..support.simd import TILE, get, splat, total
+from ..support.jit import Array, borrowing_step, kernel
+from ..support.simd import TILE, add_totals, get, total
 from .mixing import ERROR, ROUNDS, UNKNOWNS, Mixer, mix
 from .rounds import MOST_LOAD
 
 
-@inline
+@borrowing_step
 def _fixed_sinrs(form: Form, theta: Array, out: Array) -> None:
+    """``out`` has room for the limits too. ``theta`` is scaled down if it overloads one."""
+    n_columns, coupling, fullest = form.coupling.shape[1], form.coupling, 1.0
+    out[:] = 0.0
+    for tile in range(len(coupling)):
+        loads, row = get(theta, tile), tile * n_columns
+        for k in range(0, n_columns - 3, 4):
+            first, second = get(coupling, row + k) * loads, get(coupling, row + k + 1) * loads
+            third, fourth = get(coupling, row + k + 2) * loads, get(coupling, row + k + 3) * loads
+            add_totals(out, k, (first, second, third, fourth))
+        for k in range(n_columns & -4, n_columns):
+            out[k] += total(get(coupling, row + k) * loads)
+    for limit in range(form.n_streams, n_columns):
+        fullest = max(fullest, out[limit] / MOST_LOAD)
     for k in range(form.n_streams):
-        heard = splat(0.0)
-        for tile in range(len(form.coupling)):
-            heard += get(form.coupling, tile * form.n_streams + k) * get(theta, tile)
-        out[k] = form.signal[np.uint64(k), np.uint64(k % TILE)] ** 2 * theta[k] / (1.0 + total(heard))
+        out[k] = form.signal[np.uint64(k), np.uint64(k % TILE)] ** 2 * theta[k] / (fullest + out[k])
+        theta[k] /= fullest
 
 
 @kernel
-def balance_uplink(form: Form, lsfd: Any, tol: float, mixer: Mixer, memory: Array, history: Array) -> int:
-    """Return the iterations that it took, or zero if ``history`` ran out. All UEs must be heard.
+def balance_streams(form: Form, lsfd: Any, tol: float, mixer: Mixer, memory: Array, history: Array) -> int:
+    """Return the iterations that it took, or zero if ``history`` ran out. All streams must be heard.
 
-    ``memory`` is [the best ``theta`` or scratch, lane], and starts as zeros.
+    ``memory`` is [the best ``theta`` or scratch, stream or limit], and starts as zeros.
     """
     z, errors, best, theta, sinr = mixer.vectors[UNKNOWNS], mixer.vectors[ERROR], memory[0], memory[1], memory[2]
     n_ues, reached, ceiling = form.n_streams, 0.0, math.inf

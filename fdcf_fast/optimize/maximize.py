@@ -20,7 +20,8 @@ from .feasibility import feasible_start, warm_start
 from .newton import COLD_BARRIER, WARM_BARRIER, run_newton
 from .problem import SAFETY, Problem
 from .solution import MOST_ITERATIONS, NEWTON_ITERATIONS, Run, Solution, finish
-from .starts import quiet_uplink_start, rival_starts
+from .starts import feasible_near, quiet_uplink_start, rival_starts
+from .streams import can_ascend, on_off_pattern, run_ascent
 
 METHODS = ("auto", "newton", "sca")
 _SCA_TOL = 1e-5
@@ -103,6 +104,8 @@ def _climb(problem: Problem, x: Array, barrier: float, solvers: Solvers, options
         return Run(x, "converged", [problem.score(x)]), "sca" if options.method == "sca" else "newton"
     if options.method == "sca":
         return _sca(problem, x, solvers, options, options.max_iter), "sca"
+    if options.method == "auto" and can_ascend(problem):
+        return run_ascent(problem, x, tol=options.tol, max_iter=options.max_iter), "ascent"
     budget = min(options.max_iter, NEWTON_ITERATIONS) if options.method == "auto" else options.max_iter
     run = _newton(problem, x, barrier, options.tol, budget)
     if options.method == "newton" or run.status == "converged" or run.steps == options.max_iter:
@@ -129,6 +132,8 @@ def _first_run(problem: Problem, start: AllocationLike | None, solvers: Solvers,
         # A start that equal power beats is far from any optimum, and keeps the cold barrier.
         if x is not None and problem.score(x) > problem.score(problem.equal_power_start()):
             barrier = WARM_BARRIER
+    elif options.method == "auto" and can_ascend(problem) and not problem.is_flat:
+        return run_ascent(problem, None, tol=options.tol, max_iter=options.max_iter), "ascent"
     elif options.method == "sca" and not options.accelerate:
         x = _paper_start(problem)
     run, method = _climb(problem, feasible_start(problem, solvers) if x is None else x, barrier, solvers, options)
@@ -138,9 +143,29 @@ def _first_run(problem: Problem, start: AllocationLike | None, solvers: Solvers,
     return run._replace(history=[max(given_score, reached) for reached in run.history]), method
 
 
+def _has_on_off_optima(problem: Problem) -> bool:
+    return problem.name == "sum_se" and problem.model.has_plain_streams and not problem.is_flat
+
+
+def _from_on_off_pattern(
+    problem: Problem, run: Run, method: str, solvers: Solvers, options: Options
+) -> tuple[Run, str]:
+    x = feasible_near(problem, on_off_pattern(problem, silent_share=1e-3))
+    if x is not None:
+        rival, rival_method = _climb(problem, x, RIVAL_BARRIER, solvers, options)
+        if _is_better(problem, rival, run):
+            run, method = run.then(rival), rival_method
+    pattern = on_off_pattern(problem, silent_share=0.0)  # an interior point only comes near it
+    if problem.repair(pattern) and problem.score(pattern) > run.history[-1]:
+        run = run._replace(x=pattern, history=[*run.history[:-1], problem.score(pattern)])
+    return run, method
+
+
 def _maximize(problem: Problem, start: AllocationLike | None, options: Options, started: float) -> Solution:
     solvers = Solvers(options.solver)
     run, method = _first_run(problem, start, solvers, options)
+    if start is None and method != "ascent" and _has_on_off_optima(problem):
+        run, method = _from_on_off_pattern(problem, run, method, solvers, options)
     further = options.starts - 1 if options.starts > 1 and not problem.is_flat else 0
     for x in itertools.islice(rival_starts(problem, run.x), further):
         if x is not None:

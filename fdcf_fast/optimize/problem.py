@@ -47,6 +47,8 @@ class Problem:
         self.model = model = as_model(net)
         self.name = objective
         self.objective = OBJECTIVES["sum_se" if objective == "min_se" else objective]
+        if objective in ("wsee", "gee"):
+            model.require_fixed_power(of_every_ue=objective == "wsee")
         self.weights = model.checked_weights(weights)
         self.min_se = per_ue("min_se", min_se, model.n_dl, model.n_ul)
         self.form = model.normal_form.form

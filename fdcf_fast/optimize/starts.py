@@ -13,12 +13,12 @@ from .problem import Problem
 _QUIET = 0.1  # in amplitude
 
 
-def _feasible(problem: Problem, x: Array) -> Array | None:
+def feasible_near(problem: Problem, x: Array) -> Array | None:
     return nearby_feasible(problem, x, most_load=0.999, margin=0.02, rounds=100)
 
 
 def quiet_uplink_start(problem: Problem, optimum: Array) -> Array | None:
-    return _feasible(
+    return feasible_near(
         problem, problem.scaled(optimum, np.where(np.arange(problem.model.n_ues) < problem.model.n_dl, 0.99, _QUIET))
     )
 
@@ -61,4 +61,4 @@ def rival_starts(problem: Problem, optimum: Array) -> Iterator[Array | None]:
     drawn = (10 ** rng.uniform(-2, 0.3, n_ues) for _ in itertools.count())
     others = (problem.scaled(equal, factors) for factors in itertools.chain(ways, drawn))
     for pair in itertools.zip_longest(_swaps(problem, optimum), others):
-        yield from (_feasible(problem, x) for x in pair if x is not None)
+        yield from (feasible_near(problem, x) for x in pair if x is not None)

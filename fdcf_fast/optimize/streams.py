@@ -1,0 +1,74 @@
+"""The sum SE where each stream has one power: the on-off search, and coordinate ascent."""
+
+import numpy as np
+
+from ..kernels.streams.ascent import Streams, ascend
+from ..kernels.streams.on_off import best_pattern
+from ..model.sinr.terms import StreamTerms
+from ..support.checks import Array
+from .problem import SAFETY, Problem
+from .solution import Run
+
+_TOL = 1e-9
+_OPERATIONS_PER_CALL = 2e8  # Python regains control between calls, for Ctrl-C
+_MOST_ON = 32  # where an optimum has more streams on, they hardly compete, and the search would take long
+_LEAST_SEARCH_WORK, _SEARCH_WORK_PER_PAIR = 1e5, 1.0
+
+
+def can_ascend(problem: Problem) -> bool:
+    """Coordinate ascent knows no constraint but each stream's own limit."""
+    is_plain = problem.name == "sum_se" and problem.model.has_plain_streams
+    return is_plain and not problem.has_limits and not problem.min_se.any()
+
+
+def _streams(problem: Problem) -> Streams:
+    terms = problem.model.terms
+    if isinstance(terms, StreamTerms):
+        return Streams(terms.signal**2, np.ascontiguousarray(terms.coupling), problem.task.weights)
+    coupling = np.ascontiguousarray(terms.uplink.from_ues + np.diag(terms.uplink.own_distortion))
+    return Streams(terms.uplink.signal**2, coupling, problem.task.weights)
+
+
+def _variables(problem: Problem, shares: Array) -> Array:
+    n_dl = problem.model.n_dl
+    return np.sqrt(problem.model.normal_form.join(shares[None, :n_dl], shares[n_dl:])) * (problem.form.signal > 0)
+
+
+def _search(streams: Streams) -> Array:
+    """Each stream's share of its most power: 0 or 1."""
+    n_streams = len(streams.snr)
+    strongest_first = np.argsort(-streams.weights * np.log1p(streams.snr), kind="stable")
+    shares = np.zeros(n_streams)
+    best_pattern(streams, strongest_first, _LEAST_SEARCH_WORK + _SEARCH_WORK_PER_PAIR * n_streams**2, shares)
+    return shares
+
+
+def on_off_pattern(problem: Problem, silent_share: float) -> Array:
+    """The best pattern as variables. It takes no account of floors or shared budgets."""
+    return _variables(problem, np.maximum(_search(_streams(problem)) * (1 - SAFETY), silent_share))
+
+
+def _ascend(streams: Streams, shares: Array, tol: float | None, max_iter: int) -> Run:
+    """The run's ``x`` is ``shares``, which is changed in place."""
+    memory = np.empty((4, len(shares)))
+    sweeps_per_call = 1 + int(_OPERATIONS_PER_CALL / streams.coupling.size)
+    rates: list[float] = []
+    while len(rates) <= max_iter:
+        history = np.empty(min(sweeps_per_call, max_iter - len(rates[1:])) + 1)
+        sweeps = ascend(streams, shares, tol or _TOL, memory, history)
+        rates += history[1 if rates else 0 : abs(sweeps) + 1].tolist()
+        if sweeps > 0:
+            return Run(shares, "converged", rates)
+    return Run(shares, "max_iter", rates)
+
+
+def run_ascent(problem: Problem, x: Array | None, *, tol: float | None, max_iter: int) -> Run:
+    """From ``x``; or else from full power and from the best on-off pattern, whichever ends higher."""
+    streams = _streams(problem)
+    start = np.ones(len(streams.snr)) if x is None else np.append(*problem.model.normal_form.split(x * x))
+    run = _ascend(streams, start, tol, max_iter)
+    if x is None and np.count_nonzero(run.x) <= _MOST_ON:
+        from_pattern = _ascend(streams, _search(streams), tol, max_iter)
+        if from_pattern.history[-1] > run.history[-1]:
+            run = run.then(from_pattern)
+    return run._replace(x=_variables(problem, run.x))

@@ -1,7 +1,7 @@
 """Fast analysis and power control for full-duplex cell-free massive MIMO."""
 
 from .analysis.baselines import equal_power, fractional_power, random_power
-from .analysis.coefficients import Coefficients, CoherentTerms, coefficients, coherent_terms, uplink_weights
+from .analysis.coefficients import coefficients, coherent_terms, uplink_weights
 from .analysis.ergodic import ErgodicRates, ergodic_rates
 from .analysis.metrics import Gradient, Metrics, evaluate, wsee_gradient
 from .analysis.sampling import SamplingError, sampling_error
@@ -14,6 +14,10 @@ from .model.network import Network
 from .model.setup.params import Params
 from .model.setup.quantizer import optimal_quantizer
 from .model.sinr.allocation import Allocation, from_watts, to_watts
+from .model.sinr.given_coefficients import from_coefficients
+from .model.sinr.given_streams import from_sinr
+from .model.sinr.model import SinrModel
+from .model.sinr.tensors import Coefficients, CoherentTerms
 from .model.site.gains import MAX_APS, MAX_UES, Gains, Positions
 from .model.site.geometry import drop
 from .model.site.scattering import local_scattering
@@ -80,6 +84,7 @@ __all__ = [
     "Retuned",
     "SamplingError",
     "SavedResult",
+    "SinrModel",
     "Solution",
     "SolverError",
     "SymbolRates",
@@ -95,6 +100,8 @@ __all__ = [
     "ergodic_rates",
     "evaluate",
     "fractional_power",
+    "from_coefficients",
+    "from_sinr",
     "from_watts",
     "load_allocation",
     "load_drops",

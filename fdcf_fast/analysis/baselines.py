@@ -7,12 +7,23 @@ import numpy as np
 from ..model.beams.moments import CentralMoments
 from ..model.network import Network, NetworkLike, as_network
 from ..model.sinr.allocation import Allocation
-from ..model.sinr.model import ModelLike, as_model
+from ..model.sinr.model import ModelLike, SinrModel, as_model
 from ..model.sinr.terms import StreamTerms
 from ..support.checks import Array, real_view, reciprocal, require_known, whole_number
 from ..support.errors import InputError
 
 BASELINES = ("epa1", "epa2", "rpa", "fpc")
+
+
+def _equal_theta(model: SinrModel) -> Array:
+    """Full power. If that would overload a budget, the streams that are in budgets take one power that does not."""
+    theta = np.ones(model.n_ul)
+    if isinstance(model.terms, StreamTerms):
+        loads = model.terms.loads[:, model.n_dl :]
+        if loads.sum(axis=1).max(initial=0) > 1:
+            common_w = 1 / (loads @ (1 / model.max_ul_w)).max()
+            theta = np.where(loads.any(axis=0), np.minimum(common_w / model.max_ul_w, 1.0), 1.0)
+    return theta
 
 
 def equal_power(net: ModelLike, kind: int = 1) -> Allocation:
@@ -30,7 +41,7 @@ def equal_power(net: ModelLike, kind: int = 1) -> Allocation:
         eta = reciprocal(load_per_eta.sum(axis=1, keepdims=True)) * served
     else:
         eta = reciprocal(load_per_eta * served.sum(axis=1, keepdims=True))
-    return Allocation(eta, np.ones(model.n_ul))
+    return Allocation(eta, _equal_theta(model))
 
 
 def random_power(net: ModelLike, *, seed: int) -> Allocation:

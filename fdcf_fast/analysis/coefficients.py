@@ -1,47 +1,16 @@
 """Theorem 1's coefficient tensors, for callers with their own optimiser."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ..kernels.form.tensors import three_way_tensor
 from ..model.sinr.allocation import AllocationLike, fitted
 from ..model.sinr.model import ModelLike, as_model
+from ..model.sinr.tensors import Coefficients, CoherentTerms
 from ..model.sinr.terms import LinkTerms, StreamTerms
 from ..model.sinr.uplink import UplinkTerms
 from ..support.checks import Array, real_number
 from ..support.errors import InputError, ModelWarning
 from ..support.notices import warn
-
-
-class Coefficients(NamedTuple):
-    """The paper's A, B, D, E and F, zero where the AP does not serve the stream.
-
-    Indices: ``a_dl[m, k]``, ``b_dl[k, m, q]``, ``d_dl[k, l]``, ``a_ul[l]``, ``b_ul[l, q]``, ``d_ul[l, i, k]``,
-    ``e_ul[l]``, ``f_ul[l]``. With ``downlink_distortion="exact"`` the extra term is in ``b_dl[k, m, k]``,
-    so Theorem 1 holds as printed in either case. Where downlink UEs share pilots, or with ``"coherent"``, add
-    ``coherent_terms``.
-    """
-
-    a_dl: Array
-    b_dl: Array
-    d_dl: Array
-    a_ul: Array
-    b_ul: Array
-    d_ul: Array
-    e_ul: Array
-    f_ul: Array
-
-
-class CoherentTerms(NamedTuple):
-    """A row for each squared sum in the downlink's noise: co-pilot streams, and ``"coherent"`` distortion.
-
-    UE ``listener[p]`` hears ``(c_dl[p] @ sqrt(eta[:, stream[p]]))**2`` on top of the denominator of Theorem 1.
-    """
-
-    listener: np.ndarray
-    stream: np.ndarray
-    c_dl: Array
 
 
 def _require_room(entries: int, max_bytes: float) -> None:
@@ -55,9 +24,10 @@ def _require_room(entries: int, max_bytes: float) -> None:
 def uplink_weights(net: ModelLike, allocation: AllocationLike | None = None) -> Array:
     """The central unit's weight on each AP's output for each uplink UE, scaled so that each UE's largest is one."""
     model, powers = fitted(net, allocation, batch=False)
-    if isinstance(model.terms, StreamTerms):
+    if isinstance(model.terms, StreamTerms) and not model.has_plain_streams:
         raise InputError("with central=True one combiner spans all APs, so there are no weights on their outputs")
-    assert model.terms.receiver is not None
+    if isinstance(model.terms, StreamTerms) or model.terms.receiver is None:
+        raise InputError("this needs a Network: given SINRs say nothing of the APs' outputs or their weights")
     norm = model.terms.receiver.moments.norm
     weights = model.uplink_weights(model.terms.ap_loads(powers.eta), powers.theta)
     weights = weights / np.sqrt(np.where(norm > 0, norm, 1.0))

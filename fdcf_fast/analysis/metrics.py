@@ -104,7 +104,7 @@ def report_over_budget(model: SinrModel, allocation: Allocation) -> None:
     loads = np.concatenate([shared, allocation.theta], axis=-1)
     *item, worst = np.unravel_index(loads.argmax(), loads.shape)
     n_shared = shared.shape[-1]
-    who = f"AP {counted(worst)}" if worst < n_shared else model.name_of_ue(model.n_dl + int(worst) - n_shared)
+    who = model.name_of_budget(int(worst)) if worst < n_shared else model.name_of_ue(model.n_dl + int(worst) - n_shared)
     which = f"allocation {counted(item[0])} of the batch" if item else "the allocation"
     message = f"{which} is over budget: {who} uses {loads.max():.7g} times its maximum power"
     if loads.max() > _MOST_LOAD:
@@ -208,6 +208,7 @@ def wsee_gradient(net: ModelLike, allocation: Any = None, *, weights: ArrayLike 
     It is taken in the square roots because there it is finite at zero power. It is zero on unserved links.
     """
     model, powers = fitted(net, allocation)
+    model.require_fixed_power(of_every_ue=True)
     if powers.peak_eta < _MOST_WATTS:
         check_scale(model, powers)
     eta, theta = powers.as_batch

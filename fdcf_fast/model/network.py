@@ -179,6 +179,8 @@ NetworkLike = Network | HoldsNetwork
 def as_network(value: Any, name: str = "net") -> Network:
     """A network, or the one that a ``Design`` or a ``BitChoice`` holds."""
     net = getattr(value, "network", value)
+    if isinstance(net, SinrModel):
+        raise InputError(f"this needs a Network, but {name} is a SinrModel, which has no gains, channels or beams")
     if not isinstance(net, Network):
         require_type(name, value, Network)
     return net

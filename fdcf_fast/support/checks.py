@@ -105,10 +105,8 @@ def per_ue(name: str, value: Any, n_dl: int, n_ul: int) -> Array:
     if array.ndim == 0:
         return np.full(n_dl + n_ul, array)
     if array.shape != (n_dl + n_ul,):
-        raise InputError(
-            f"{name} has shape {array.shape}; give {n_dl + n_ul} values, "
-            f"the {n_dl} downlink UEs and then the {n_ul} uplink UEs"
-        )
+        order = f", the {n_dl} downlink UEs and then the {n_ul} uplink UEs" if n_dl and n_ul else ", one each"
+        raise InputError(f"{name} has shape {array.shape}; give {n_dl + n_ul} values{order}")
     return array
 
 

@@ -61,7 +61,7 @@ def _own_fading(gains: Gains, params: Params, direction: str, has_antenna: np.nd
     if covariance is None:
         assert los is not None
         covariance = np.zeros((*los.shape, los.shape[2]), complex)
-    takes_part = has_antenna.any(axis=1)[:, None, None]
+    takes_part = has_antenna[:, :1, None]
     if takes_part.all():
         return Fading(covariance, los)
     return Fading(covariance * takes_part[..., None], None if los is None else los * takes_part)

@@ -1,6 +1,7 @@
 """Power control coefficients, and the way between them and watts."""
 
 import functools
+import numbers
 from dataclasses import dataclass
 from typing import Any, ClassVar, Protocol
 
@@ -81,10 +82,17 @@ def as_allocation(value: Any, name: str = "allocation") -> Allocation:
     return allocation
 
 
+def _from_stream_watts(model: SinrModel, value: Any, name: str) -> Allocation:
+    watts = _checked_watts(name, np.full(model.n_ul, value) if np.isscalar(value) else value, (model.n_ul,))
+    return Allocation(np.zeros((*watts.shape[:-1], 1, 0)), watts / model.max_ul_w)
+
+
 def fitted(net: Any, allocation: Any, *, batch: bool = True, name: str = "allocation") -> tuple[SinrModel, Allocation]:
     """The model and an allocation of its shape. A design stands for both if ``allocation`` is None."""
     model = as_model(net)
-    if not isinstance(allocation, Allocation):
+    if model.has_plain_streams and isinstance(allocation, np.ndarray | list | tuple | numbers.Real):
+        allocation = _from_stream_watts(model, allocation, name)
+    elif not isinstance(allocation, Allocation):
         stands_for_both = allocation is None and hasattr(net, "solution")
         allocation = as_allocation(net if stands_for_both else allocation, name)
     eta_shape, theta_shape = allocation.eta.shape, allocation.theta.shape

@@ -20,7 +20,7 @@ TOLERATED_EXCESS = 0.05
 _SHORTFALL_PER_ERROR = 1.8
 _LEAST_ERROR = 0.8  # over the root of the draws: what any beam's SINR has, whatever its norm does
 
-_EXPONENT, _GROWTH, _FACTOR = 1.2, 0.7, 1.1  # fitted to `simulate_symbols` at 2 to 4 bits and 2 to 8 antennas
+_EXPONENT, _GROWTH, _FACTOR = 1.2, 0.7, 1.35  # fitted to `simulate_symbols` at 2 to 4 bits and 2 to 8 antennas
 
 
 class Outcome(NamedTuple):

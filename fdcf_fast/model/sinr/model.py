@@ -20,7 +20,9 @@ from .tiles import LinkForm, StreamForm
 class SinrModel:
     """The SINRs as functions of the powers, with the power budgets and the power that is consumed.
 
-    It knows no gains, pilots or parameters. A network has one as ``net.sinr_model``.
+    It knows no gains, pilots or parameters. ``from_sinr`` and ``from_coefficients`` make one, and a network has one
+    as ``net.sinr_model``. ``evaluate``, ``wsee_gradient``, ``equal_power``, ``build_p3`` and every optimiser take it
+    in place of a network.
     """
 
     terms: LinkTerms | StreamTerms
@@ -32,6 +34,7 @@ class SinrModel:
     shared_errors: SharedErrors | None = None  # which cap the downlink's SINRs
     can_retune: bool = False  # whether other combiners might give SINRs that these cannot
     caveats: tuple[Caveat, ...] = ()
+    has_plain_streams: bool = False  # whether its "uplink UEs" are just streams, whose powers users give in watts
 
     def __post_init__(self) -> None:
         frozen(self.fixed_power_w)
@@ -75,6 +78,10 @@ class SinrModel:
         return float(self.terms.load_per_eta.max(initial=0.0))
 
     @functools.cached_property
+    def _ues_with_fixed_power(self) -> int:
+        return int(np.count_nonzero(self.fixed_power_w))
+
+    @functools.cached_property
     def _equal_weights(self) -> Array:
         return np.full(self.n_ues, 1 / self.n_ues)
 
@@ -92,7 +99,18 @@ class SinrModel:
         for caveat in self.caveats:
             caveat.check(self.terms, self.normal_form, outcome)
 
+    def require_fixed_power(self, of_every_ue: bool) -> None:
+        """Without one, an energy efficiency only grows as the powers go to zero."""
+        if self._ues_with_fixed_power < (self.n_ues if of_every_ue else 1):
+            who = self.name_of_ue(int(self.fixed_power_w.argmin()))
+            raise InputError(f"an energy efficiency needs a fixed power, and {who} has none; give fixed_power_w")
+
+    def name_of_budget(self, row: int) -> str:
+        return f"{'budget' if self.has_plain_streams else 'AP'} {counted(row)}"
+
     def name_of_ue(self, ue: int) -> str:
+        if self.has_plain_streams:
+            return f"stream {counted(ue)}"
         return f"downlink UE {counted(ue)}" if ue < self.n_dl else f"uplink UE {counted(ue - self.n_dl)}"
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -100,6 +118,8 @@ class SinrModel:
         return SinrModel, tuple(getattr(self, name) for name in self.__dataclass_fields__)
 
     def __repr__(self) -> str:
+        if self.has_plain_streams:
+            return f"SinrModel({self.n_ues} streams)"
         return f"SinrModel({self.n_dl} downlink and {self.n_ul} uplink UEs)"
 
 

@@ -178,7 +178,8 @@ class LinkForm:
     def join(self, dl: Array, ul: Array) -> Array:
         """The inverse of ``split``."""
         links = aligned_zeros(self.form.signal.shape)
-        into_tiles(dl[self._rows], self._downlink_tiles(links))
+        if self._n_dl:
+            into_tiles(dl[self._rows], self._downlink_tiles(links))
         links.put(self._uplinks, ul)
         return links
 
@@ -216,7 +217,8 @@ class StreamForm:
             own_distortion=False,
             pilot_distortion=False,
             n_streams=n_streams,
-            first_uplink=self._n_dl,
+            # The start turns the "downlink" down until the limits hold, so it must have all streams that are in any.
+            first_uplink=n_streams if limits[:, self._n_dl :].any() else self._n_dl,
         )
 
     def split(self, links: Array) -> tuple[Array, Array]:

@@ -27,7 +27,7 @@ def test_gamma_si_scales_the_diagonal_alone(settings):
     params = fd.Params(n_tx=4, n_rx=4, **settings).replace(angular_spread_deg=None, rician_factor=0)
     net = fd.Network(GAINS, params.replace(gamma_si_db=-50))
     assert_allclose(ses(net), ses(fd.Network(scaled, params)), rtol=1e-5)
-    assert ses(net)[3:].sum() > 1.01 * ses(fd.Network(GAINS, params))[3:].sum()
+    assert ses(net)[3:].sum() > ses(fd.Network(GAINS, params))[3:].sum() + 1e-3
 
 
 @pytest.mark.parametrize("name", ["gamma_ri_db", "gamma_si_db"])

@@ -28,7 +28,7 @@ def test_a_direction_without_ues_needs_no_antennas():
     assert (usual.fixed_power_w - bare.fixed_power_w).sum() == pytest.approx(8 * 2 * 0.2)
     rates = [fd.ergodic_rates(net, fd.equal_power(net), draws=10, seed=0).se_dl for net in (usual, bare)]
     assert_allclose(*rates)
-    with pytest.raises(fd.InputError, match="n_rx is 0 at AP 0"):
+    with pytest.raises(fd.InputError, match="n_rx is 0 at every AP"):
         network(n_rx=0)
 
 

@@ -127,3 +127,8 @@ def test_a_pages_python_runs(page, tmp_path):
 def test_the_api_page_names_everything_public():
     text = (ROOT / "docs" / "api.md").read_text("utf-8")
     assert [name for name in fd.__all__ if not re.search(rf"`{name}\b", text)] == []
+
+
+def test_the_matlab_max_min_equalises_the_ses_and_fills_a_budget(octave):
+    least, most, busiest = map(float, re.findall(r"\d+\.\d+", octave("downlink_max_min", EXAMPLES)))
+    assert least == pytest.approx(most, abs=1e-3) and least > 1 and busiest == 0.2

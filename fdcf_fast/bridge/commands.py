@@ -15,6 +15,7 @@ from ..model.network import Network
 from ..model.setup.choices import KEPT
 from ..model.setup.params import Params
 from ..model.sinr.allocation import Allocation
+from ..model.sinr.model import SinrModel
 from ..model.site.gains import Gains
 from ..model.site.geometry import DROP_ARGUMENTS, PAPER_SIZE, drop
 from ..optimize.by_name import OPTIMIZER_ARGUMENTS, optimize
@@ -32,7 +33,7 @@ OWN_OPTIONS = {
     "optimize": ("objective", *_OPTIMIZING, "retune", "inherit"),
     "design": tuple(dict.fromkeys((*DESIGN_ARGUMENTS, *_OPTIMIZING, "paper_bits"))),
 }
-_RUN = ("iterations", "history", "method", "solver", "seconds")
+_RUN = ("iterations", "history", "method", "solver", "seconds", "powers_w")
 # Every result of a function has the same fields in the same order, so that a loop can gather them in one array.
 # A network with no result has NaN totals, since an empty one would put `[r.wsee]` out of step.
 _METRICS = dict.fromkeys(("eta", "theta", *FIELDS)) | dict.fromkeys((*PAPER_TOTALS, "min_se"), np.nan)
@@ -56,11 +57,13 @@ def drops(options: Record) -> list[Record]:
     return results
 
 
-def _to_inherit(net: Network, weights: Any) -> Record:
+def _to_inherit(net: Network | SinrModel, weights: Any) -> Record:
+    if isinstance(net, SinrModel):
+        return {"weights": net.checked_weights(weights)}
     return {**net.choices(), "weights": net.checked_weights(weights), "params": net.params.as_dict(), "seed": net.seed}
 
 
-def _solved(net: Network, solution: Solution) -> Record:
+def _solved(net: Network | SinrModel, solution: Solution) -> Record:
     return {
         **solution.allocation.as_dict(),
         **solution.metrics.as_dict(),
@@ -76,7 +79,7 @@ def design(gains: Gains, params: Params, options: Record) -> Record:
     return _solved(net, found.solution) | totals | {"history": found.history, "bits": bits}
 
 
-def compute(command: str, net: Network, allocation: Allocation | None, options: Record, seed: int) -> Record:
+def compute(command: str, net: Any, allocation: Allocation | None, options: Record, seed: int) -> Record:
     if command == "coefficients":
         listener, stream, c_dl = coherent_terms(net, **options)
         return {

@@ -21,6 +21,7 @@ from ..support.errors import InfeasibleError, InputError, MissingDependencyError
 from ..support.notices import Scope, within
 from ..support.process import run_alone
 from . import commands, values
+from .models import OwnSinrs, build_model, holds_sinrs, own_sinrs
 from .wire import read_request, write_reply
 
 PROTOCOLS = (1, 2)
@@ -86,9 +87,34 @@ class _Call:
         params = values.inherited(solved[0], self.changes)[0] if solved else self.params
         return Conventions(noise_power_w=params.noise_power_w, **self.reading)
 
-    def run(self, drop: Drop | InputError, given: Record | None) -> Record:
+    def _like(self, fields: Record) -> Network:
+        drop, *more = values.networks(fields, self.conventions([]))
+        if isinstance(drop, InputError):
+            raise InputError(f"in like, {drop}")
+        if more:
+            raise InputError(f"like holds {len(more) + 1} networks; give one")
+        choices = untouched(drop.choices, [name for name in self.changes if name in RULE_NAMES])
+        return Network(drop.gains, self.params, seed=self.seed, **(choices | self.choices))
+
+    def _run_on_own_sinrs(self, sinrs: OwnSinrs, given: Record | None) -> Record:
+        if self.command not in ("evaluate", "optimize"):
+            raise InputError(f"fdcf.{self.command} needs the gains of a network, and this struct holds SINRs")
+        for_networks = [name for name in self.reading if name != "axes"] + [*self.changes, *self.choices]
+        unusable = [] if sinrs.has_like else for_networks
+        unusable += ["inherit"] * bool(self.inherit) + ["retune"] * bool(self.options.get("retune"))
+        if unusable:
+            raise InputError(f"{', '.join(unusable)} cannot apply to given SINRs; set the struct's fields")
+        model = build_model(sinrs, self.reading.get("axes"), self._like)
+        if given:
+            values.require_allocation(given)
+        allocation = values.allocation(model, given) if given else None
+        return commands.compute(self.command, model, allocation, dict(self.options), self.seed)
+
+    def run(self, drop: Drop | OwnSinrs | InputError, given: Record | None) -> Record:
         if isinstance(drop, InputError):
             raise drop
+        if isinstance(drop, OwnSinrs):
+            return self._run_on_own_sinrs(drop, given)
         gains, params, seed, options = drop.gains, self.params, self.seed, dict(self.options)
         choices = untouched(drop.choices, [name for name in self.changes if name in RULE_NAMES])
         if self.command == "design":
@@ -119,7 +145,9 @@ def _answer(request: Record) -> list[Record]:
         return commands.drops(options)
     call, allocations = _Call(command, options), values.structs(request["allocations"])
     conventions = call.conventions(allocations)
-    networks = [drop for fields in values.structs(request["networks"]) for drop in values.networks(fields, conventions)]
+    networks: list[Drop | OwnSinrs | InputError] = []
+    for fields in values.structs(request["networks"]):
+        networks += [own_sinrs(fields)] if holds_sinrs(fields) else values.networks(fields, conventions)
     if len(allocations) not in (0, 1, len(networks)):
         raise InputError(
             f"there are {len(allocations)} allocations for {len(networks)} networks; give one, or one each"

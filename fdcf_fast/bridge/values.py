@@ -15,7 +15,8 @@ from ..files.variables import select
 from ..model.network import Network
 from ..model.setup.choices import KEPT, Drop, differences, untouched
 from ..model.setup.params import PER_DEVICE, Params, none_from_text
-from ..model.sinr.allocation import Allocation
+from ..model.sinr.allocation import Allocation, fitted
+from ..model.sinr.model import SinrModel, as_model
 from ..model.site.gains import Gains
 from ..support.checks import real_view
 from ..support.errors import InputError, ModelWarning
@@ -58,12 +59,17 @@ def networks(fields: Record, conventions: Conventions) -> list[Drop | InputError
 
 
 def require_allocation(given: Record) -> None:
-    if 0 in given["eta"].shape and 0 in given["theta"].shape:
+    if 0 in given["eta"].shape and 0 in given["theta"].shape and "watts" not in given:
         raise InputError("the allocation is empty; was this network infeasible?")
 
 
-def allocation(net: Network, given: Record) -> Allocation:
+def allocation(net: Network | SinrModel, given: Record) -> Allocation:
     """MATLAB puts a batch's axis last, and drops trailing axes of length one."""
+    if "watts" in given:
+        if not as_model(net).has_plain_streams:
+            raise InputError("one array of watts is for a struct with signal and interference; give eta and theta")
+        watts = real_view("the powers", given["watts"])
+        return fitted(net, watts.ravel() if watts.size == net.n_ul else watts.T, name="the powers")[1]
     eta, theta = (np.asarray(v.toarray() if hasattr(v, "toarray") else v) for v in (given["eta"], given["theta"]))
     rows = len(net.terms.load_per_eta)
     if eta.ndim == 3 or (not net.n_dl and len(theta) == net.n_ul and theta.size > net.n_ul):

@@ -185,3 +185,19 @@ def test_a_result_made_with_other_parameters_draws_a_warning_unless_inherit_is_g
     end
     d = fdcf.design(g, 'bits', [], 'max_solves', 10); printf(' %d', isempty(d.params.bits));"""
     assert octave(code, tmp_path) == "100011 1"
+
+
+@pytest.mark.slow
+def test_structs_of_sinrs_and_of_coefficients(octave, tmp_path):
+    code = """s = struct('signal', [4 3], 'interference', [0 2; 1 0], 'noise', 0.1, 'axes', 'listener,source');
+    s.p_max_w = 1; many = [s, s, s]; many(2).signal = [1 9]; many(3).axes = [];
+    r = fdcf.optimize(many, 'objective', 'sum_se', 'min_se', 0);
+    m = fdcf.evaluate(s, [1 0.5; 1 0]); again = fdcf.evaluate(s, r(1));
+    printf('%g ', r(1).powers_w, r(2).powers_w, strcmp(r(3).status, 'bad_input'));
+    printf('%g ', m.sinr_ul, again.sum_se - r(1).sum_se);
+    g = fdcf.drop(8, 3, 2, 'seed', 1, 'side_km', 0.4); o = {'pilots_dl', 2};
+    c = fdcf.coefficients(g, o{:}); c.like = g; own = fdcf.optimize(c, o{:}); built = fdcf.optimize(g, o{:});
+    printf('%.4f ', own.wsee / built.wsee);
+    try, fdcf.optimize(s, 'bits', 3); catch error, printf('%d', strcmp(error.identifier, 'fdcf:input')); end"""
+    found = [float(number) for number in octave(code, tmp_path).split()]
+    assert found == pytest.approx([1, 0, 0, 1, 1, 4 / 2.1, 3 / 1.1, 20, 0, 0, 1, 1], rel=1e-5)

@@ -4,6 +4,8 @@ function m = evaluate(g, varargin)
 %   M = FDCF.EVALUATE(G, R) evaluates the fields eta and theta of R.
 %   M = FDCF.EVALUATE(G, ETA, THETA) takes them as M x KD and KU x 1, or a batch
 %   as M x KD x N and KU x N, which gives N columns of results.
+%   M = FDCF.EVALUATE(S, P) evaluates the watts P, K x 1 or K x N, on your own
+%   SINRs S; see FDCF.OPTIMIZE. The streams count as uplink UEs.
 %   M has sinr_dl, se_dl, power_dl_w and ee_dl, their uplink twins, sum_se,
 %   min_se, wsee, gee (bit/J), within_budget and status.
 %

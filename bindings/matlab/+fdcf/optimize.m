@@ -6,6 +6,11 @@ function r = optimize(g, varargin)
 %   and the other fields of FDCF.EVALUATE. In place of beta_dl and beta_ul, G may
 %   have covariances r_dl and r_ul (N x N x M x K), and los_dl and los_ul (N x M x K).
 %
+%   G may instead hold your own SINRs, with the arguments of Python's from_sinr:
+%   signal, interference, noise, axes, p_max_w, budgets, budget_w and so on.
+%   R.powers_w is then the result. Or it may hold those of from_coefficients:
+%   the fields of FDCF.COEFFICIENTS, with load_per_eta or with gains in G.like.
+%
 %   Options are the parameters, such as 'n_tx', 'p_dbm' and 'fronthaul_bps'
 %   ('bits', [] is a perfect fronthaul), and:
 %     'min_se'      floor in bit/s/Hz, one or one per UE (0.1)

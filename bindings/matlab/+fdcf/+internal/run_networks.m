@@ -6,19 +6,15 @@ end
 if ~isstruct(g) || isempty(g)
     error('fdcf:input', 'G must be a struct with the fields beta_dl, beta_ul, beta_ap and beta_ue.');
 end
-names = fieldnames(g);
 choices = {'serves_dl'; 'serves_ul'; 'pilot_of_dl'; 'pilot_of_ul'; 'nulls_dl'; 'nulls_ul'};
-wanted = [names(~cellfun(@isempty, regexpi(names, 'beta'))); choices; {'r_dl'; 'r_ul'; 'los_dl'; 'los_ul'}];
-if isfield(options, 'names') && isstruct(options.names)
-    wanted = [wanted; struct2cell(options.names)];
-elseif numel(names) == 1
-    wanted = names;
+if holds_sinrs(g)
+    g = usable_fields(g);
+else
+    g = gain_fields(g, options, choices);
 end
-if ~any(among(names, wanted))
-    error('fdcf:input', 'G must be a struct with the fields beta_dl, beta_ul, beta_ap and beta_ue, or give ''names''.');
+if isnumeric(allocations) && ~isempty(allocations)
+    allocations = struct('eta', [], 'theta', [], 'watts', allocations);
 end
-places = {'ap_positions_km'; 'dl_positions_km'; 'ul_positions_km'; 'side_km'; 'ap_height_m'; 'wrap'};
-g = keep_fields(g, [wanted; places]);
 if isstruct(allocations) || ~isempty(allocations)
     if ~all(isfield(allocations, {'eta', 'theta'}))
         error('fdcf:input', 'An allocation is a struct with eta and theta. Give one, or one per network.');
@@ -32,9 +28,9 @@ if isstruct(allocations) || ~isempty(allocations)
         allocations = only(allocations, [{'eta'; 'theta'; 'params'; 'weights'; 'seed'; 'sinr_dl'; 'sinr_ul'; 'tuning'}; choices]);
     elseif ~isfield(options, 'inherit') && ~strcmp(command, 'optimize')
         % Python warns if these are not the parameters of the call.
-        allocations = only(allocations, [{'eta'; 'theta'; 'params'; 'seed'}; choices]);
+        allocations = only(allocations, [{'eta'; 'theta'; 'watts'; 'params'; 'seed'}; choices]);
     else
-        allocations = keep_fields(allocations, {'eta', 'theta'});
+        allocations = keep_fields(allocations, {'eta', 'theta', 'watts'});
     end
 end
 raise = [];
@@ -62,6 +58,41 @@ if ~isempty(failed)
     warning('fdcf:unsolved', '%d of %d networks have no result; see their status. Network %d: %s', ...
         numel(failed), numel(results), failed(1), first.message);
 end
+end
+
+function answer = holds_sinrs(g)
+names = fieldnames(g);
+has_gains = any(~cellfun(@isempty, regexpi(names, '^(beta|r|los)_(dl|ul)')));
+answer = ~has_gains && any(among(names, {'signal', 'interference', 'a_dl', 'a_ul', 'coefficients'}));
+end
+
+function s = usable_fields(s)
+% Python cannot read MATLAB's string objects, and has no use for functions or tables.
+for name = fieldnames(s)'
+    for i = 1:numel(s)
+        value = s(i).(name{1});
+        if isa(value, 'string')
+            s(i).(name{1}) = char(value);
+        elseif ~(is_numbers(value) || ischar(value) || isstruct(value))
+            s(i).(name{1}) = class(value);
+        end
+    end
+end
+end
+
+function g = gain_fields(g, options, choices)
+names = fieldnames(g);
+wanted = [names(~cellfun(@isempty, regexpi(names, 'beta'))); choices; {'r_dl'; 'r_ul'; 'los_dl'; 'los_ul'}];
+if isfield(options, 'names') && isstruct(options.names)
+    wanted = [wanted; struct2cell(options.names)];
+elseif numel(names) == 1
+    wanted = names;
+end
+if ~any(among(names, wanted))
+    error('fdcf:input', 'G must be a struct with the fields beta_dl, beta_ul, beta_ap and beta_ue, or give ''names''.');
+end
+places = {'ap_positions_km'; 'dl_positions_km'; 'ul_positions_km'; 'side_km'; 'ap_height_m'; 'wrap'};
+g = keep_fields(g, [wanted; places]);
 end
 
 function s = only(s, wanted)

@@ -4,7 +4,7 @@ import argparse
 import os
 import platform
 
-from .comparisons import analysis, design, layer, max_min, mmse, optimizers, quantizers, release, workflows
+from .comparisons import analysis, design, layer, max_min, mmse, optimizers, own_sinrs, quantizers, release, workflows
 
 PARTS = {
     part.__name__: part
@@ -22,6 +22,9 @@ PARTS = {
         mmse.mmse_solves,
         mmse.mmse_scaling,
         mmse.textbook_figure,
+        own_sinrs.interference_channels,
+        own_sinrs.many_streams,
+        own_sinrs.own_tensors,
         release.last_release,
         design.design,
         design.coherent_design,

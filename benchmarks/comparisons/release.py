@@ -14,7 +14,7 @@ import numpy as np
 
 from .timing import Row, ratio, run
 
-ROOT, RELEASE = Path(__file__).parents[2], "22e42b4"
+ROOT, RELEASE = Path(__file__).parents[2], "5d526dd"
 _SERVER = """
 import runpy, sys, time, timeit
 import fdcf_fast as fd

@@ -5,7 +5,7 @@ import subprocess
 import sys
 import time
 import timeit
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 
@@ -23,6 +23,12 @@ def shown(seconds: float) -> str:
 
 def ratio(work: str, ours: float, peer: float) -> Row:
     return Row(work, shown(ours), shown(peer), f"{float(f'{peer / ours:.3g}'):g}x")
+
+
+def spread_ratio(work: str, times: Sequence[Sequence[float]]) -> Row:
+    """``times`` has ours and the peer's for each drop. The result is the ratio of the medians, and the worst drop's."""
+    row = ratio(work, *(statistics.median(side) for side in zip(*times, strict=True)))
+    return row._replace(figure=f"{row.figure}; at worst {min(peer / ours for ours, peer in times):.2f}x")
 
 
 def figure(work: str, value: float, unit: str, ours: str = "", peer: str = "") -> Row:

@@ -23,6 +23,23 @@ def textbook(size: str, seed: int = 1, way: str = "ul", **settings) -> fd.Networ
     return fd.Network(gains, params.replace(**settings))
 
 
+def rayleigh_streams(count: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """The SNRs and the coupling of an interference channel with gains of mean one, and a noise of 0.01."""
+    gains = np.random.default_rng([seed, count]).exponential(100, (count, count))
+    return gains.diagonal().copy(), gains * (1 - np.eye(count))
+
+
+def cell_free_streams(count: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """Likewise for an uplink with maximum ratio, twice as many APs as UEs, and 200 UEs on each square km."""
+    gains = fd.drop(2 * count, 0, count, seed=seed, side_km=(count / 200) ** 0.5)
+    c = fd.coefficients(fd.Network(gains, fd.Params(n_rx=4, bits=None, pilots_ul=20, clusters="dcc", p_ul_w=0.1)))
+    return c.a_ul / c.f_ul, np.ascontiguousarray(c.b_ul.T / c.f_ul)
+
+
+def stream_model(snr: np.ndarray, coupling: np.ndarray):
+    return fd.from_sinr(snr, coupling, 1, axes="source,listener", p_max_w=1)
+
+
 def floor(size: str) -> float:
     return 0.02 if size == "XL" else 0.1
 

@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from ..kernels.streams.ascent import Streams, ascend
+from ..kernels.streams.ascent import ROWS, Streams, ascend
 from ..kernels.streams.on_off import best_pattern
 from ..model.sinr.terms import StreamTerms
 from ..support.checks import Array
 from .problem import SAFETY, Problem
 from .solution import Run
 
-_TOL = 1e-9
+_TOL = 1e-8
 _OPERATIONS_PER_CALL = 2e8  # Python regains control between calls, for Ctrl-C
 _MOST_ON = 32  # where an optimum has more streams on, they hardly compete, and the search would take long
-_LEAST_SEARCH_WORK, _SEARCH_WORK_PER_PAIR = 1e5, 1.0
+_LEAST_SEARCH_WORK, _SEARCH_WORK_PER_PAIR = 1e5, 0.25
 
 
 def can_ascend(problem: Problem) -> bool:
@@ -50,7 +50,7 @@ def on_off_pattern(problem: Problem, silent_share: float) -> Array:
 
 def _ascend(streams: Streams, shares: Array, tol: float | None, max_iter: int) -> Run:
     """The run's ``x`` is ``shares``, which is changed in place."""
-    memory = np.empty((4, len(shares)))
+    memory = np.empty((ROWS, len(shares)))
     sweeps_per_call = 1 + int(_OPERATIONS_PER_CALL / streams.coupling.size)
     rates: list[float] = []
     while len(rates) <= max_iter:

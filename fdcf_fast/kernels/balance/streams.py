@@ -44,6 +44,7 @@ def balance_streams(form: Form, lsfd: Any, tol: float, mixer: Mixer, memory: Arr
     """
     z, errors, best, theta, sinr = mixer.vectors[UNKNOWNS], mixer.vectors[ERROR], memory[0], memory[1], memory[2]
     n_ues, reached, ceiling = form.n_streams, 0.0, math.inf
+    last_spread = math.inf  # of the SINRs' logarithms, while plain steps shrink it quickly
     for count in range((len(history) - 1) * ROUNDS):
         top, least, highest, new_top = -math.inf, math.inf, 0.0, -math.inf
         for k in range(n_ues):
@@ -65,5 +66,12 @@ def balance_streams(form: Form, lsfd: Any, tol: float, mixer: Mixer, memory: Arr
         history[(count + ROUNDS - 1) // ROUNDS] = history[count // ROUNDS + 1] = reached
         if ceiling <= reached * (1 + tol) and reached > 1e-8:  # a lower SINR may have lost its digits
             return count // ROUNDS + 1
-        mix(mixer)
+        spread = math.log(highest / max(least, 1e-200) + 1e-200)
+        if spread < 0.1 * last_spread:
+            last_spread = spread
+            for k in range(n_ues):
+                z[k] += errors[k]
+        else:
+            last_spread = 0.0
+            mix(mixer)
     return 0

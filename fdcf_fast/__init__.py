@@ -4,12 +4,14 @@ from .analysis.baselines import equal_power, fractional_power, random_power
 from .analysis.coefficients import coefficients, coherent_terms, uplink_weights
 from .analysis.ergodic import ErgodicRates, ergodic_rates
 from .analysis.metrics import Gradient, Metrics, evaluate, wsee_gradient
+from .analysis.own_beams import draw_channels, form_beams
 from .analysis.sampling import SamplingError, sampling_error
 from .analysis.symbols import SymbolRates, simulate_symbols
 from .files.drops import load_drops, load_networks
 from .files.gains import load_gains
 from .files.results import save_gains, save_result
 from .files.saved import SavedResult, load_allocation, load_result
+from .model.channels.draws import ChannelDraws
 from .model.network import Network
 from .model.setup.params import Params
 from .model.setup.quantizer import optimal_quantizer
@@ -62,6 +64,7 @@ __all__ = [
     "BitChoice",
     "BitTrial",
     "BudgetWarning",
+    "ChannelDraws",
     "Coefficients",
     "CoherentTerms",
     "ConvergenceWarning",
@@ -95,10 +98,12 @@ __all__ = [
     "coefficients",
     "coherent_terms",
     "design_network",
+    "draw_channels",
     "drop",
     "equal_power",
     "ergodic_rates",
     "evaluate",
+    "form_beams",
     "fractional_power",
     "from_coefficients",
     "from_sinr",

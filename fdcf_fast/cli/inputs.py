@@ -97,6 +97,11 @@ def inherited_network(args: Namespace, drop: Drop, params: Params, saved: SavedR
     changed = differences(net.params, params)
     if not (changed or pilots):
         return net
+    if net.stages.has_given_beams:
+        raise InputError(
+            "the saved result has its own beams, whose moments hold only for its parameters and pilots; "
+            f"{', '.join([*changed, *pilots])} cannot change"
+        )
     choices = untouched(net.choices(), changed) | pilots
     for name in pilots:
         choices.pop(f"nulls_{name[-2:]}", None)

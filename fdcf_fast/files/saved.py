@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..analysis.metrics import evaluate
-from ..model.network import Network
+from ..model.network import Network, restored_network
 from ..model.setup.choices import KEPT
 from ..model.setup.params import Params
 from ..model.sinr.allocation import Allocation
@@ -33,14 +33,18 @@ class SavedResult(NamedTuple):
     fields: Record
 
     def network(self, gains: Gains) -> Network:
-        """The network that the result is for, with its serving sets, pilots and nulls. Other gains draw a warning."""
+        """The network that the result is for, with its serving sets, pilots, nulls and any beams of your own.
+
+        Other gains draw a warning.
+        """
         require_type("gains", gains, Gains)
         sizes = [int(self.fields[name]) for name in ("n_aps", "n_dl", "n_ul")]
         if sizes != [gains.n_aps, gains.n_dl, gains.n_ul]:
             raise InputError(f"the result is for {sizes[0]} APs and {sizes[1]} + {sizes[2]} UEs, but these are {gains}")
         seed = self.fields.get("seed", 0)
         choices = {name: self.fields[name] for name in KEPT if name in self.fields}
-        net = Network(gains, self.params, seed=int(seed, 0) if isinstance(seed, str) else int(seed), **choices)
+        seed = int(seed, 0) if isinstance(seed, str) else int(seed)
+        net = restored_network(gains, self.params, choices, seed, self.fields)
         check_belongs(net, self.allocation, np.append(self.fields["sinr_dl"], self.fields["sinr_ul"]))
         return net
 

@@ -10,15 +10,26 @@ from numpy.typing import ArrayLike
 from ..support.checks import Array, frozen, real_array, require_nonnegative, require_type, whole_number
 from ..support.errors import InputError, ModelWarning, UnitsWarning
 from ..support.notices import each_once
+from .beams.given import take_beams
+from .beams.records import as_record, from_record, sums_as_record
+from .beams.samples import Beams
 from .channels.direction import OwnChoices
 from .setup.choices import CHOICES
 from .setup.params import DEFAULT_PARAMS, Params
 from .sinr.allocation import Allocation, AllocationLike, fitted
 from .sinr.model import SinrModel
 from .site.gains import Gains
-from .stages import Stages, first_stages, join
+from .stages import Stages, first_stages, join, with_given_beams
 
 MODES = ("asleep", "sending", "receiving", "full duplex")  # by `Network.ap_modes`
+NO_RETUNING_OF_GIVEN_BEAMS = (
+    "the uplink has your own beams, and only their moments are kept, so they cannot be retuned; form them for the new "
+    "powers yourself, as with form_beams on the built-in network's tuned_to"
+)
+NO_DESIGN_OF_GIVEN_BEAMS = (
+    "a design changes the links and widths, but the moments of your own beams hold only for these"
+)
+_BEAMS_PICKLE_VERSION = 1
 
 
 def _view(path: str, doc: str) -> Any:
@@ -133,26 +144,75 @@ class Network:
     def tuned_to(self, allocation: AllocationLike) -> "Network":
         """The network with any MMSE combiners designed for these powers, and not for full power."""
         _, powers = fitted(self, allocation, batch=False)
+        if self.stages.given_ul is not None:
+            raise InputError(NO_RETUNING_OF_GIVEN_BEAMS)
         if not self.sinr_model.can_retune:
             return self
         loads = np.append(self.terms.ap_loads(powers.eta), powers.theta)
         tuning = _checked_tuning(loads, len(loads))
         return Network._from_stages(dataclasses.replace(self.stages, tuning=tuning, moments_ul=None))
 
+    def with_beams(self, *, dl: Beams | None = None, ul: Beams | None = None, progress: bool = False) -> "Network":
+        """The network with your own beams. It keeps its serving sets, fronthaul and power model.
+
+        Samples are complex arrays ``[draw, AP, UE, antenna]``. A channel's mean power per antenna is its gain
+        ``beta``, and a beam ``v`` hears ``v^H h``. With ``central=True``, a UE's beam spans its APs.
+
+        Parameters
+        ----------
+        dl, ul : function, pair or iterable of pairs, optional
+            A function takes a ``ChannelDraws`` and returns the beams. It gets ``params.moment_draws`` draws, in
+            batches. A pair is ``(channels, beams)``, and an iterable of pairs is read once. A single draw is a
+            channel that is fixed. None leaves that direction as it is.
+        progress : bool
+            Whether to show a progress bar.
+
+        Returns
+        -------
+        Network
+            It holds the samples' moments, and not the samples.
+
+        Raises
+        ------
+        InputError
+            If a shape is wrong, a value is not finite, or there are no draws. Likely mistakes draw a warning.
+
+        Examples
+        --------
+        >>> net = fd.Network(fd.drop(16, 0, 4, seed=1), fd.Params(pilots_ul=2))
+        >>> least_squares = net.with_beams(ul=lambda draws: draws.observations)
+        >>> print(fd.max_min_se(least_squares).metrics.min_se < fd.max_min_se(net).metrics.min_se)
+        True
+        """
+        if dl is None and ul is None:
+            raise InputError("with_beams needs dl or ul: a function, a pair (channels, beams), or an iterable of pairs")
+        stages = self.stages
+        how = (self.params, stages.radio_for_built_in_beams(), self.seed, progress)
+        given_dl = None if dl is None else take_beams(dl, stages.dl, *how)
+        given_ul = None if ul is None else take_beams(ul, stages.ul, *how)
+        return Network._from_stages(with_given_beams(stages, given_dl, given_ul))
+
     def __reduce__(self) -> tuple[Any, ...]:
+        state = {"_given": self.stages.own_choices}
+        if self.stages.has_given_beams:
+            record = {"format_version": _BEAMS_PICKLE_VERSION, **beams_record(self, with_sums=True)}
+            return _rebuild_with_beams, (self.gains, self.params, self.choices(), self.seed, record), state
         choices = [getattr(self, name) for name in CHOICES]
-        return (
-            _rebuild,
-            (self.gains, self.params, *choices, self.seed, self.tuning),
-            {"_given": self.stages.own_choices},
-        )
+        return _rebuild, (self.gains, self.params, *choices, self.seed, self.tuning), state
+
+    def __copy__(self) -> "Network":
+        return self
+
+    def __deepcopy__(self, memo: Any) -> "Network":
+        return self
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A pickle passes on all choices, so it also says which of them the caller made."""
         vars(self)["stages"] = dataclasses.replace(self.stages, own_choices=state["_given"])
 
     def __repr__(self) -> str:
-        return f"Network({self.n_aps} APs, {self.n_dl} downlink and {self.n_ul} uplink UEs)"
+        own = ", own beams" if self.stages.has_given_beams else ""
+        return f"Network({self.n_aps} APs, {self.n_dl} downlink and {self.n_ul} uplink UEs{own})"
 
 
 def _checked_tuning(value: ArrayLike, count: int) -> Array:
@@ -166,6 +226,35 @@ def _rebuild(gains: Gains, params: Params, *rest: Any) -> Network:
     """Pickles name this function. Those of the first release hold only the serving sets."""
     with each_once(UnitsWarning, ModelWarning):  # said when it was first built
         return Network(gains, params, **dict(zip((*CHOICES, "seed", "tuning"), rest, strict=False)))
+
+
+def beams_record(net: Network, with_sums: bool = False) -> dict[str, Any]:
+    """The moments of the user's own beams. It is empty for the built-in ones."""
+    record: dict[str, Any] = {}
+    for direction in (net.downlink, net.uplink):
+        if (given := net.stages.given_of(direction)) is not None:
+            record |= as_record(given, direction)
+            if with_sums:
+                record[f"sums_{direction.name}"] = sums_as_record(given)
+    return record
+
+
+def restored_network(gains: Gains, params: Params, choices: dict[str, Any], seed: int, record: Any) -> Network:
+    """The inverse of ``choices`` and ``beams_record``. It computes no moments that the record replaces."""
+    own_dl = OwnChoices(choices.get("serves_dl"), choices.get("pilot_of_dl"), choices.get("nulls_dl"))
+    own_ul = OwnChoices(choices.get("serves_ul"), choices.get("pilot_of_ul"), choices.get("nulls_ul"))
+    tuning = _checked_tuning(choices["tuning"], gains.n_aps + gains.n_ul) if "tuning" in choices else None
+    stages = first_stages(gains, params, whole_number("seed", seed, 0), tuning, own_dl, own_ul)
+    given_dl, given_ul = (from_record(record, direction, params.central) for direction in (stages.dl, stages.ul))
+    return Network._from_stages(with_given_beams(stages, given_dl, given_ul))
+
+
+def _rebuild_with_beams(gains: Gains, params: Params, choices: dict[str, Any], seed: int, record: Any) -> Network:
+    """Pickles name this function."""
+    if record["format_version"] > _BEAMS_PICKLE_VERSION:
+        raise InputError("this network was pickled by a later release of fdcf-fast; upgrade to open it")
+    with each_once(UnitsWarning, ModelWarning):
+        return restored_network(gains, params, choices, seed, record)
 
 
 class HoldsNetwork(Protocol):

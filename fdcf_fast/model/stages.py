@@ -6,6 +6,7 @@ To change one, replace it in ``Stages`` and set the moments that depend on it to
 """
 
 import dataclasses
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ from ..support.blas_threads import same_rounding
 from ..support.checks import Array, frozen
 from .beams.built_in import built_in_moments, require_room_for_moments
 from .beams.combiners import CombinerDesign, design_combiners
+from .beams.given import GivenBeams
 from .beams.moments import CentralMoments, LocalMoments, Moments
 from .channels.direction import Direction, OwnChoices, describe_direction
 from .setup.frame import Frame, describe_frame
@@ -47,6 +49,25 @@ class Stages:
     radio: Radio
     moments_dl: Moments | None = None  # None until they are computed
     moments_ul: Moments | None = None
+    given_dl: GivenBeams | None = None  # the user's own beams, if the moments are theirs
+    given_ul: GivenBeams | None = None
+
+    @property
+    def has_given_beams(self) -> bool:
+        return self.given_dl is not None or self.given_ul is not None
+
+    def given_of(self, direction: Direction) -> GivenBeams | None:
+        return self.given_ul if direction.is_uplink else self.given_dl
+
+    def draws_of(self, direction: Direction) -> float:
+        """How many draws its moments rest on. They are infinite where there is no sampling error."""
+        given = self.given_of(direction)
+        if given is not None:
+            return given.draws if given.draws > 1 else math.inf
+        return self.params.moment_draws if self.params.scheme.is_sampled and direction.n_ues else math.inf
+
+    def radio_for_built_in_beams(self) -> Radio:
+        return describe_radio(self.gains, self.params, self.frame.fronthaul, bool(self.dl.nulls.any()))
 
     def combiner_design(self, direction: Direction) -> CombinerDesign:
         return design_combiners(direction, self.params, self.radio, self.tuning, self.seed)
@@ -96,6 +117,16 @@ def first_stages(
     return Stages(gains, params, seed, (*own_dl.names("dl"), *own_ul.names("ul")), tuning, frame, dl, ul, radio)
 
 
+def with_given_beams(stages: Stages, dl: GivenBeams | None, ul: GivenBeams | None) -> Stages:
+    """None leaves a direction as it is."""
+    if dl is not None:
+        radio = stages.radio._replace(as_printed=dl.keeps_theorem)
+        stages = dataclasses.replace(stages, given_dl=dl, moments_dl=dl.moments, radio=radio)
+    if ul is not None:
+        stages = dataclasses.replace(stages, given_ul=ul, moments_ul=ul.moments)
+    return stages
+
+
 def relinked(stages: Stages, params: Params, serves_dl: np.ndarray, serves_ul: np.ndarray) -> Stages:
     """A local network that has every link, with other widths and fewer links. Its estimates stay as they are."""
     gains = stages.gains
@@ -131,7 +162,7 @@ def _terms(stages: Stages) -> LinkTerms | StreamTerms:
         stages.dl,
         stages.local_moments(stages.dl),
         stages.receiver,
-        is_sampled=params.scheme.is_sampled,
+        is_sampled=stages.draws_of(stages.dl) < math.inf,
         lsfd=params.uplink_weights == "lsfd",
     )
 
@@ -149,9 +180,11 @@ def _central_distortion(stages: Stages, terms: StreamTerms, moments: CentralMome
 
 def _caveats(stages: Stages, terms: LinkTerms | StreamTerms) -> tuple[Caveat, ...]:
     caveats: list[Caveat] = []
-    params, dl, ul = stages.params, stages.moments_of(stages.dl), stages.moments_of(stages.ul)
-    if params.scheme.is_sampled:
-        caveats.append(SamplingNoise(dl, ul, params.moment_draws, params.moment_draws, "Raise moment_draws to"))
+    dl, ul = stages.moments_of(stages.dl), stages.moments_of(stages.ul)
+    draws_dl, draws_ul = stages.draws_of(stages.dl), stages.draws_of(stages.ul)
+    if min(draws_dl, draws_ul) < math.inf:
+        remedy = "Raise moment_draws, or your own draws, to" if stages.has_given_beams else "Raise moment_draws to"
+        caveats.append(SamplingNoise(dl, ul, draws_dl, draws_ul, remedy))
     if isinstance(terms, StreamTerms) and isinstance(ul, CentralMoments) and stages.radio.quantizes and stages.ul.n_ues:
         caveats.append(_central_distortion(stages, terms, ul))
     return tuple(caveats)
@@ -182,7 +215,7 @@ def join(stages: Stages, progress: bool = False) -> Joined:
         data_fraction=stages.frame.data_fraction,
         bandwidth_hz=params.bandwidth_hz,
         shared_errors=None if radio.shared_widths is None else SharedErrors(radio.shared_widths, stages.dl.serves),
-        can_retune=params.scheme.is_sampled and gains.n_ul > 0,
+        can_retune=params.scheme.is_sampled and gains.n_ul > 0 and stages.given_ul is None,
         caveats=_caveats(stages, terms),
     )
     return Joined(stages, frozen(rate), model)

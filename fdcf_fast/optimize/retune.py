@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from ..model.network import Network, NetworkLike, as_network
+from ..model.network import NO_RETUNING_OF_GIVEN_BEAMS, Network, NetworkLike, as_network
 from ..model.setup.schemes import SAMPLED_NAMES
 from ..support.checks import whole_number
 from ..support.errors import ConvergenceWarning, InfeasibleError, InputError, ModelWarning
@@ -71,7 +71,7 @@ def solve_and_retune(net: Network, solve: Solve, rounds: Any) -> tuple[Network, 
     if not checked_rounds(rounds):
         return net, solve(net)
     if not can_retune(net):
-        raise InputError(NOTHING_TO_RETUNE)
+        raise InputError(NOTHING_TO_RETUNE if net.stages.given_ul is None else NO_RETUNING_OF_GIVEN_BEAMS)
     started = time.perf_counter()
     try:
         best = solve(net)

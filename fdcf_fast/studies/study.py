@@ -93,6 +93,11 @@ def _hashable(value: Any) -> Any:
 
 
 def _as_drop(item: Gains | Network | Drop) -> Drop:
+    if isinstance(item, Network) and item.stages.has_given_beams:
+        raise InputError(
+            "a sweep builds each network anew, which would lose your own beams; give the gains, and call with_beams "
+            "in a scheme that returns (network, solution)"
+        )
     if isinstance(item, Network):
         return Drop(
             item.gains, {name: c for name, c in item.choices().items() if name in (*item.stages.own_choices, "tuning")}

@@ -3,11 +3,12 @@
 AP ``m`` has a beam ``v`` (a precoder or a combiner) for UE ``k``, and UE ``q`` has the channel ``h``. With ``v`` scaled
 to a mean squared norm of one, and a prime for the conjugate transpose:
 
-    mean      mu_mkq = E v' h                  zero unless k and q share a pilot
+    mean      mu_mkq = E v' h                  for the built-in beams, zero unless k and q share a pilot
     variance           E |v' h|^2 - |mu_mkq|^2
     norm      n_mk                             what that squared norm was before the scaling
 
-Means are kept in slots. ``copilot_ues[k, slot]`` lists UE ``k``, then the others on its pilot, and then -1.
+Means are kept in slots. ``copilot_ues[k, slot]`` lists UE ``k``, then the others on which its beam has a mean,
+and then -1.
 """
 
 from typing import NamedTuple

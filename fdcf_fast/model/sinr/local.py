@@ -91,6 +91,7 @@ def local_terms(
     load_per_eta = (radio.b * dl.spare_antennas)[:, None] * dl.gamma * dl.serves
     link_coupling, root_load_per_signal = None, None
     if isinstance(moments_dl, LinkMoments):
+        load_per_eta *= moments_dl.norm > 0  # a user's beam may be zero
         link_coupling = functools.partial(_heard_of_links, radio, moments_dl, is_sampled)
     else:
         root_load_per_signal = radio.b / (radio.a * np.sqrt(radio.rho_dl))

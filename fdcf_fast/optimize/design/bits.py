@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...model.channels.direction import Direction
-from ...model.network import Network
+from ...model.network import NO_DESIGN_OF_GIVEN_BEAMS, Network
 from ...model.setup.clusters import wanted_links
 from ...model.setup.frame import describe_frame
 from ...model.setup.params import DEFAULT_PARAMS, MAX_BITS, Params, none_from_text
@@ -53,6 +53,8 @@ def listed_widths(bits: Any) -> list[int]:
 
 def checked_widths(gains: Gains, params: Params, bits: Any) -> list[int]:
     """The widths in ``bits``, in order; by default, all at which the paper's selection serves every UE."""
+    if isinstance(gains, Network) and gains.stages.has_given_beams:
+        raise InputError(NO_DESIGN_OF_GIVEN_BEAMS)
     require_type("gains", gains, Gains)
     require_type("params", params, Params)
     return list(_widths_with_room(gains, params)) if bits is None else listed_widths(bits)

@@ -60,6 +60,11 @@ def _spatial(direction: Direction, factors: Factors) -> tuple[np.ndarray, None]:
     return by_ap(np.array(parts), len(direction.pilot_of) + len(direction.pilot_of) % 2), None
 
 
+def is_drawn_ahead(net: Network) -> bool:
+    """Whether the kernel is given its channels and beams. It can draw only uncorrelated ones itself."""
+    return net.downlink.estimator is not None or net.uplink.estimator is not None or net.stages.has_given_beams
+
+
 def describe_draws(net: Network, allocation: Allocation) -> tuple[Fading, Pilots | None, Pilots | None]:
     radio, dl, ul, theta = net.stages.radio, net.downlink, net.uplink, allocation.theta
     loads, kept = net.terms.ap_loads(allocation.eta), radio.a**2 / radio.b
@@ -68,7 +73,7 @@ def describe_draws(net: Network, allocation: Allocation) -> tuple[Fading, Pilots
         radio.rho_dl[:, None] / noise_dl, np.sqrt(kept[:, None] * net.stages.beam_shares(net.terms, allocation.eta))
     )
     up, distortion_ul, white_ul = _uplink(net, loads, theta)
-    plain, spatial = _is_plain(dl) and _is_plain(ul), dl.estimator is not None or ul.estimator is not None
+    plain, spatial = _is_plain(dl) and _is_plain(ul), is_drawn_ahead(net)
     (factors_dl, pilots_dl), (factors_ul, pilots_ul) = (
         _spatial(direction, factors) if spatial else _uncorrelated(direction, factors, plain)
         for direction, factors in ((dl, down), (ul, up))

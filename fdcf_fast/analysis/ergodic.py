@@ -14,8 +14,9 @@ from ..model.sinr.allocation import Allocation, AllocationLike
 from ..support.checks import Array, require_known, whole_number
 from ..support.errors import InputError
 from ..support.progress import progress_bar
-from .deviations import apply_factors, describe_draws
+from .deviations import apply_factors, describe_draws, is_drawn_ahead
 from .draws import checked_for_simulation, stream_keys
+from .given_draws import sinrs_knowing_estimates
 from .spatial_draws import both_draws, draws_per_round
 
 KNOWS = ("channel", "estimates")
@@ -56,7 +57,7 @@ def _knowing_channels(net: Network, allocation: Allocation, draws: int, seed: in
     block = int(np.clip(_OPERATIONS_PER_BLOCK // cost, 1, _MOST_DRAWS_PER_BLOCK))
     per_round = block * int(np.clip(_OPERATIONS_PER_ROUND // (cost * block), 2, _MOST_BLOCKS_PER_ROUND))
     directions, given = [], None
-    if net.downlink.estimator is not None or net.uplink.estimator is not None:
+    if is_drawn_ahead(net):
         directions = both_draws(net, keys[1:], real_pilots=False)
         block, per_round = min(block, 8), draws_per_round(directions, per_round)
     for first in range(0, draws, per_round):
@@ -77,8 +78,13 @@ def _knowing_estimates(net: Network, allocation: Allocation, draws: int, seed: i
     """The central uplink, with the estimation errors, the APs' interference and the distortion as Gaussian noise."""
     radio, theta = net.stages.radio, allocation.theta
     noise = uplink_noise(radio, net.uplink, net.terms.ap_loads(allocation.eta), theta, True)
-    design = dataclasses.replace(net.stages.combiner_design(net.uplink), key=stream_keys(seed, 4)[3])
-    for sinr in CentralSampler(design).sinrs(radio.rho_ul * theta, noise, draws):
+    powers, key = radio.rho_ul * theta, stream_keys(seed, 4)[3]
+    if net.stages.given_ul is None:
+        design = dataclasses.replace(net.stages.combiner_design(net.uplink), key=key)
+        sinrs = CentralSampler(design).sinrs(powers, noise, draws)
+    else:
+        sinrs = sinrs_knowing_estimates(net, key, powers, noise, draws)
+    for sinr in sinrs:
         rates = np.log1p(sinr)
         yield np.array([len(rates)]), np.array([[rates.mean(axis=0), len(rates) * rates.var(axis=0)]])
 

@@ -1,14 +1,16 @@
 """How far SEs that rest on sampled moments may be from those of the true moments."""
 
 import dataclasses
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ..model.network import Network, NetworkLike
-from ..model.sinr.allocation import AllocationLike
-from ..model.sinr.model import SinrModel
-from ..model.stages import join
+from ..model.beams.given import GivenBeams
+from ..model.channels.direction import Direction
+from ..model.network import NetworkLike
+from ..model.sinr.allocation import Allocation, AllocationLike
+from ..model.stages import Stages, join, with_given_beams
 from ..support.checks import Array
 from ..support.errors import BudgetWarning, ModelWarning
 from ..support.notices import each_once
@@ -27,24 +29,65 @@ class SamplingError(NamedTuple):
     stderr_wsee: float
 
 
-def _resampled(net: Network, draws: int, seed: int) -> SinrModel:
-    params = net.params.replace(moment_draws=draws)
-    return join(dataclasses.replace(net.stages, params=params, seed=seed, moments_dl=None, moments_ul=None)).sinr_model
+def _figures(stages: Stages, allocation: Allocation) -> Array:
+    """Each UE's SE, the sum SE and the WSEE."""
+    metrics = evaluate(join(stages).sinr_model, allocation)
+    return np.array([*metrics.se, metrics.sum_se, metrics.wsee])
+
+
+def _variance_of_built_in_beams(stages: Stages, allocation: Allocation) -> Array:
+    """From networks with other draws, and fewer."""
+    draws = stages.params.moment_draws
+    fewer = max(draws // _FEWER_DRAWS, min(draws, _LEAST_DRAWS))
+    unsampled = dataclasses.replace(
+        stages,
+        params=stages.params.replace(moment_draws=fewer),
+        moments_dl=None if stages.given_dl is None else stages.moments_dl,
+        moments_ul=None if stages.given_ul is None else stages.moments_ul,
+    )
+    seeds = stream_keys(stages.seed, _REPLICAS).tolist()
+    found = [_figures(dataclasses.replace(unsampled, seed=seed), allocation) for seed in seeds]
+    return np.var(found, axis=0, ddof=1) * fewer / draws
+
+
+def _variance_of_given_beams(stages: Stages, direction: Direction, given: GivenBeams, allocation: Allocation) -> Array:
+    """The jackknife: from leaving out each group of the samples in turn."""
+    with_all = _figures(stages, allocation)
+    variance = np.zeros(len(with_all))
+    for fewer, factor in given.with_a_group_left_out(direction):
+        dl, ul = (None, fewer) if direction.is_uplink else (fewer, None)
+        variance += factor * (_figures(with_given_beams(stages, dl, ul), allocation) - with_all) ** 2
+    return variance
 
 
 def sampling_error(net: NetworkLike, allocation: AllocationLike | None = None) -> SamplingError:
-    """The error in ``evaluate`` that comes from ``moment_draws``, which is zero where the moments have a closed form.
+    """The standard errors that sampled moments leave in ``evaluate``, at fixed powers.
 
-    It is the spread over twelve networks with other draws, so it is itself good to about a fifth. They have a quarter
-    of the draws, and take about three times as long as the network did.
+    They are zero where the moments have a closed form, or rest on a single draw. They come from the spread over twelve
+    sets of draws, so they are themselves good to about a fifth. Your own samples must be independent draws.
+
+    Parameters
+    ----------
+    net : Network
+    allocation : Allocation or Solution
+
+    Returns
+    -------
+    SamplingError
+
+    Raises
+    ------
+    InputError
+        If the network has your own beams and came from a result file, which does not keep their spread.
     """
     net, allocation = checked_for_simulation(net, allocation)
-    draws, errors = net.params.moment_draws, np.zeros(net.n_ues + 2)
-    if net.params.scheme.is_sampled:
-        fewer, found = max(draws // _FEWER_DRAWS, min(draws, _LEAST_DRAWS)), []
-        with each_once(BudgetWarning, ModelWarning):  # a central AP's load is sampled too
-            for seed in stream_keys(net.seed, _REPLICAS).tolist():
-                metrics = evaluate(_resampled(net, fewer, seed), allocation)
-                found.append([*metrics.se, metrics.sum_se, metrics.wsee])
-        errors = np.std(found, axis=0, ddof=1) * np.sqrt(fewer / draws)
+    stages, variance = net.stages, np.zeros(net.n_ues + 2)
+    sampled = [direction for direction in (stages.dl, stages.ul) if stages.draws_of(direction) < math.inf]
+    with each_once(BudgetWarning, ModelWarning):  # a central AP's load is sampled too
+        if any(stages.given_of(direction) is None for direction in sampled):
+            variance += _variance_of_built_in_beams(stages, allocation)
+        for direction in sampled:
+            if (given := stages.given_of(direction)) is not None:
+                variance += _variance_of_given_beams(stages, direction, given, allocation)
+    errors = np.sqrt(variance)
     return SamplingError(errors[: net.n_dl], errors[net.n_dl : -2], errors.item(-2), errors.item(-1))

@@ -15,7 +15,9 @@ from ..model.channels.kernel_layout import real_pairs, scaled_los
 from ..model.network import Network
 from ..model.setup.quantizer import optimal_quantizer
 from ..support.checks import reciprocal, require_memory
+from ..support.errors import InputError
 from .draws import Draws, by_ap, padded
+from .given_draws import GivenDraws
 
 _ENTRIES_PER_ROUND = 8e6
 
@@ -85,16 +87,27 @@ class SpatialDraws:
         return channels[:count], beams[:count]
 
 
-def both_draws(net: Network, keys: np.ndarray, real_pilots: bool) -> list[Draws | SpatialDraws]:
-    return [
-        Draws(direction, key) if direction.estimator is None else SpatialDraws(net, direction, key, real_pilots)
-        for direction, key in zip((net.downlink, net.uplink), keys, strict=False)
-    ]
+AnyDraws = Draws | SpatialDraws | GivenDraws
 
 
-def draws_per_round(directions: list[Draws | SpatialDraws], wanted: int) -> int:
+def _draws_of(net: Network, direction: Direction, key: Any, real_pilots: bool) -> AnyDraws:
+    if net.stages.given_of(direction) is None:
+        return Draws(direction, key) if direction.estimator is None else SpatialDraws(net, direction, key, real_pilots)
+    if real_pilots and net.params.central and net.params.bits is not None:
+        raise InputError(
+            "simulate_symbols sends a central unit's pilots through the real quantizers, and cannot do that for your "
+            "own beams; ergodic_rates would do"
+        )
+    return GivenDraws(net, direction, key)
+
+
+def both_draws(net: Network, keys: np.ndarray, real_pilots: bool) -> list[AnyDraws]:
+    return [_draws_of(net, net.downlink, keys[0], real_pilots), _draws_of(net, net.uplink, keys[1], real_pilots)]
+
+
+def draws_per_round(directions: list[AnyDraws], wanted: int) -> int:
     """About as many as are wanted, in whole batches where there are any, and within a bound on the memory."""
-    if not any(isinstance(direction, SpatialDraws) for direction in directions):
+    if all(isinstance(direction, Draws) for direction in directions):
         return wanted
     fitting = _ENTRIES_PER_ROUND // max(np.prod(direction.shape) for direction in directions)
     return BATCH * max(int(min(wanted, fitting) // BATCH), 1)

@@ -37,7 +37,7 @@ _RUN = ("iterations", "history", "method", "solver", "seconds", "powers_w")
 # Every result of a function has the same fields in the same order, so that a loop can gather them in one array.
 # A network with no result has NaN totals, since an empty one would put `[r.wsee]` out of step.
 _METRICS = dict.fromkeys(("eta", "theta", *FIELDS)) | dict.fromkeys((*PAPER_TOTALS, "min_se"), np.nan)
-_NETWORK = dict.fromkeys((*KEPT, "weights", "params", "seed"))
+_NETWORK = dict.fromkeys((*KEPT, "weights", "params", "seed", "own_beams"))
 _SOLUTION = {"best_min_se": np.nan, **_METRICS, **dict.fromkeys(_RUN), **_NETWORK}
 UNSOLVED: dict[str, Record] = {
     "evaluate": _METRICS | _NETWORK,
@@ -60,7 +60,8 @@ def drops(options: Record) -> list[Record]:
 def _to_inherit(net: Network | SinrModel, weights: Any) -> Record:
     if isinstance(net, SinrModel):
         return {"weights": net.checked_weights(weights)}
-    return {**net.choices(), "weights": net.checked_weights(weights), "params": net.params.as_dict(), "seed": net.seed}
+    made_with = {"params": net.params.as_dict(), "seed": net.seed, "own_beams": net.stages.has_given_beams}
+    return {**net.choices(), "weights": net.checked_weights(weights), **made_with}
 
 
 def _solved(net: Network | SinrModel, solution: Solution) -> Record:

@@ -11,7 +11,7 @@ import numpy as np
 from ..analysis.baselines import BASELINES
 from ..files.conventions import READING_OPTIONS, Conventions
 from ..files.results import Record
-from ..model.network import Network
+from ..model.network import NO_DESIGN_OF_GIVEN_BEAMS, Network
 from ..model.setup.choices import CHOICES, RULE_NAMES, Drop, untouched
 from ..model.setup.params import SETTINGS, Params
 from ..optimize.design.search import DESIGN_CHOICES, DESIGN_SETTINGS, check_design_options
@@ -21,6 +21,7 @@ from ..support.errors import InfeasibleError, InputError, MissingDependencyError
 from ..support.notices import Scope, within
 from ..support.process import run_alone
 from . import commands, values
+from .beams import DropWithSamples, require_same_beams, with_samples
 from .models import OwnSinrs, build_model, holds_sinrs, own_sinrs
 from .wire import read_request, write_reply
 
@@ -89,6 +90,8 @@ class _Call:
 
     def _like(self, fields: Record) -> Network:
         drop, *more = values.networks(fields, self.conventions([]))
+        if isinstance(drop, DropWithSamples):
+            drop = drop.drop  # its budgets and power model are all that is used
         if isinstance(drop, InputError):
             raise InputError(f"in like, {drop}")
         if more:
@@ -110,27 +113,33 @@ class _Call:
         allocation = values.allocation(model, given) if given else None
         return commands.compute(self.command, model, allocation, dict(self.options), self.seed)
 
-    def run(self, drop: Drop | OwnSinrs | InputError, given: Record | None) -> Record:
+    def run(self, drop: Drop | DropWithSamples | OwnSinrs | InputError, given: Record | None) -> Record:
         if isinstance(drop, InputError):
             raise drop
         if isinstance(drop, OwnSinrs):
             return self._run_on_own_sinrs(drop, given)
+        samples: Record = {}
+        if isinstance(drop, DropWithSamples):
+            drop, samples = drop
         gains, params, seed, options = drop.gains, self.params, self.seed, dict(self.options)
         choices = untouched(drop.choices, [name for name in self.changes if name in RULE_NAMES])
         if self.command == "design":
+            if samples:
+                raise InputError(NO_DESIGN_OF_GIVEN_BEAMS)
             choices = {name: choice for name, choice in choices.items() if name in DESIGN_CHOICES}
             return commands.design(gains, params, options | choices | self.choices | {"seed": self.seed})
         if given:
             values.require_allocation(given)
+            require_same_beams(given, samples)
         if self.inherit:
             result = given or {}
             params, kept = values.inherited(result, self.changes)
             choices, seed = choices | kept, values.inherited_seed(result)
-            values.check_inherited(gains, result)
+            values.check_inherited(gains, result, samples)
             weighs_wsee = self.command in ("evaluate", "optimize") and options.get("objective", "wsee") == "wsee"
             if weighs_wsee and "weights" in result:
                 options.setdefault("weights", result["weights"].ravel())
-        net = Network(gains, params, seed=seed, **(choices | self.choices))
+        net = with_samples(Network(gains, params, seed=seed, **(choices | self.choices)), samples)
         if given and not self.inherit:
             values.check_made_with(net, given)
         return commands.compute(self.command, net, values.allocation(net, given) if given else None, options, self.seed)
@@ -145,7 +154,7 @@ def _answer(request: Record) -> list[Record]:
         return commands.drops(options)
     call, allocations = _Call(command, options), values.structs(request["allocations"])
     conventions = call.conventions(allocations)
-    networks: list[Drop | OwnSinrs | InputError] = []
+    networks: list[Drop | DropWithSamples | OwnSinrs | InputError] = []
     for fields in values.structs(request["networks"]):
         networks += [own_sinrs(fields)] if holds_sinrs(fields) else values.networks(fields, conventions)
     if len(allocations) not in (0, 1, len(networks)):

@@ -21,6 +21,7 @@ from ..model.site.gains import Gains
 from ..support.checks import real_view
 from ..support.errors import InputError, ModelWarning
 from ..support.notices import warn
+from .beams import DropWithSamples, split_samples, with_samples
 
 
 def structs(array: np.ndarray) -> list[Record]:
@@ -44,8 +45,9 @@ def choices_in(fields: Record) -> Record:
     return {name: option(name, fields[name]) for name in KEPT if name in fields and 0 not in fields[name].shape}
 
 
-def networks(fields: Record, conventions: Conventions) -> list[Drop | InputError]:
+def networks(fields: Record, conventions: Conventions) -> list[Drop | DropWithSamples | InputError]:
     """The networks in one struct, which may hold a stack or cells of them."""
+    fields, samples = split_samples(fields)
     # These are in memory already, so only a sparse array could grow beyond reason.
     arrays = {
         name: functools.partial(dense, name, value, max(MAX_BYTES, 8 * getattr(value, "nbytes", 0)))
@@ -55,7 +57,11 @@ def networks(fields: Record, conventions: Conventions) -> list[Drop | InputError
         found = networks_in(select(FromMatlab(arrays), conventions), conventions, "the struct")
     except InputError as error:
         return [error]
-    return [*found] if isinstance(found, list) else [found]
+    if not samples:
+        return [*found] if isinstance(found, list) else [found]
+    if isinstance(found, list):
+        return [InputError("a struct with channels and beams must hold one network; use a struct array for many")]
+    return [DropWithSamples(found, samples)]
 
 
 def require_allocation(given: Record) -> None:
@@ -96,14 +102,12 @@ def inherited_seed(result: Record) -> int:
     return int(result["seed"].item()) if "seed" in result and result["seed"].size else 0
 
 
-def check_inherited(gains: Gains, result: Record) -> None:
+def check_inherited(gains: Gains, result: Record, samples: Record) -> None:
     """Warn if the result, whose network is to be kept, was made for other gains."""
     if "sinr_dl" in result and "sinr_ul" in result:
         params, choices = inherited(result, {})
-        net, sinr = (
-            Network(gains, params, seed=inherited_seed(result), **choices),
-            [result["sinr_dl"], result["sinr_ul"]],
-        )
+        net = with_samples(Network(gains, params, seed=inherited_seed(result), **choices), samples)
+        sinr = [result["sinr_dl"], result["sinr_ul"]]
         powers, saved = allocation(net, result), np.concatenate([part.ravel() for part in sinr])
         if powers.eta.ndim == 2 and len(saved) == net.n_ues:
             check_belongs(net, powers, saved)

@@ -7,7 +7,7 @@ import sys
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy.io import loadmat
+from scipy.io import loadmat, savemat
 
 import fdcf_fast as fd
 from tests.support import CASES, EXPECTED, ROOT, case, network
@@ -201,3 +201,23 @@ def test_structs_of_sinrs_and_of_coefficients(octave, tmp_path):
     try, fdcf.optimize(s, 'bits', 3); catch error, printf('%d', strcmp(error.identifier, 'fdcf:input')); end"""
     found = [float(number) for number in octave(code, tmp_path).split()]
     assert found == pytest.approx([1, 0, 0, 1, 1, 4 / 2.1, 3 / 1.1, 20, 0, 0, 1, 1], rel=1e-5)
+
+
+@pytest.mark.slow
+def test_a_struct_with_channels_and_beams(octave, tmp_path):
+    gains = fd.drop(6, 0, 3, seed=1, side_km=0.3)
+    net = fd.Network(gains, fd.Params(n_rx=4, pilots_ul=2))
+    draws = next(fd.draw_channels(net, "ul", draws=300, seed=0))
+    pair = (draws.channels, draws.observations)
+    channels, beams = (part.transpose(1, 3, 0, 2).reshape(24, 300, 3) for part in pair)
+    savemat(tmp_path / "own.mat", {"beta_ul": gains.beta_ul, "channels_ul": channels, "beams_ul": beams})
+    code = """g = load('own.mat'); o = {'n_rx', 4, 'pilots_ul', 2};
+    r = fdcf.optimize(g, o{:}, 'objective', 'min_se'); m = fdcf.evaluate(g, r, 'inherit', true);
+    printf('%.9g\\n', r.min_se, m.min_se);
+    try, fdcf.evaluate(rmfield(g, {'channels_ul', 'beams_ul'}), r, o{:}); catch e, disp(e.message); end
+    try, fdcf.optimize(g); catch e, disp(e.message); end
+    try, fdcf.design(g, o{:}); catch e, disp(e.message); end"""
+    solved, judged, lost, misshapen, designed = octave(code, tmp_path).splitlines()
+    expected = fd.max_min_se(net.with_beams(ul=pair)).metrics.min_se
+    np.testing.assert_allclose([float(solved), float(judged)], expected, rtol=1e-6)
+    assert "made with your own beams" in lost and "(M N) x draws x K" in misshapen and "own beams" in designed

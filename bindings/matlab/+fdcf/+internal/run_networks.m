@@ -25,10 +25,11 @@ if isstruct(allocations) || ~isempty(allocations)
         options.inherit = true;
     end
     if isfield(options, 'inherit') && isequal(options.inherit, true)
-        allocations = only(allocations, [{'eta'; 'theta'; 'params'; 'weights'; 'seed'; 'sinr_dl'; 'sinr_ul'; 'tuning'}; choices]);
+        allocations = only(allocations, [{'eta'; 'theta'; 'params'; 'weights'; 'seed'; 'sinr_dl'; 'sinr_ul'; 'tuning'; ...
+            'own_beams'}; choices]);
     elseif ~isfield(options, 'inherit') && ~strcmp(command, 'optimize')
         % Python warns if these are not the parameters of the call.
-        allocations = only(allocations, [{'eta'; 'theta'; 'watts'; 'params'; 'seed'}; choices]);
+        allocations = only(allocations, [{'eta'; 'theta'; 'watts'; 'params'; 'seed'; 'own_beams'}; choices]);
     else
         allocations = keep_fields(allocations, {'eta', 'theta', 'watts'});
     end
@@ -92,7 +93,13 @@ if ~any(among(names, wanted))
     error('fdcf:input', 'G must be a struct with the fields beta_dl, beta_ul, beta_ap and beta_ue, or give ''names''.');
 end
 places = {'ap_positions_km'; 'dl_positions_km'; 'ul_positions_km'; 'side_km'; 'ap_height_m'; 'wrap'};
-g = keep_fields(g, [wanted; places]);
+samples = {'channels_dl'; 'beams_dl'; 'channels_ul'; 'beams_ul'};
+for name = names(among(names, samples))'
+    if ~all(cellfun(@isnumeric, {g.(name{1})}))
+        error('fdcf:input', 'The field %s must be a numeric array, (M N) x draws x K.', name{1});
+    end
+end
+g = keep_fields(g, [wanted; places; samples]);
 end
 
 function s = only(s, wanted)

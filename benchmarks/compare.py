@@ -4,7 +4,19 @@ import argparse
 import os
 import platform
 
-from .comparisons import analysis, design, layer, max_min, mmse, optimizers, own_sinrs, quantizers, release, workflows
+from .comparisons import (
+    analysis,
+    design,
+    layer,
+    max_min,
+    mmse,
+    optimizers,
+    own_beams,
+    own_sinrs,
+    quantizers,
+    release,
+    workflows,
+)
 
 PARTS = {
     part.__name__: part
@@ -25,6 +37,8 @@ PARTS = {
         own_sinrs.interference_channels,
         own_sinrs.many_streams,
         own_sinrs.own_tensors,
+        own_beams.sample_moments,
+        own_beams.all_means,
         release.last_release,
         design.design,
         design.coherent_design,

@@ -3,7 +3,7 @@
 import time
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import Bounds, minimize
 
 import fdcf_fast as fd
 
@@ -53,6 +53,9 @@ class Lbfgs:
     def _share_prices(self, prices: np.ndarray, by_noise: np.ndarray) -> np.ndarray:
         return prices
 
+    def _bounds(self, count: int) -> Bounds | None:
+        return None
+
     def _lagrangian(self, x: np.ndarray) -> tuple[float, np.ndarray]:
         loads, signal, noise, power = self._state(x)
         sinr = signal * signal / noise
@@ -79,6 +82,7 @@ class Lbfgs:
 
         Being told when to stop favours it. The time is infinite if it does not get there.
         """
+        bounds = self._bounds(len(start))
         started, x = time.perf_counter(), start
         _, signal, noise, power = self._state(x)
         self.goal, self.penalty, self.scale = wsee, penalty, len(power) / (np.log1p(signal**2 / noise) / power).sum()
@@ -93,7 +97,7 @@ class Lbfgs:
                     return value, gradient * size
 
                 options = {"maxiter": _RENEWAL, "maxcor": memory, "ftol": 1e-9, "gtol": 0}
-                x = size * minimize(scaled, x / size, jac=True, method="L-BFGS-B", options=options).x
+                x = size * minimize(scaled, x / size, jac=True, method="L-BFGS-B", bounds=bounds, options=options).x
                 self.duals = self.prices
         except _Reached:
             return time.perf_counter() - started
@@ -121,3 +125,31 @@ class CoupledLbfgs(Lbfgs):
     def _share_prices(self, prices: np.ndarray, by_noise: np.ndarray) -> np.ndarray:
         prices.ravel()[self.served] += self.by_link @ by_noise[: self.n_dl]
         return prices
+
+
+class CoherentLbfgs(CoupledLbfgs):
+    """With squared sums too, for beams that have a mean on every UE."""
+
+    def __init__(self, net: fd.Network, min_se: float) -> None:
+        super().__init__(net, min_se)
+        sums = net.terms.downlink.sums
+        self.by_sum = np.ascontiguousarray(sums.table.T[sums.row] * (sums.listener >= 0)[..., None])  # [q, slot, AP]
+        self.listener = sums.listener.clip(0)
+
+    def _state(self, x: np.ndarray) -> tuple[np.ndarray, ...]:
+        loads, signal, noise, power = super()._state(x)
+        self.sums = (self.by_sum @ x[: self.signal_dl.size].reshape(self.signal_dl.shape).T[..., None])[..., 0]
+        noise[: self.n_dl] += np.bincount(self.listener.ravel(), self.sums.ravel() ** 2, self.n_dl)
+        return loads, signal, noise, power
+
+    def _share_prices(self, prices: np.ndarray, by_noise: np.ndarray) -> np.ndarray:
+        self.by_amplitude = 2 * ((by_noise[self.listener] * self.sums)[:, None] @ self.by_sum)[:, 0].T
+        return super()._share_prices(prices, by_noise)
+
+    def _lagrangian(self, x: np.ndarray) -> tuple[float, np.ndarray]:
+        value, gradient = super()._lagrangian(x)
+        gradient[: self.signal_dl.size] += self.by_amplitude.ravel()
+        return value, gradient
+
+    def _bounds(self, count: int) -> Bounds | None:
+        return Bounds(np.zeros(count), np.full(count, np.inf))

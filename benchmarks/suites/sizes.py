@@ -49,6 +49,25 @@ def network(size: str, seed: int = 1, **settings) -> fd.Network:
     return fd.Network(fd.drop(*SIZES[size], seed=seed), params)
 
 
+def given_samples(net: fd.Network, draws: int = 1000) -> tuple[np.ndarray, np.ndarray]:
+    """An uplink's channels, and their estimates as beams."""
+    batches = list(fd.draw_channels(net, "ul", draws=draws, seed=0))
+    return np.concatenate([each.channels for each in batches]), np.concatenate([each.estimates for each in batches])
+
+
+def fixed_sight_network(size: str, seed: int = 1) -> fd.Network:
+    """Half of each channel's power is a line of sight that never turns, so that every pair of UEs has a mean."""
+    net, rng = network(size, seed, downlink_distortion="exact"), np.random.default_rng(seed)
+
+    def pairs(way: str):
+        beta, serves = getattr(net.gains, f"beta_{way}")[..., None], getattr(net, f"serves_{way}")[..., None]
+        sight = np.complex64(np.sqrt(beta) * np.exp(2j * np.pi * rng.random((*beta.shape[:2], 2))))
+        for draws in fd.draw_channels(net, way, draws=1000, seed=seed):
+            yield (sight + draws.channels) * 0.5**0.5, (sight + draws.estimates) * serves
+
+    return net.with_beams(dl=pairs("dl"), ul=pairs("ul"))
+
+
 def random_batch(net: fd.Network, count: int) -> fd.Allocation:
     rng, full = np.random.default_rng(0), fd.equal_power(net)
     return fd.Allocation(full.eta * rng.random((count, *full.eta.shape)), rng.random((count, net.n_ul)))

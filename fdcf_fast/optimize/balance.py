@@ -15,7 +15,7 @@ from ..kernels.support.aligned import aligned_empty, aligned_zeros
 from ..kernels.support.simd import TILE
 from ..support.checks import Array
 from .problem import Problem
-from .solution import Run
+from .solution import MOST_ITERATIONS, Run
 
 _OPERATIONS_PER_CALL = 2e8  # Python regains control between calls, for Ctrl-C
 
@@ -26,7 +26,7 @@ def can_balance(problem: Problem) -> bool:
 
 
 def _lsfd(problem: Problem) -> Any:
-    combining = problem.model.normal_form.combining
+    combining = problem.combining
     return None if combining is None else (combining, new_decoder.py_func(combining))
 
 
@@ -41,8 +41,11 @@ def balance_stream_powers(problem: Problem, *, tol: float, max_iter: int) -> Run
     return Run(x, "converged", history[: steps + 1].tolist()) if steps else Run(x, "max_iter", history.tolist())
 
 
-def run_balance(problem: Problem, x: Array, *, tol: float, max_iter: int) -> Run:
-    """From any positive ``x`` within the budgets. It is ``"converged"`` only with a proof."""
+def run_balance(problem: Problem, x: Array, *, tol: float, max_iter: int, patience: int = MOST_ITERATIONS) -> Run:
+    """From any positive ``x`` within the budgets. It is ``"converged"`` only with a proof.
+
+    It gives up after ``patience`` iterations in which the level did not rise.
+    """
     form, n_ues = problem.form, problem.model.n_ues
     problem.reweigh(x)
     current, best = aligned_empty((2, *x.shape))
@@ -56,14 +59,17 @@ def run_balance(problem: Problem, x: Array, *, tol: float, max_iter: int) -> Run
     outcome = np.zeros(3)
 
     cost = pass_cost(form)
-    if (combining := problem.model.normal_form.combining) is not None:
+    if (combining := problem.combining) is not None:
         cost += combining.into_antenna.size + combining.heard.size
-    steps_per_call = 1 + int(_OPERATIONS_PER_CALL / ROUNDS / cost)
+    steps_per_call = min(1 + int(_OPERATIONS_PER_CALL / ROUNDS / cost), patience)
     proved = False
     while not proved and outcome[DONE] < max_iter and outcome[RESIDUAL] < math.inf:
         room = history[: int(outcome[DONE]) + steps_per_call + 1]
         memory = (point, mixer, prices, scratch, per_stream, best, room, outcome)
         proved = balance(form, _lsfd(problem), problem.task.target, tol, *memory)
+        done = int(outcome[DONE])
+        if done > patience and history[done] == history[done - patience]:
+            break
 
     problem.reweigh(best)
     reached = history[: int(outcome[DONE]) + 1].tolist()

@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 from ..kernels.barrier.memory import SCORE, Point, Task, new_point
 from ..kernels.barrier.proof import check_certificate
 from ..kernels.barrier.starts import equal_power_start, repair
-from ..kernels.form.lsfd import renew_weights
 from ..kernels.form.objectives import OBJECTIVES, Units
 from ..kernels.form.passes import LIMIT_FLOOR, SINR
-from ..kernels.support.aligned import aligned_empty
+from ..kernels.form.renewal import renew_weights
+from ..kernels.support.aligned import aligned_copy, aligned_empty
 from ..kernels.support.simd import TILE
 from ..model.sinr.allocation import Allocation
 from ..model.sinr.model import ModelLike, as_model
@@ -53,6 +53,7 @@ class Problem:
         self.min_se = per_ue("min_se", min_se, model.n_dl, model.n_ul)
         self.form = model.normal_form.form
         self.has_lsfd = model.has_lsfd
+        self.combining = model.normal_form.combining
 
         n_carried = len(self.form.pilot)  # the streams that APs carry; the others are their own transmitters
         self.n_dl_rows = self.form.ap_tiles * n_carried
@@ -102,6 +103,18 @@ class Problem:
         vars(changed).update(vars(self), task=self.task._replace(**fields))
         return changed
 
+    def with_less_leakage(self, factor: float) -> "Problem":
+        """Under LSFD, the problem with the interference between APs scaled by ``factor``. It shares ``form``."""
+        assert self.combining is not None
+        by_tile = np.where(np.arange(len(self.form.coupling)) < self.form.ap_tiles, factor, 1.0)
+        into_antenna, peak = (
+            self.combining.into_antenna * by_tile[:, None, None],
+            self.combining.peak * by_tile[:, None],
+        )
+        changed = self.with_task()
+        changed.combining = self.combining._replace(into_antenna=into_antenna, peak=peak)
+        return changed
+
     @property
     def is_flat(self) -> bool:
         """Whether every point scores the same."""
@@ -115,6 +128,13 @@ class Problem:
 
     def scaled(self, x: Array, by_stream: Array) -> Array:
         return np.multiply(x, by_stream[self.row_stream, None], out=aligned_empty(x.shape))
+
+    def scaled_aps(self, x: Array, by_ap: Array) -> Array:
+        """``by_ap`` has a factor for each lane of the APs' tiles."""
+        scaled = aligned_copy(x)
+        by_tile = scaled[: self.n_dl_rows].reshape(self.form.ap_tiles, -1, TILE)
+        by_tile *= by_ap.reshape(-1, 1, TILE)
+        return scaled
 
     @functools.cached_property
     def links(self) -> Links:
@@ -143,7 +163,7 @@ class Problem:
     def reweigh(self, x: Array) -> None:
         """Under LSFD, take the best weights for ``x``. No SINR falls there."""
         if self.has_lsfd:
-            renew_weights(self.model.normal_form.combining, self.form, x)
+            renew_weights(self.combining, self.form, x)
 
     def reweigh_ahead(self, x: Array, before: Array) -> None:
         """Take the weights for where ``x`` is heading, if it then keeps the floors. They would otherwise trail it."""

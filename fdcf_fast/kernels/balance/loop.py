@@ -6,8 +6,8 @@ from typing import Any
 from ..barrier.memory import GROUPS, Point, combine
 from ..barrier.proof import proves_unreachable
 from ..barrier.step import least_ratio
-from ..form.lsfd import renew_weights
 from ..form.passes import SIGNAL, Form, clear, measure
+from ..form.renewal import renew_weights
 from ..support.jit import Array, borrowing_step, kernel
 from .mixing import ERROR, ROUNDS, UNKNOWNS, Mixer, mix
 from .rounds import answer, begin

@@ -17,7 +17,7 @@ from ..support.aligned import aligned_flat
 from ..support.cholesky import factorise, solve
 from ..support.jit import Array, allocating_inline, allocating_kernel, borrowing_step, inline, spliced
 from ..support.simd import TILE, add_totals, get, put, splat, total
-from .passes import NOISE, SIGNAL, Form, span
+from .passes import NOISE, SIGNAL, Form
 
 # Rows of `per_link`: b; b / a^2 - 1; and what each UE adds to d, if that is not part of the power at an antenna.
 THERMAL, DISTORTION, SPREAD = range(3)
@@ -27,6 +27,8 @@ _WHITE, _OWN = range(2)  # the d that clusters share, or that of the cluster at 
 class Combining(NamedTuple):
     heard: Array  # h: [slot, link], with each cluster's links together
     into_antenna: Array  # [tile, AP, lane]: what a transmitter's load adds to the power at an antenna
+    in_singles: Array  # the same over `peak`, in single precision: [half a tile, AP, lane]
+    peak: Array  # [tile, lane]: its largest entry
     ap: Array  # per link
     per_link: Array
     who: Array  # [cluster, slot]: the UEs on its pilot, and then -1
@@ -215,7 +217,7 @@ def decode_into(combining: Combining, form: Form, loads: Array, decoder: Decoder
 
 
 @borrowing_step
-def _add_noise_slopes(
+def add_noise_slopes(
     combining: Combining, cluster: int, member: int, decoder: Decoder, price: float, by_antenna: Array, by_theta: Array
 ) -> None:
     """Add ``price`` times the slopes of a UE's noise, for fixed weights, in each antenna's power and in ``theta``."""
@@ -249,7 +251,7 @@ def decode_backward(
     for cluster in range(len(combining.who)):
         for member in range(combining.starts[cluster, 1], combining.starts[cluster + 1, 1]):
             ue, k = combining.members[member, 0], len(form.pilot) + combining.members[member, 0]
-            _add_noise_slopes(combining, cluster, member, decoder, prices[NOISE, k], by_antenna, by_theta)
+            add_noise_slopes(combining, cluster, member, decoder, prices[NOISE, k], by_antenna, by_theta)
             out[ue] = prices[SIGNAL, k] * decoder.gains[ue, combining.members[member, 1]]
             prices[SIGNAL, k] = prices[NOISE, k] = 0.0
     for tile in range(len(form.coupling)):
@@ -274,52 +276,3 @@ def keep_signals(combining: Combining, form: Form, decoder: Decoder) -> None:
         row = form.ap_tiles * len(form.pilot) + ue
         if form.signal[row, ue % TILE] > 0:
             form.signal[row, ue % TILE] = max(decoder.gains[ue, own], 1e-150)
-
-
-@borrowing_step
-def _fill_columns(combining: Combining, form: Form, exposure: Array, by_theta: Array, listed: Array) -> None:
-    """The uplink's columns of ``G``, four at a time. ``exposure`` is [UE, AP], with zeros up to a multiple of four.
-
-    ``listed`` is scratch for the APs that each four are exposed to, after their count.
-    """
-    n_aps, n_dl, n_ul = exposure.shape[1], len(form.pilot), len(combining.members)
-    for ue in range(0, n_ul, 4):
-        aps, count = listed[ue // 4], 0
-        for m in range(n_aps):
-            aps[count + 1] = m
-            count += exposure[ue, m] + exposure[ue + 1, m] + exposure[ue + 2, m] + exposure[ue + 3, m] > 0
-        aps[0] = count
-    for tile in range(len(form.coupling)):
-        for ue in range(0, n_ul, 4):
-            first = second = third = fourth = splat(0.0)
-            aps, rows = listed[ue // 4], (exposure[ue], exposure[ue + 1], exposure[ue + 2], exposure[ue + 3])
-            for place in range(aps[0]):
-                m = aps[place + 1]
-                heard, at = get(combining.into_antenna, tile * n_aps + m), np.uint64(m)
-                first, second = first + heard * rows[0][at], second + heard * rows[1][at]
-                third, fourth = third + heard * rows[2][at], fourth + heard * rows[3][at]
-            columns = (first, second, third, fourth)
-            for i in range(min(4, n_ul - ue)):
-                direct = get(by_theta[ue + i], tile - form.ap_tiles) if tile >= form.ap_tiles else splat(0.0)
-                put(form.coupling, tile * form.coupling.shape[1] + n_dl + ue + i, columns[i] + direct)
-
-
-@allocating_kernel
-def renew_weights(combining: Combining, form: Form, x: Array) -> None:
-    """Write the uplink's ``A`` and ``G`` under the best weights for ``x`` into ``form``."""
-    decoder, loads, n_ul = new_decoder(combining), np.empty(form.slope.size), len(combining.members)
-    for tile in range(len(form.coupling)):
-        at, first, last = span(form, tile)
-        load = splat(0.0)
-        for row in range(at + first, at + last):
-            load += get(x, row) * get(x, row)
-        put(loads, tile, load)
-    decode(combining, loads, form.ap_tiles, decoder)
-    exposure = np.zeros((n_ul + 3, combining.into_antenna.shape[1]))
-    by_theta = np.zeros((n_ul, len(loads) - form.ap_tiles * TILE))
-    for cluster in range(len(combining.who)):
-        for member in range(combining.starts[cluster, 1], combining.starts[cluster + 1, 1]):
-            ue = combining.members[member, 0]
-            _add_noise_slopes(combining, cluster, member, decoder, 1.0, exposure[ue], by_theta[ue])
-    keep_signals(combining, form, decoder)
-    _fill_columns(combining, form, exposure, by_theta, np.empty((n_ul // 4 + 1, exposure.shape[1] + 1), np.int64))

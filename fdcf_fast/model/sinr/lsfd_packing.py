@@ -6,8 +6,10 @@ UEs with the same APs and the same pilot form a *cluster*, and share one linear 
 import numpy as np
 
 from ...kernels.form.lsfd import Combining
-from ...kernels.support.aligned import aligned_copy
-from ...support.checks import Array
+from ...kernels.form.renewal import LEAST_SINGLE
+from ...kernels.support.aligned import aligned_copy, aligned_empty
+from ...kernels.support.batches import BATCH
+from ...support.checks import Array, reciprocal
 from ..beams.moments import LinkMoments
 from ..setup.clusters import group_equal_rows
 from ..setup.pilots import pilot_numbers
@@ -18,6 +20,15 @@ def _as_real_problem(heard: np.ndarray) -> Array:
     """The kernel is real. A complex link becomes two, its parts, and a slot becomes two, for ``h`` and for ``j h``."""
     with_turned = np.ascontiguousarray(np.stack([heard, 1j * heard], axis=1))
     return with_turned.view(float).reshape(2 * len(heard), -1)
+
+
+def _in_singles(into_antenna: Array, peak: Array) -> np.ndarray:
+    n_tiles, n_aps, _ = into_antenna.shape
+    singles = aligned_empty((n_tiles, 2, n_aps, BATCH), np.float32)
+    by_half = into_antenna.reshape(n_tiles, n_aps, 2, BATCH).transpose(0, 2, 1, 3)
+    np.multiply(by_half, reciprocal(peak).reshape(n_tiles, 2, 1, BATCH), out=singles, casting="same_kind")
+    singles[singles < LEAST_SINGLE] = 0.0
+    return singles.reshape(2 * n_tiles, n_aps, BATCH)
 
 
 def pack_combining(receiver: UplinkReceiver, into_antenna: Array) -> Combining:
@@ -46,9 +57,12 @@ def pack_combining(receiver: UplinkReceiver, into_antenna: Array) -> Combining:
     edges = np.arange(len(first_ue) + 1)
     first_link = np.searchsorted(cluster, edges)
     first_member = np.searchsorted(cluster_of_ue[members], edges)
+    peak = into_antenna.max(axis=1)
     return Combining(
         heard=aligned_copy(heard),
         into_antenna=into_antenna,
+        in_singles=_in_singles(into_antenna, peak),
+        peak=peak,
         ap=ap.copy(),
         per_link=np.ascontiguousarray(np.vstack([radio.b[ap], radio.distortion[ap], variance])),
         who=copilot_ues,

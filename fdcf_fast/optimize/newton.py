@@ -9,6 +9,7 @@ from ..kernels.barrier import loop
 from ..kernels.barrier.memory import BARRIER, DAMPING, RESIDUAL, SCALE, STEPS, new_memory
 from ..kernels.form.objectives import SUM_SE
 from ..kernels.form.passes import SINR, pass_cost
+from ..model.sinr.tiles import with_rough_coupling
 from ..support.checks import Array
 from .problem import Problem
 from .solution import Run
@@ -74,9 +75,11 @@ def _run(problem: Problem, x: Array, goal: int, barrier: float, tols: tuple[floa
     products_per_call = _OPERATIONS_PER_CALL / pass_cost(form)
     steps_per_call = 1 + int(4 * products_per_call / n_streams)  # a step may factorise every floor
 
+    rough = with_rough_coupling(form)
+
     def advance(steps: int) -> int:
         memory = (point, trial, system, work, history, best)
-        return int(loop.run_barrier(form, task, goal, *tols, *memory, steps, products_per_call))
+        return int(loop.run_barrier(form, rough, task, goal, *tols, *memory, steps, products_per_call))
 
     if problem.has_lsfd:
         outcome = _alternate(problem, goal, point.x, system.scalars, advance)

@@ -21,7 +21,7 @@ SCORES = {
 @numba.njit(_nrt=False)
 def newton_step(form, task, point, linear, work):
     step.assess(form, task, work.share, point, linear.scratch[memory.GROUPS], 0.0)
-    system.linearise(form, point, linear, work)
+    system.linearise(form, form, point, linear, work)
     system.factorise_floors(form, task, point, linear, work)
     return direction.newton_direction(form, task, point, linear, work, 1e-14, 0.0)
 

@@ -1,10 +1,11 @@
 """A feasible primal-dual barrier method on the normal form."""
 
 import math
+from typing import Any
 
 from ..form.objectives import BY_POWER, BY_RATE
 from ..form.passes import LIMIT_FLOOR, NOISE, POWER, RATE, SIGNAL, SINR, Form, clear
-from ..support.jit import Array, borrowing_step, kernel, spliced
+from ..support.jit import Array, borrowing_step, inline, kernel, spliced
 from .direction import newton_direction
 from .memory import (
     BARRIER,
@@ -28,12 +29,13 @@ from .memory import (
 )
 from .proof import proves_unreachable
 from .step import assess, least_ratio, line_search, update_duals
-from .system import factorise_floors, linearise
+from .system import factorise_floors, has_stiff_listener, linearise
 
 OBJECTIVE, HIGHEST_LEVEL, LEVEL_ONE = range(3)  # goals
 CONVERGED, MAX_ITER, STALLED, UNREACHABLE, PAUSED = range(5)  # outcomes
 
 _AMPLE_LEVEL = 1.2
+_MOST_ROUGH_STEPS = 25
 # With the logarithm's full curvature the level could only double in a step.
 _LEVEL_CURVATURE = 0.3
 
@@ -88,9 +90,19 @@ def _adapt(scalars: Array, length: float, distance: float, just_cut: bool) -> No
     scalars[DAMPING] *= 0.1 if length > 0.5 else 3.0 if length < 0.2 else 1.0
 
 
+@inline
+def _form_for_hessian(form: Form, rough: Any, goal: int, point: Point, system: System, work: Work) -> Form:
+    """A floor that binds needs its exact slope, and a run that is slow may be so for want of the exact curvature."""
+    if rough is None:
+        return form
+    is_slow = goal != OBJECTIVE or system.scalars[STEPS] >= _MOST_ROUGH_STEPS
+    return form if is_slow or has_stiff_listener(form, rough.link_gain.shape[2], point, system, work) else rough
+
+
 @kernel
 def run_barrier(
     form: Form,
+    rough: Any,
     task: Task,
     goal: int,
     tol: float,
@@ -106,8 +118,8 @@ def run_barrier(
 ) -> int:
     """Iterate from ``point.x`` and return the outcome. After ``most_steps`` or ``most_products``, pause.
 
-    ``best`` receives the best point, and ``history``, whose length limits the steps, the best value so far:
-    the score, or the least ratio of SINR to target.
+    ``rough`` is None, or ``form`` with a rough link coupling. ``best`` receives the best point, and ``history``,
+    whose length limits the steps, the best value so far: the score, or the least ratio of SINR to target.
     """
     scalars, n_streams, iteration = system.scalars, len(task.target), int(system.scalars[STEPS])
     least_barrier, last_step = (0.1 if goal == OBJECTIVE else 1e-3) * tol, iteration + most_steps
@@ -135,7 +147,8 @@ def run_barrier(
         just_cut = scalars[CUT] > 0 and scalars[BARRIER] > least_barrier
         if just_cut:
             scalars[BARRIER] = max(least_barrier, scalars[BARRIER] * scalars[CUT])
-        gradient = math.sqrt(linearise(form, point, system, work) / n_streams)
+        for_hessian = _form_for_hessian(form, rough, goal, point, system, work)
+        gradient = math.sqrt(linearise(form, for_hessian, point, system, work) / n_streams)
         gap = 0.0
         for i in range(len(work.duals)):
             gap += work.duals[i] * point.slacks[i] / n_streams
@@ -164,8 +177,8 @@ def run_barrier(
         while decrement < 0:
             if not scalars[DAMPING] < 1e8:
                 return STALLED
-            decrement = newton_direction(form, task, point, system, work, accuracy, enough)
-        length = line_search(form, task, point, decrement, system, work, trial)
+            decrement = newton_direction(for_hessian, task, point, system, work, accuracy, enough)
+        length = line_search(form, for_hessian, task, point, decrement, system, work, trial)
         if length == 0:
             if retried == iteration:
                 return STALLED

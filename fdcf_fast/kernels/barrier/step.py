@@ -120,6 +120,7 @@ def _move(form: Form, point: Point, length: float, bent: bool, work: Work, trial
 @borrowing_step
 def line_search(
     form: Form,
+    for_hessian: Form,
     task: Task,
     point: Point,
     decrement: float,
@@ -150,7 +151,7 @@ def line_search(
             return length
         bent = system.scalars[N_STIFF] > 0 and not bent
         if bent:
-            meet_floors(form, point, system, work.vectors[RESIDUAL_PRICES], work.bend, work.bend_loads)
+            meet_floors(for_hessian, point, system, work.vectors[RESIDUAL_PRICES], work.bend, work.bend_loads)
         else:
             length *= 0.5
     return 0.0

@@ -84,7 +84,7 @@ def _solve_blocks(
 
 
 @borrowing_step
-def linearise(form: Form, point: Point, system: System, work: Work) -> float:
+def linearise(form: Form, for_hessian: Form, point: Point, system: System, work: Work) -> float:
     """Fill in ``B`` and the gradient; return the Lagrangian's squared gradient in the norm of ``D^-1``.
 
     The gradient that is kept takes the floors at their multipliers and the budgets at their barriers' prices.
@@ -118,7 +118,7 @@ def linearise(form: Form, point: Point, system: System, work: Work) -> float:
         _solve_blocks(form, tile, x, system.inverse, system.downdate, pulled, diagonal, np.int64(0))
         for k in range(first, last):
             norm += get(pulled, k) * get(diagonal, k)
-        forward(form, tile, x, at, diagonal, np.int64(0), system.gradient_image, groups)
+        forward(for_hessian, tile, x, at, diagonal, np.int64(0), system.gradient_image, groups)
     finish_changes(form, point.state, system.gradient_image)
     system.scalars[GRADIENT_NORM] = total(norm)
     return total(squares)
@@ -248,6 +248,14 @@ def _is_stiff(form: Form, point: Point, system: System, work: Work, k: int) -> b
         by_load = get(form.coupling, tile * form.coupling.shape[1] + k)
         softness += by_load * by_load * get(system.softness, tile)
     return firmness * _by_noise(point.state, k) ** 2 * total(softness) > _STIFF
+
+
+@borrowing_step
+def has_stiff_listener(form: Form, n_listeners: int, point: Point, system: System, work: Work) -> bool:
+    found = False
+    for k in range(n_listeners):
+        found |= work.share[k] > 0 and _is_stiff(form, point, system, work, k)
+    return found
 
 
 @borrowing_step

@@ -311,6 +311,21 @@ def widened(typing: Any, array: Any, index: Any) -> Any:
     return lanes(array, types.intp), build
 
 
+def _converter(dtype: Any, instruction: str) -> Any:
+    @intrinsic
+    def convert(typing: Any, value: Any) -> Any:
+        lanes = Lanes(dtype, TILE)
+        return lanes(value), lambda context, builder, signature, values: getattr(builder, instruction)(
+            *values, lanes.llvm
+        )
+
+    return convert
+
+
+narrowed = _converter(types.float32, "fptrunc")  # a tile of doubles as singles
+doubled = _converter(types.float64, "fpext")
+
+
 @intrinsic
 def prefetch(typing: Any, array: Any, index: Any) -> Any:
     """Ask for a cache line. An index past the end is harmless."""

@@ -67,6 +67,14 @@ def _pack_link_coupling(coupling: LinkCoupling, aps: np.ndarray, served: np.ndar
     }
 
 
+def with_rough_coupling(form: Form) -> Form | None:
+    """The form for the Hessian's products, as ``kernels.form.coupled`` describes it. None without a link coupling."""
+    if form.link_gain is None:
+        return None
+    is_in_singles = not len(form.link_gain)
+    return form._replace(link_gain=np.zeros((*form.link_gain.shape[:3], 0))) if is_in_singles else form
+
+
 def copy_of(form: Form) -> Form:
     """One whose signals and coupling can be changed."""
     return form._replace(signal=aligned_copy(form.signal), coupling=aligned_copy(form.coupling))

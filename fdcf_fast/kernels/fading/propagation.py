@@ -1,10 +1,11 @@
-"""Distances on the torus and three-slope path gains."""
+"""Correlations on the torus, and three-slope path gains."""
 
 import math
 
+import numpy as np
 from numba import prange
 
-from ..support.jit import Array, ParallelKernel, inline, kernel
+from ..support.jit import Array, ParallelKernel, ThreadedKernel, inline
 
 NEAR_KM = 0.01
 BREAK_KM = 0.05
@@ -17,13 +18,21 @@ def _squared_distance(dx: float, dy: float, side: float) -> float:
     return dx * dx + dy * dy
 
 
-@kernel
-def distances(points: Array, side: float, out: Array) -> None:
-    """``points`` has a row of x and a row of y."""
-    for i in range(out.shape[0]):
-        x, y = points[0, i], points[1, i]
-        for j in range(out.shape[1]):
-            out[i, j] = math.sqrt(_squared_distance(points[0, j] - x, points[1, j] - y, side))
+@inline
+def _correlation_row(points: Array, side: float, per_km: float, i: int, row: Array) -> None:
+    x, y = points[0, i], points[1, i]
+    row[:i] = 0.0
+    for j in range(np.uint64(i), np.uint64(len(row))):
+        row[j] = math.sqrt(_squared_distance(points[0, j] - x, points[1, j] - y, side)) * per_km
+    for j in range(np.uint64(i), np.uint64(len(row))):
+        row[j] = np.exp2(row[j])
+
+
+@ThreadedKernel
+def upper_correlations(points: Array, side: float, per_km: float, out: Array, start: int, stop: int) -> None:
+    """``2^(per_km distance)`` from the diagonal up, and zeros below it. ``points`` has a row of x and a row of y."""
+    for i in range(start, stop):
+        _correlation_row(points, side, per_km, i, out[i])
 
 
 @ParallelKernel

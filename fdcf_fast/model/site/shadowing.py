@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from ...kernels.fading.propagation import distances
+from ...kernels.fading.propagation import upper_correlations
 from ...support.blas_threads import blas_threads_for
 from ...support.checks import Array
 from ...support.interrupts import interruptible
@@ -23,20 +23,21 @@ _MOST_POINTS_UNINTERRUPTED = 1500
 
 
 def _correlation(points_km: Array, side_km: float, decorrelation_km: float) -> Array:
-    correlation = np.empty((len(points_km), len(points_km)))
-    distances(np.array(points_km.T, order="C"), side_km, correlation)
-    correlation *= -1 / decorrelation_km
-    return np.exp2(correlation, out=correlation)
+    """Its lower triangle, which is all that the factorisations read, in LAPACK's column order."""
+    count = len(points_km)
+    upper = np.empty((count, count))
+    points = np.array(points_km.T, order="C")
+    upper_correlations(points, side_km, -1 / decorrelation_km, upper, count=count, operations=8 * count**2)
+    return upper.T
 
 
 def correlation_root(points_km: Array, side_km: float, decorrelation_km: float) -> Array:
     """A matrix ``R`` with unit rows such that ``R @ R.T`` is the correlation, or a valid one near it."""
     from scipy.linalg.lapack import dpotrf
 
-    # In place: the matrix is symmetric, so its transpose serves as LAPACK's column order.
     correlation = functools.partial(_correlation, points_km, side_km, decorrelation_km)
     if 0 < len(points_km) <= _MOST_POINTS_UNINTERRUPTED:
-        factor, failed = dpotrf(correlation().T, lower=True, overwrite_a=True)
+        factor, failed = dpotrf(correlation(), lower=True, clean=False, overwrite_a=True)
         if not failed:
             return factor
     else:  # unlike SciPy's, NumPy's lets other threads run

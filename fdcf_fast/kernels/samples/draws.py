@@ -8,10 +8,19 @@ observation        (y_p + sum_{q on p} amplitude_q exp(j phi_q) los_q) / amplitu
 
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from ..mmse.estimates import phase_of
-from ..support.batches import BATCH, batches, clear, constant, entry, nothing, plus_product, set_entry
+from ..support.batches import (
+    BATCH,
+    batches,
+    clear,
+    constant,
+    entry,
+    nothing,
+    number,
+    plus_product,
+    set_entry,
+    set_number,
+)
 from ..support.gaussian import complex_gaussians, counter_hash
 from ..support.jit import Array, ThreadedKernel, inline, lean_step
 
@@ -45,8 +54,9 @@ def _put(vectors: Array, out: Array, first_draw: int, m: int) -> None:
     """From batches of draws into ``out[draw, m]``."""
     for lane in range(min(BATCH, len(out) - first_draw)):
         row = out[first_draw + lane, m]
-        for i in range(len(row)):
-            row[i] = vectors[np.uint64(i * BATCH + lane)]
+        for i in range(0, len(row), 2):  # in pairs, which keeps the compiler from slow gathers
+            set_number(row, i, number(vectors, i * BATCH + lane))
+            set_number(row, i + 1, number(vectors, (i + 1) * BATCH + lane))
 
 
 @lean_step

@@ -8,14 +8,30 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..support.batches import BATCH, batches, clear, constant, entry, nothing, plus_inner, read, set_entry, write
+from ..support.batches import (
+    BATCH,
+    batches,
+    clear,
+    constant,
+    entry,
+    nothing,
+    number,
+    plus_inner,
+    read,
+    set_entry,
+    set_number,
+    write,
+)
 from ..support.jit import Array, ThreadedKernel, inline, lean_step
-from ..support.simd import maximum
+from ..support.simd import maximum, prefetch
 
 
 class Running(NamedTuple):
-    mean: Array  # [row, block, real or imaginary, lane]
-    squares: Array  # [row, block, lane]: the summed squared deviations
+    """Each is [row, block, lane]."""
+
+    real: Array  # of the mean
+    imaginary: Array
+    squares: Array  # the summed squared deviations
 
 
 class Links(NamedTuple):
@@ -24,17 +40,31 @@ class Links(NamedTuple):
     weight: Array  # [AP, UE]: a further factor in the sum over APs
 
 
+@inline
+def _arrange_links(
+    channels: Array, beams: Array, scale: Array, n_reals: int, out: Array, at: int, norms: Array
+) -> None:
+    """Of one draw at one AP, which start at ``at`` in the flat ``out``."""
+    per_block = out.shape[2] * n_reals * BATCH
+    for q in range(len(scale)):
+        first, norm = at + q // BATCH * per_block + q % BATCH, 0.0
+        for i in range(n_reals):
+            set_number(out, first + i * BATCH, number(channels, q * n_reals + i) * scale[q])
+            part = np.float64(number(beams, q * n_reals + i))
+            norm += part * part
+        norms[q] = norm
+
+
 @lean_step
-def _arrange_ap(channels: Array, beams: Array, scale: Array, m: int, out: Array, norms: Array) -> None:
-    n_draws, _, n_ues, n_reals = channels.shape
-    for draw in range(n_draws):
-        for q in range(n_ues):
-            block, lane, factor, norm = np.uint64(q // BATCH), np.uint64(q % BATCH), scale[q], 0.0
-            for i in range(n_reals):
-                out[block, draw, i, lane] = channels[draw, np.uint64(m), q, i] * factor
-                part = np.float64(beams[draw, np.uint64(m), q, i])
-                norm += part * part
-            norms[q, draw] = norm
+def _arrange(channels: Array, beams: Array, scale: Array, by_ap: Array, norms: Array, start: int, stop: int) -> None:
+    _, n_blocks, most_draws, n_reals, _ = by_ap.shape
+    for draw in range(len(channels)):
+        for m in range(start, stop):
+            at = (m * n_blocks * most_draws + draw) * n_reals * BATCH
+            if n_reals == 8:  # a constant lets the loop unroll
+                _arrange_links(channels[draw, m], beams[draw, m], scale, np.int64(8), by_ap, at, norms[draw, m])
+            else:
+                _arrange_links(channels[draw, m], beams[draw, m], scale, n_reals, by_ap, at, norms[draw, m])
 
 
 @ThreadedKernel
@@ -45,11 +75,11 @@ def arrange(
 
     - ``by_ap``, [AP, block, draw, real number, lane], with the channels times each UE's ``scale``;
     - ``power``, [AP, block, lane], with their summed squares;
-    - ``norms``, [AP, UE, draw], with the beams' squared norms.
+    - ``norms``, [draw, AP, UE], with the beams' squared norms.
     """
     _, n_blocks, most_draws, n_reals, _ = by_ap.shape
+    _arrange(channels, beams, scale, by_ap, norms, start, stop)
     for m in range(start, stop):
-        _arrange_ap(channels, beams, scale, m, by_ap[m], norms[m])
         for block in range(m * n_blocks, (m + 1) * n_blocks):
             squares, first = nothing(by_ap), block * most_draws * n_reals
             for i in range(first, first + len(channels) * n_reals):
@@ -60,8 +90,8 @@ def arrange(
 @inline
 def _output(channels: Array, at: int, beam: Array, draw: int, order: int) -> tuple[Any, Any]:
     sums = (nothing(channels), nothing(channels))
-    for i in range(draw * order, (draw + 1) * order):
-        sums = plus_inner(sums, entry(channels, at + i), constant(beam, i))
+    for i in range(order):
+        sums = plus_inner(sums, entry(channels, at + draw * order + i), constant(beam, draw * order + i))
     return sums
 
 
@@ -70,18 +100,19 @@ def _join(running: Running, at: int, before: int, count: int, first: Any, sums: 
     """``sums`` and ``squares`` are of the distances of ``count`` draws from the ``first``."""
     real, imaginary = sums[0] * (1.0 / count), sums[1] * (1.0 / count)
     deviations = maximum(squares - real * sums[0] - imaginary * sums[1], 0.0)
-    old, share = entry(running.mean, at), count / (before + count)
+    old, share = (read(running.real, at), read(running.imaginary, at)), count / (before + count)
     real, imaginary = real + (first[0] - old[0]), imaginary + (first[1] - old[1])
-    set_entry(running.mean, at, (old[0] + real * share, old[1] + imaginary * share))
+    write(running.real, at, old[0] + real * share)
+    write(running.imaginary, at, old[1] + imaginary * share)
     apart = (real * real + imaginary * imaginary) * (before * share)
     write(running.squares, at, read(running.squares, at) + deviations + apart)
 
 
-@lean_step
+@inline
 def _add_link(
-    by_ap: Array, beam: Array, count: int, weight: Any, totals: Array, local: Running, row: int, before: int
+    by_ap: Array, beam: Array, order: int, weight: Any, totals: Array, local: Running, row: int, before: int
 ) -> None:
-    n_blocks, most_draws, order = by_ap.shape[0], by_ap.shape[1], by_ap.shape[2] // 2
+    n_blocks, most_draws, count = by_ap.shape[0], by_ap.shape[1], len(beam)
     for block in range(n_blocks):
         at = block * most_draws * order
         first = _output(by_ap, at, beam, np.int64(0), order)
@@ -93,13 +124,13 @@ def _add_link(
             real, imaginary = real - first[0], imaginary - first[1]
             real_sum, imaginary_sum = real_sum + real, imaginary_sum + imaginary
             squares += real * real + imaginary * imaginary
-        if len(local.mean):
+        if len(local.real):
             _join(local, row * n_blocks + block, before, count, first, (real_sum, imaginary_sum), squares)
 
 
 @lean_step
 def _add_totals(totals: Array, count: int, summed: Running, k: int, before: int) -> None:
-    n_blocks = summed.mean.shape[1]
+    n_blocks = summed.real.shape[1]
     for block in range(n_blocks):
         first = entry(totals, block * count)
         real_sum = imaginary_sum = squares = nothing(totals)
@@ -112,11 +143,25 @@ def _add_totals(totals: Array, count: int, summed: Running, k: int, before: int)
 
 
 @lean_step
-def _gather_beam(beams: Array, m: Any, k: Any, scale: float, beam: Array) -> None:
-    count, _, _, n_reals = beams.shape
-    for draw in range(count):
-        for i in range(n_reals):
-            beam[np.uint64(draw * n_reals + i)] = beams[draw, m, k, i] * scale
+def _add_ap(
+    channels: Array, beams: Array, m: int, first_ue: int, links: Links, local: Running, before: int, scratch: Any
+) -> None:
+    (beam, totals), (count, n_aps, n_ues, n_reals) = scratch, beams.shape
+    for k in range(first_ue, first_ue + len(totals)):
+        row, weight, scale, own = links.row[m, k], links.weight[m, k], links.scale[m, k], totals[k - first_ue]
+        if row < 0:
+            continue
+        for draw in range(count):
+            at = ((draw * n_aps + m) * n_ues + k) * n_reals
+            prefetch(beams, at + n_ues * n_reals)
+            for i in range(n_reals):
+                beam[draw, i] = number(beams, at + i) * scale
+        if n_reals == 8:  # constants let the loop over the antennas unroll
+            _add_link(channels, beam, np.int64(4), weight, own, local, row, before)
+        elif n_reals == 4:
+            _add_link(channels, beam, np.int64(2), weight, own, local, row, before)
+        else:
+            _add_link(channels, beam, n_reals // 2, weight, own, local, row, before)
 
 
 @ThreadedKernel
@@ -127,13 +172,9 @@ def add_moments(
     count, n_aps, _, n_reals = beams.shape
     per_ue = 2 * by_ap.shape[1] * count
     totals = batches((stop - start) * per_ue, by_ap).reshape(stop - start, per_ue * BATCH)
-    beam = np.empty(count * n_reals, by_ap.dtype)
+    scratch = (np.empty((count, n_reals), by_ap.dtype), totals)
     clear(totals)
     for m in range(n_aps):
-        channels = by_ap[m]
-        for k in range(start, stop):
-            if links.row[m, k] >= 0:
-                _gather_beam(beams, np.uint64(m), np.uint64(k), links.scale[m, k], beam)
-                _add_link(channels, beam, count, links.weight[m, k], totals[k - start], local, links.row[m, k], before)
+        _add_ap(by_ap[m], beams, m, start, links, local, before, scratch)
     for k in range(start, stop):
         _add_totals(totals[k - start], count, summed, k, before)

@@ -33,6 +33,15 @@ def number(typing: Any, array: Any, index: Any) -> Any:
     return array.dtype(array, types.intp), build
 
 
+@intrinsic
+def set_number(typing: Any, array: Any, index: Any, value: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        data = context.make_array(array)(context, builder, values[0]).data
+        builder.store(values[2], builder.gep(data, [values[1]]))
+
+    return types.void(array, types.intp, array.dtype), build
+
+
 @inline
 def constant(array: Array, i: int) -> tuple[Any, Any]:
     """Complex number ``i`` of an array that is the same for all draws, and has a last axis of two."""

@@ -198,17 +198,15 @@ class ThreadedKernel:
     fused with their sums, and it compiles in half the time of a ``ParallelKernel``.
     """
 
-    _PARTS_PER_THREAD = 4
-
     def __init__(self, function: Callable[..., Any]) -> None:
         self._kernel = _compile(function, parallel=False, **_IN_ORDER)
 
-    def __call__(self, *arguments: Any, count: int, operations: float) -> None:
+    def __call__(self, *arguments: Any, count: int, operations: float, parts_per_thread: int = 4) -> None:
         wanted = operations >= 10 * ParallelKernel.MIN_OPERATIONS and _pool.usable and not shares_the_cores()
         threads = min(_pool.threads(), count) if wanted else 1
         if threads == 1:
             return self._kernel(*arguments, 0, count)
         self._kernel(*arguments, 0, 0)  # compile on this thread, which Ctrl-C can reach
-        edges = np.linspace(0, count, min(count, self._PARTS_PER_THREAD * threads) + 1).astype(int).tolist()
+        edges = np.linspace(0, count, min(count, parts_per_thread * threads) + 1).astype(int).tolist()
         parts = [functools.partial(self._kernel, *arguments, *part) for part in itertools.pairwise(edges)]
         run_on_threads(parts, threads)

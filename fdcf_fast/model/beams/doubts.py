@@ -127,7 +127,7 @@ def doubt_independence(sums: Sums, direction: Direction, radio: Radio) -> None:
     unit = (summed.row_unit[:, None] * summed.column_unit) ** 2
     missed = []  # [group, UE]: what the local form leaves out
     for group, count in enumerate(sums.counts):
-        gap = summed.squares[group] - link_weights @ local.squares[group]
+        gap = (summed.squares[group] - link_weights @ local.squares[group])[:, : direction.n_ues]
         missed.append(_disturbance(gap * unit / max(count - 1, 1), direction, stream_powers))
     mean_missed, error = np.mean(missed, axis=0), np.std(missed, axis=0, ddof=1) / np.sqrt(len(missed))
 

@@ -18,7 +18,7 @@ from ..channels.draws import link_shape
 from .samples import Pair, Samples, require_finite
 
 GROUPS = 12
-_MOST_DRAWS_PER_CALL, _MOST_ENTRIES_PER_CALL = 32, 2_000_000
+_MOST_DRAWS_PER_CALL, _MOST_ENTRIES_PER_CALL = 42, 2_000_000
 _FIRST_DRAWS = 8
 
 
@@ -32,20 +32,21 @@ class Spread(NamedTuple):
 class GroupedSpread(NamedTuple):
     """A ``Spread`` for each group, in the kernel's precision and units."""
 
-    mean: np.ndarray  # [group, row, UE]
-    squares: np.ndarray  # [group, row, UE]: the summed squared deviations
+    real: np.ndarray  # of the mean: [group, row, UE], with some padding after the UEs
+    imaginary: np.ndarray
+    squares: np.ndarray  # the summed squared deviations
     row_unit: Array
     column_unit: Array
 
     def pooled(self, counts: np.ndarray) -> Spread:
         """Over the groups with these numbers of draws. A count of zero leaves a group out."""
         shares = (counts / counts.sum()).astype(self.squares.dtype)
-        mean = np.einsum("g,grq->rq", shares, self.mean.view(shares.dtype)).view(self.mean.dtype)
+        real, imaginary = (np.einsum("g,grq->rq", shares, part) for part in (self.real, self.imaginary))
         variance = np.einsum("g,grq->rq", np.sign(shares), self.squares) / int(counts.sum())
         for group in np.flatnonzero(counts):
-            variance += shares[group] * abs(self.mean[group] - mean) ** 2
-        unit = self.row_unit[:, None] * self.column_unit
-        return Spread(mean * unit, variance * unit**2)
+            variance += shares[group] * ((self.real[group] - real) ** 2 + (self.imaginary[group] - imaginary) ** 2)
+        unit, ues = self.row_unit[:, None] * self.column_unit, slice(len(self.column_unit))
+        return Spread((real + 1j * imaginary)[:, ues] * unit, variance[:, ues] * unit**2)
 
 
 class Sums(NamedTuple):
@@ -66,14 +67,8 @@ class Sums(NamedTuple):
 
 def _grouped(running: Running, n_groups: int, row_unit: Array, column_unit: Array) -> GroupedSpread:
     _, n_rows, n_blocks, _ = running.squares.shape
-    n_ues = len(column_unit)
-    mean = np.empty((n_groups, n_rows, n_ues), np.result_type(running.mean, np.complex64))
-    for block in range(n_blocks):
-        ues = mean[:, :, block * BATCH : (block + 1) * BATCH]
-        ues.real = running.mean[:n_groups, :, block, 0, : ues.shape[2]]
-        ues.imag = running.mean[:n_groups, :, block, 1, : ues.shape[2]]
-    squares = running.squares[:n_groups].reshape(n_groups, n_rows, n_blocks * BATCH)[..., :n_ues]
-    return GroupedSpread(mean, squares, row_unit, column_unit)
+    real, imaginary, squares = (part[:n_groups].reshape(n_groups, n_rows, n_blocks * BATCH) for part in running)
+    return GroupedSpread(real, imaginary, squares, row_unit, column_unit)
 
 
 class _Adder:
@@ -90,8 +85,7 @@ class _Adder:
 
         def running(n_rows: int) -> Running:
             require_memory("the samples' sums", 3 * GROUPS * n_rows * n_blocks * BATCH * np.dtype(real).itemsize)
-            shape = (GROUPS, n_rows, n_blocks)
-            return Running(aligned_zeros((*shape, 2, BATCH), real), aligned_zeros((*shape, BATCH), real))
+            return Running(*aligned_zeros((3, GROUPS, n_rows, n_blocks, BATCH), real))
 
         self._local, self._summed = running(0 if central else n_links), running(n_ues)
         self._by_ap = aligned_zeros((n_aps, n_blocks, self.most_draws, 2 * n_antennas, BATCH), real)
@@ -121,32 +115,44 @@ class _Adder:
     def add(self, channels: np.ndarray, beams: np.ndarray) -> None:
         count, n_aps, n_ues, _ = channels.shape
         power = np.empty((n_aps, self._by_ap.shape[1] * BATCH), self._real)
-        norms = np.empty((n_aps, n_ues, count))
+        norms = np.empty((count, n_aps, n_ues))
         real_channels, real_beams = self._as_reals(channels), self._as_reals(beams)
         scale = (1 / self._channel_unit).astype(self._real)
-        arrange(real_channels, real_beams, scale, self._by_ap, power, norms, count=n_aps, operations=30 * channels.size)
-        summed_norms = np.einsum("mkd->mk", norms)
+        arrange(
+            real_channels,
+            real_beams,
+            scale,
+            self._by_ap,
+            power,
+            norms,
+            count=n_aps,
+            operations=30 * channels.size,
+            parts_per_thread=1,
+        )
+        summed_norms = norms.sum(axis=0)
         if not (np.isfinite(power).all() and summed_norms.max() < 1e150):
             self._refuse(channels, beams)
 
         group = int(self.counts.argmin())
-        local = Running(self._local.mean[group], self._local.squares[group])
-        summed = Running(self._summed.mean[group], self._summed.squares[group])
+        local = Running(*(part[group] for part in self._local))
+        summed = Running(*(part[group] for part in self._summed))
         links, before = self._links(summed_norms / count), self.counts[group]
         work = 4 * channels.size * self._serves.sum() / n_aps
-        add_moments(self._by_ap, real_beams, links, local, summed, before, count=n_ues, operations=work)
+        add_moments(
+            self._by_ap, real_beams, links, local, summed, before, count=n_ues, operations=work, parts_per_thread=1
+        )
 
         self.counts[group] += count
         self._norms[group] += summed_norms
         self._channel_power += power[:, :n_ues] * self._channel_unit**2
         if self._central:
-            norms = np.einsum("mk,mkd->kd", self._serves, norms)
-        self._squared_norms += np.einsum("...d,...d->...", norms, norms)
+            norms = np.einsum("mk,dmk->dk", self._serves, norms)
+        self._squared_norms += np.einsum("d...,d...->...", norms, norms)
 
     def finish(self) -> Sums:
         del self._by_ap
         n_groups = int(np.count_nonzero(self.counts))
-        link_unit = self._link_unit[self._serves][: self._local.mean.shape[1]]
+        link_unit = self._link_unit[self._serves][: self._local.real.shape[1]]
         return Sums(
             counts=self.counts[:n_groups],
             norms=self._norms[:n_groups],

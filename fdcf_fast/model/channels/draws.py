@@ -110,9 +110,12 @@ class ChannelSampler:
     def take(self, first: int, count: int) -> ChannelDraws:
         """Draw ``first`` must be a multiple of ``BATCH``."""
         n_aps = self._shape[0]
-        channels, estimates, observations = (np.empty((count, *self._shape), np.complex64) for _ in range(3))
+        # The allocator reuses one large block from batch to batch, where three would be fresh pages each time.
+        channels, estimates, observations = np.empty((3, count, *self._shape), np.complex64)
         out = tuple(part.view(np.float32).reshape(count, n_aps, -1) for part in (channels, estimates, observations))
-        draw_samples(self._statistics, self._key, first, out, count=n_aps, operations=40 * channels.size)
+        draw_samples(
+            self._statistics, self._key, first, out, count=n_aps, operations=40 * channels.size, parts_per_thread=2
+        )
         return ChannelDraws(channels, estimates, observations, self._error_covariance)
 
     def batches(self, draws: int) -> Iterator[ChannelDraws]:

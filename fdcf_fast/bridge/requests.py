@@ -15,7 +15,7 @@ from ..model.network import NO_DESIGN_OF_GIVEN_BEAMS, Network
 from ..model.setup.choices import CHOICES, RULE_NAMES, Drop, untouched
 from ..model.setup.params import SETTINGS, Params
 from ..optimize.design.search import DESIGN_CHOICES, DESIGN_SETTINGS, check_design_options
-from ..optimize.maximize import OPTIONS, checked_options
+from ..optimize.options import OPTIONS, checked_options
 from ..support.checks import first_index, require_known
 from ..support.errors import InfeasibleError, InputError, MissingDependencyError, SolverError
 from ..support.notices import Scope, within

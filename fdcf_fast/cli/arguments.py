@@ -13,7 +13,7 @@ from ..model.setup.params import none_from_text
 from ..optimize.by_name import OBJECTIVES
 from ..optimize.conic.p3 import RATE_BOUNDS
 from ..optimize.design.search import DESIGN_OBJECTIVES
-from ..optimize.maximize import METHODS
+from ..optimize.options import METHODS
 from ..version import __version__
 
 _EXIT_CODES = "exit codes: 0 done, 1 failed, 2 bad input, 3 infeasible, 130 interrupted"

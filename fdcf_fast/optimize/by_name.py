@@ -6,8 +6,9 @@ from typing import Any
 from ..kernels.form import objectives
 from ..model.sinr.model import ModelLike
 from ..support.checks import require_known
-from .maximize import OPTIONS, maximize
+from .maximize import maximize
 from .maxmin import max_min_se
+from .options import OPTIONS
 from .solution import Solution
 
 OBJECTIVES = (*objectives.OBJECTIVES, "min_se")

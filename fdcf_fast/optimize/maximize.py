@@ -2,8 +2,6 @@
 
 import itertools
 import time
-from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,56 +10,20 @@ from numpy.typing import ArrayLike
 from ..analysis.baselines import equal_power
 from ..model.sinr.allocation import AllocationLike, fitted
 from ..model.sinr.model import ModelLike
-from ..support.checks import Array, real_number, require_known, require_type, whole_number
-from .conic.p3 import RATE_BOUNDS
+from ..support.checks import Array
 from .conic.sca import run_sca
-from .conic.solvers import Solvers, require_solver
+from .conic.solvers import Solvers
 from .feasibility import feasible_start, warm_start
 from .newton import COLD_BARRIER, WARM_BARRIER, run_newton
+from .options import Options, checked_options
 from .problem import SAFETY, Problem
-from .solution import MOST_ITERATIONS, NEWTON_ITERATIONS, Run, Solution, finish
+from .solution import NEWTON_ITERATIONS, Run, Solution, finish
 from .starts import feasible_near, quiet_uplink_start, rival_starts
 from .streams import can_ascend, on_off_pattern, run_ascent
 
-METHODS = ("auto", "newton", "sca")
 _SCA_TOL = 1e-5
 RIVAL_BARRIER = 1e-3  # low enough that a start stays on its own side
 _LONG_PATH = 18  # Newton steps; about one hard drop in twenty takes as many
-
-
-@dataclass
-class Options:
-    """How to optimise, checked. See ``maximize_wsee``."""
-
-    method: str = "auto"
-    solver: str = "auto"
-    tol: float | None = None
-    max_iter: int = 500
-    rate_bound: str = "soc"
-    accelerate: bool = True
-    progress: bool = False
-    starts: int = 1
-
-    def __post_init__(self) -> None:
-        require_known("method", self.method, METHODS)
-        require_solver(self.solver)
-        require_known("rate_bound", self.rate_bound, RATE_BOUNDS)
-        if self.accelerate not in (True, False):
-            require_type("accelerate", self.accelerate, bool)
-        self.tol = None if self.tol is None else real_number("tol", self.tol, most=1)
-        self.max_iter = whole_number("max_iter", self.max_iter, 1, MOST_ITERATIONS)
-        self.starts = whole_number("starts", self.starts, 1, MOST_ITERATIONS)
-        if self.method == "auto" and (self.solver != "auto" or self.rate_bound != "soc" or not self.accelerate):
-            self.method = "sca"
-
-
-OPTIONS = tuple(Options.__annotations__)
-
-
-def checked_options(options: Mapping[str, Any]) -> Options:
-    for name in options:
-        require_known("option", name, OPTIONS)
-    return Options(**options)
 
 
 def _sca(problem: Problem, x: Array, solvers: Solvers, options: Options, max_iter: int) -> Run:

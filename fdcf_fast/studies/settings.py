@@ -11,7 +11,7 @@ from ..model.setup.plausibility import LOCAL_ONLY
 from ..model.setup.schemes import Nulls
 from ..model.site.geometry import DROP_ARGUMENTS
 from ..optimize.design.search import DESIGN_SETTINGS
-from ..optimize.maximize import OPTIONS
+from ..optimize.options import OPTIONS
 from ..optimize.retune import can_retune
 
 SCHEMES = ("opa", *BASELINES, "max_min", "design", *(name for name in OBJECTIVES if name != "wsee"))

@@ -18,7 +18,7 @@ from ..model.setup.plausibility import LOCAL_ONLY
 from ..model.site.gains import Gains
 from ..model.site.geometry import DROP_ARGUMENTS, PAPER_SIZE, drop
 from ..optimize.design.search import DESIGN_SETTINGS, check_design_options
-from ..optimize.maximize import OPTIONS, checked_options
+from ..optimize.options import OPTIONS, checked_options
 from ..optimize.retune import NOTHING_TO_RETUNE, checked_rounds
 from ..support.checks import per_ue, require_known, require_type, truth_value, whole_number
 from ..support.errors import InputError, ModelWarning

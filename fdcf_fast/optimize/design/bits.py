@@ -16,7 +16,8 @@ from ...model.site.gains import Gains
 from ...support.checks import require_type, whole_number
 from ...support.errors import FronthaulError, InfeasibleError, InputError
 from ...support.notices import says_each_once
-from ..maximize import checked_options, maximize_wsee
+from ..maximize import maximize_wsee
+from ..options import checked_options
 from ..solution import Solution
 
 PERFECT = 0  # the width that stands for a perfect fronthaul

@@ -19,8 +19,9 @@ from ...support.errors import FronthaulError, InfeasibleError, InputError, Model
 from ...support.notices import says_each_once, warn
 from ...support.progress import progress_bar
 from ..conic.solvers import Solvers
-from ..maximize import OPTIONS, checked_options, maximize
+from ..maximize import maximize
 from ..maxmin import best_shared_se
+from ..options import OPTIONS, checked_options
 from ..solution import Solution
 from .bits import PERFECT, checked_widths, listed_widths, wsee_ceilings
 from .moves import Move, Mover

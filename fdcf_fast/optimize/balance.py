@@ -1,5 +1,6 @@
 """Running the compiled fixed point for the highest level."""
 
+import itertools
 import math
 from typing import Any
 
@@ -18,6 +19,8 @@ from .problem import Problem
 from .solution import MOST_ITERATIONS, Run
 
 _OPERATIONS_PER_CALL = 2e8  # Python regains control between calls, for Ctrl-C
+_PATIENCE, _STEPS_AT_FIXED_WEIGHTS = 2, 6
+_REACHES, _MOST_LEAP = (3.0, 9.0, 1.0, 27.0), 30.0
 
 
 def can_balance(problem: Problem) -> bool:
@@ -77,3 +80,36 @@ def run_balance(problem: Problem, x: Array, *, tol: float, max_iter: int, patien
     if residual == math.inf:
         return Run(best, "stalled", reached, pressure=per_stream[PRESSURE])
     return Run(best, "converged" if proved else "max_iter", reached, residual, pressure=per_stream[PRESSURE])
+
+
+def _beyond(problem: Problem, before: Array, after: Array, reach: float) -> Array:
+    """A point at which the APs' loads have gone on changing as they did, ``reach`` times as far on a log scale."""
+    change = (problem.ap_loads(after) + 1e-12) / (problem.ap_loads(before) + 1e-12)
+    x = problem.scaled_aps(after, (change ** (reach / 2)).clip(1 / _MOST_LEAP, _MOST_LEAP))
+    problem.repair(x)
+    return x
+
+
+def balance_with_weights(problem: Problem, x: Array, *, tol: float, max_iter: int) -> Run:
+    """``run_balance`` under LSFD.
+
+    The mixing seeks any fixed point, so it can circle a saddle, where some AP is torn between sending and listening.
+    When the level stops rising, the best powers for fixed weights show which way is up, and it leaps on that way.
+    """
+    run = run_balance(problem, x, tol=tol, max_iter=max_iter, patience=_PATIENCE)
+    for attempt in itertools.count():
+        if run.status != "max_iter" or run.steps >= max_iter - 1:
+            break
+        budget = min(_STEPS_AT_FIXED_WEIGHTS, max_iter - 1 - run.steps)
+        fixed = run_balance(problem.with_fixed_weights(), run.x, tol=tol, max_iter=budget)
+        if fixed.status == "converged" and fixed.history[-1] <= run.history[-1] * (1 + tol):
+            return run.then(fixed)
+        start = _beyond(problem, run.x, fixed.x, _REACHES[attempt % len(_REACHES)])
+        run = run.then(fixed)._replace(status="max_iter")
+        leap = run_balance(problem, start, tol=tol, max_iter=max_iter - run.steps, patience=_PATIENCE)
+        if leap.history[-1] >= run.history[-1] * (1 - tol):
+            run = run.then(leap)
+        else:
+            run = run._replace(history=run.then(leap).history)
+        problem.reweigh(run.x)
+    return run

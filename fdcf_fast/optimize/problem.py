@@ -103,6 +103,12 @@ class Problem:
         vars(changed).update(vars(self), task=self.task._replace(**fields))
         return changed
 
+    def with_fixed_weights(self) -> "Problem":
+        """The problem with the weights that ``form`` now has. It shares ``form``."""
+        changed = self.with_task()
+        changed.has_lsfd, changed.combining = False, None
+        return changed
+
     def with_less_leakage(self, factor: float) -> "Problem":
         """Under LSFD, the problem with the interference between APs scaled by ``factor``. It shares ``form``."""
         assert self.combining is not None
@@ -129,10 +135,15 @@ class Problem:
     def scaled(self, x: Array, by_stream: Array) -> Array:
         return np.multiply(x, by_stream[self.row_stream, None], out=aligned_empty(x.shape))
 
+    def ap_loads(self, x: Array) -> Array:
+        """One for each lane of the APs' tiles."""
+        by_tile = x[: self.n_dl_rows].reshape(self.form.ap_tiles, len(self.form.pilot), TILE)
+        return np.einsum("tkl,tkl->tl", by_tile, by_tile).ravel()
+
     def scaled_aps(self, x: Array, by_ap: Array) -> Array:
         """``by_ap`` has a factor for each lane of the APs' tiles."""
         scaled = aligned_copy(x)
-        by_tile = scaled[: self.n_dl_rows].reshape(self.form.ap_tiles, -1, TILE)
+        by_tile = scaled[: self.n_dl_rows].reshape(self.form.ap_tiles, len(self.form.pilot), TILE)
         by_tile *= by_ap.reshape(-1, 1, TILE)
         return scaled
 

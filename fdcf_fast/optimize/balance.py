@@ -1,6 +1,5 @@
 """Running the compiled fixed point for the highest level."""
 
-import itertools
 import math
 from typing import Any
 
@@ -20,7 +19,7 @@ from .solution import MOST_ITERATIONS, Run
 
 _OPERATIONS_PER_CALL = 2e8  # Python regains control between calls, for Ctrl-C
 _PATIENCE, _STEPS_AT_FIXED_WEIGHTS = 2, 6
-_REACHES, _MOST_LEAP = (3.0, 9.0, 1.0, 27.0), 30.0
+_MOST_MOMENTUM, _MOST_LEAP = 1.2, 30.0
 
 
 def can_balance(problem: Problem) -> bool:
@@ -90,26 +89,39 @@ def _beyond(problem: Problem, before: Array, after: Array, reach: float) -> Arra
     return x
 
 
+def _at_fixed_weights(problem: Problem, x: Array, tol: float) -> Run:
+    """The best powers under the weights for ``x``. It counts as one step."""
+    problem.reweigh(x)
+    run = run_balance(problem.with_fixed_weights(), x, tol=tol, max_iter=_STEPS_AT_FIXED_WEIGHTS)
+    return run._replace(history=[run.history[0], run.history[-1]])
+
+
+def _best_of(run: Run, later: Run, tol: float) -> Run:
+    """Both runs' steps count, but only the later one's verdict, and only if it ends no lower."""
+    both = run.then(later)
+    return both if later.history[-1] >= run.history[-1] * (1 - tol) else both._replace(x=run.x, status="max_iter")
+
+
 def balance_with_weights(problem: Problem, x: Array, *, tol: float, max_iter: int) -> Run:
     """``run_balance`` under LSFD.
 
     The mixing seeks any fixed point, so it can circle a saddle, where some AP is torn between sending and listening.
-    When the level stops rising, the best powers for fixed weights show which way is up, and it leaps on that way.
+    When the level stops rising, weights and powers take turns instead. That only goes uphill, and momentum in the APs'
+    loads makes it quick. Whenever the momentum overshoots, the mixing gets another try.
     """
     run = run_balance(problem, x, tol=tol, max_iter=max_iter, patience=_PATIENCE)
-    for attempt in itertools.count():
-        if run.status != "max_iter" or run.steps >= max_iter - 1:
+    before, gaining_turns = run.x, 0
+    while run.status == "max_iter" and run.steps < max_iter:
+        level, momentum = run.history[-1], _MOST_MOMENTUM * gaining_turns / (gaining_turns + 1)
+        turn = _at_fixed_weights(problem, _beyond(problem, before, run.x, momentum), tol / 2)
+        before, run = run.x, _best_of(run, turn, tol)
+        has_gained = run.history[-1] > level * (1 + tol)
+        if run.status == "converged" and not has_gained and not gaining_turns:
             break
-        budget = min(_STEPS_AT_FIXED_WEIGHTS, max_iter - 1 - run.steps)
-        fixed = run_balance(problem.with_fixed_weights(), run.x, tol=tol, max_iter=budget)
-        if fixed.status == "converged" and fixed.history[-1] <= run.history[-1] * (1 + tol):
-            return run.then(fixed)
-        start = _beyond(problem, run.x, fixed.x, _REACHES[attempt % len(_REACHES)])
-        run = run.then(fixed)._replace(status="max_iter")
-        leap = run_balance(problem, start, tol=tol, max_iter=max_iter - run.steps, patience=_PATIENCE)
-        if leap.history[-1] >= run.history[-1] * (1 - tol):
-            run = run.then(leap)
-        else:
-            run = run._replace(history=run.then(leap).history)
-        problem.reweigh(run.x)
+        run = run._replace(status="max_iter")
+        gaining_turns = gaining_turns + 1 if has_gained else 0
+        if not has_gained and run.steps < max_iter:
+            mixed = run_balance(problem, run.x, tol=tol, max_iter=max_iter - run.steps, patience=_PATIENCE)
+            run = _best_of(run, mixed, tol)
+    problem.reweigh(run.x)
     return run

@@ -78,6 +78,18 @@ class UplinkReceiver(NamedTuple):
         incoherent = self.radio.at_antenna(ap_loads)[:, None] + self.moments.incoherent_power(sent)
         return OutputPowers(incoherent, self.moments.coherent_power(sent))
 
+    def gains_from_quiet(self, ap_loads: Array, theta: Array) -> tuple[Array, Array]:
+        """About how far each SINR would rise, in relative terms, if an AP heard no other APs: [AP, UE].
+
+        It takes the APs' SINRs to add. The second result is [AP]: what each antenna would then hear.
+        """
+        incoherent, coherent = self.output_powers(ap_loads, theta)
+        from_aps = self.radio.at_antenna(ap_loads)[:, None] - 1
+        signal = self.serves * self.moments.own_mean**2 * self.radio.rho_ul * theta
+        disturbance = incoherent + self.radio.distortion[:, None] * coherent
+        now, in_quiet = signal / disturbance, signal / np.maximum(disturbance - from_aps, 1)
+        return (in_quiet - now) * reciprocal(now.sum(axis=0)), np.maximum((incoherent - from_aps).min(axis=1), 1)
+
     def sinr_ceilings(self) -> Array:
         """Each UE's SINR alone at full power under the best weights, with which its APs' SINRs add."""
         radio, moments = self.radio, self.moments

@@ -1,7 +1,8 @@
-"""The public optimisers: the choice of start and of method."""
+"""The public optimisers, and their choice of starts."""
 
 import itertools
 import time
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -11,68 +12,15 @@ from ..analysis.baselines import equal_power
 from ..model.sinr.allocation import AllocationLike, fitted
 from ..model.sinr.model import ModelLike
 from ..support.checks import Array
-from .conic.sca import run_sca
-from .conic.solvers import Solvers
+from .climb import QUIET_AP_SEARCH, Climb, Climber, better_of
 from .feasibility import feasible_start, warm_start
-from .newton import COLD_BARRIER, WARM_BARRIER, run_newton
+from .newton import COLD_BARRIER, WARM_BARRIER
 from .options import Options, checked_options
 from .problem import SAFETY, Problem
-from .solution import NEWTON_ITERATIONS, Run, Solution, finish
-from .starts import feasible_near, quiet_uplink_start, rival_starts
-from .streams import can_ascend, on_off_pattern, run_ascent
-
-_SCA_TOL = 1e-5
-RIVAL_BARRIER = 1e-3  # low enough that a start stays on its own side
-_LONG_PATH = 18  # Newton steps; about one hard drop in twenty takes as many
-
-
-def _sca(problem: Problem, x: Array, solvers: Solvers, options: Options, max_iter: int) -> Run:
-    return run_sca(
-        problem,
-        x,
-        solvers,
-        tol=options.tol or _SCA_TOL,
-        max_iter=max_iter,
-        rate_bound=options.rate_bound,
-        accelerate=options.accelerate,
-        progress=options.progress,
-    )
-
-
-def _is_better(problem: Problem, run: Run, other: Run) -> bool:
-    size = problem.task.weights.sum() if problem.objective.bound == "log" else abs(other.history[-1])
-    return run.status == "converged" and run.history[-1] > other.history[-1] + 1e-5 * size
-
-
-def _hints_at_rivals(problem: Problem, run: Run) -> bool:
-    """A long path hints at rival local optima, where the two directions compete."""
-    compete = problem.model.n_dl and problem.model.n_ul and not problem.objective.only_floors_need_power
-    return bool(compete) and run.status == "converged" and run.steps >= _LONG_PATH * (1 + problem.has_lsfd)
-
-
-def _newton(problem: Problem, x: Array, barrier: float, tol: float | None, max_iter: int) -> Run:
-    run = run_newton(problem, x, barrier=barrier, tol=tol, max_iter=max_iter)
-    if barrier != COLD_BARRIER or run.steps == max_iter or not _hints_at_rivals(problem, run):
-        return run
-    start = quiet_uplink_start(problem, run.x)
-    if start is None:
-        return run
-    second = run_newton(problem, start, barrier=COLD_BARRIER, tol=tol, max_iter=max_iter - run.steps)
-    return run.then(second) if _is_better(problem, second, run) else run
-
-
-def _climb(problem: Problem, x: Array, barrier: float, solvers: Solvers, options: Options) -> tuple[Run, str]:
-    if problem.is_flat:
-        return Run(x, "converged", [problem.score(x)]), "sca" if options.method == "sca" else "newton"
-    if options.method == "sca":
-        return _sca(problem, x, solvers, options, options.max_iter), "sca"
-    if options.method == "auto" and can_ascend(problem):
-        return run_ascent(problem, x, tol=options.tol, max_iter=options.max_iter), "ascent"
-    budget = min(options.max_iter, NEWTON_ITERATIONS) if options.method == "auto" else options.max_iter
-    run = _newton(problem, x, barrier, options.tol, budget)
-    if options.method == "newton" or run.status == "converged" or run.steps == options.max_iter:
-        return run, "newton"
-    return run.then(_sca(problem, run.x, solvers, options, options.max_iter - run.steps)), "newton+sca"
+from .quiet_aps import aps_compete, best_rival, further_starts, is_searched_by_default
+from .solution import Run, Solution, finish
+from .starts import rival_starts
+from .streams import on_off_pattern
 
 
 def _paper_start(problem: Problem) -> Array | None:
@@ -82,59 +30,76 @@ def _paper_start(problem: Problem) -> Array | None:
     return x if problem.repair(x) else None
 
 
-def _first_run(problem: Problem, start: AllocationLike | None, solvers: Solvers, options: Options) -> tuple[Run, str]:
-    x, given, given_score, barrier = None, None, -np.inf, COLD_BARRIER
-    if start is not None:
-        given = problem.variables(fitted(problem.model, start, batch=False, name="start")[1])
-        problem.repair(given)
-        problem.reweigh(given)
-        if problem.level(given) >= 1 - SAFETY / 2:
-            given_score = problem.score(given)
-        x = warm_start(problem, given)
-        # A start that equal power beats is far from any optimum, and keeps the cold barrier.
-        if x is not None and problem.score(x) > problem.score(problem.equal_power_start()):
-            barrier = WARM_BARRIER
-    elif options.method == "auto" and can_ascend(problem) and not problem.is_flat:
-        return run_ascent(problem, None, tol=options.tol, max_iter=options.max_iter), "ascent"
-    elif options.method == "sca" and not options.accelerate:
-        x = _paper_start(problem)
-    run, method = _climb(problem, feasible_start(problem, solvers) if x is None else x, barrier, solvers, options)
-    # The barrier first moves inward, but the caller never gets less than was given.
-    if given is not None and given_score > run.history[-1]:
+def _from_callers_start(climber: Climber, start: AllocationLike) -> Climb:
+    """The barrier first moves inward, but the caller never gets less than was given."""
+    problem = climber.problem
+    given = problem.variables(fitted(problem.model, start, batch=False, name="start")[1])
+    problem.repair(given)
+    problem.reweigh(given)
+    given_score = problem.score(given) if problem.level(given) >= 1 - SAFETY / 2 else -np.inf
+    x = warm_start(problem, given)
+    if x is None:
+        run, method = climber.climb(feasible_start(problem, climber.solvers), COLD_BARRIER)
+    else:
+        is_near_an_optimum = problem.score(x) > problem.score(problem.equal_power_start())
+        run, method = climber.climb(x, WARM_BARRIER if is_near_an_optimum else COLD_BARRIER)
+    if given_score > run.history[-1]:
         run = run._replace(x=given)
-    return run._replace(history=[max(given_score, reached) for reached in run.history]), method
+    return Climb(run._replace(history=[max(given_score, reached) for reached in run.history]), method)
 
 
-def _has_on_off_optima(problem: Problem) -> bool:
-    return problem.name == "sum_se" and problem.model.has_plain_streams and not problem.is_flat
-
-
-def _from_on_off_pattern(
-    problem: Problem, run: Run, method: str, solvers: Solvers, options: Options
-) -> tuple[Run, str]:
-    x = feasible_near(problem, on_off_pattern(problem, silent_share=1e-3))
-    if x is not None:
-        rival, rival_method = _climb(problem, x, RIVAL_BARRIER, solvers, options)
-        if _is_better(problem, rival, run):
-            run, method = run.then(rival), rival_method
+def _with_on_off_pattern(climber: Climber, best: Climb) -> Climb:
+    problem = climber.problem
+    run, method = climber.challenge(best, on_off_pattern(problem, silent_share=1e-3))
     pattern = on_off_pattern(problem, silent_share=0.0)  # an interior point only comes near it
     if problem.repair(pattern) and problem.score(pattern) > run.history[-1]:
         run = run._replace(x=pattern, history=[*run.history[:-1], problem.score(pattern)])
-    return run, method
+    return Climb(run, method)
+
+
+def _with_other_quiet_aps(climber: Climber, best: Climb) -> Climb:
+    problem = climber.problem
+    if best.run.status != "converged" or best.run.steps >= climber.options.max_iter:
+        return best
+    rival = best_rival(problem, best.run, QUIET_AP_SEARCH)
+    if rival is None:
+        return best
+    problem.reweigh(rival.x)
+    return better_of(problem, best, climber.climb(rival.x, WARM_BARRIER, steps_used=best.run.steps))
+
+
+def _from_own_starts(climber: Climber) -> Climb:
+    problem, options = climber.problem, climber.options
+    if climber.uses_ascent:
+        return climber.ascend(None)
+    is_as_in_the_paper = options.method == "sca" and not options.accelerate
+    x = _paper_start(problem) if is_as_in_the_paper else None
+    best = climber.climb(feasible_start(problem, climber.solvers) if x is None else x, COLD_BARRIER)
+    if problem.is_flat:
+        return best
+    if problem.name == "sum_se" and problem.model.has_plain_streams:
+        return _with_on_off_pattern(climber, best)
+    if options.method != "sca" and is_searched_by_default(problem, QUIET_AP_SEARCH):
+        return _with_other_quiet_aps(climber, best)
+    return best
+
+
+def _further_starts(problem: Problem, best: Callable[[], Run]) -> Iterator[Array]:
+    """Endless. Where APs compete, two in three decide which stay quiet."""
+    by_stream = rival_starts(problem, best().x)
+    by_ap = further_starts(problem, QUIET_AP_SEARCH, best)
+    return map(next, itertools.cycle([by_ap, by_stream, by_ap] if aps_compete(problem) else [by_stream]))
 
 
 def _maximize(problem: Problem, start: AllocationLike | None, options: Options, started: float) -> Solution:
-    solvers = Solvers(options.solver)
-    run, method = _first_run(problem, start, solvers, options)
-    if start is None and method != "ascent" and _has_on_off_optima(problem):
-        run, method = _from_on_off_pattern(problem, run, method, solvers, options)
-    further = options.starts - 1 if options.starts > 1 and not problem.is_flat else 0
-    for x in itertools.islice(rival_starts(problem, run.x), further):
-        if x is not None:
-            rival, rival_method = _climb(problem, x, RIVAL_BARRIER, solvers, options)
-            if _is_better(problem, rival, run):
-                run, method = run.then(rival), rival_method
-    return finish(problem, run, np.array([*map(problem.reported, run.history)]), method, solvers, started)
+    climber = Climber(problem, options)
+    best = _from_own_starts(climber) if start is None else _from_callers_start(climber, start)
+    if options.starts > 1 and not problem.is_flat:
+        starts = _further_starts(problem, lambda: best.run)  # they follow `best` as it improves
+        for x in itertools.islice(starts, options.starts - 1):
+            best = climber.challenge(best, x)
+    history = np.array([problem.reported(score) for score in best.run.history])
+    return finish(problem, best.run, history, best.method, climber.solvers, started)
 
 
 def maximize_wsee(
@@ -152,14 +117,56 @@ def maximize_wsee(
     progress: bool = False,
     starts: int = 1,
 ) -> Solution:
-    """Find a feasible stationary point of the paper's P1, or raise ``InfeasibleError`` on a proof that none exists.
+    """Maximise the weighted sum energy efficiency (WSEE), the paper's problem P1.
 
-    ``min_se`` (bit/s/Hz) and ``weights`` are one number or one per UE, downlink first.
-    ``method="newton"`` stops at a KKT residual of ``tol`` (by default, with the WSEE about 1e-7 from its limit),
-    and ``"sca"`` at a relative gain of ``tol``
-    (1e-5). ``"auto"`` is Newton with SCA in reserve, within ``max_iter`` steps in all; it is SCA when
-    ``solver``, ``rate_bound`` or ``accelerate`` is changed. An infeasible ``start`` is repaired or replaced.
-    ``starts`` keeps the best of up to that many, aimed at rival optima, each with its own ``max_iter``.
+    The WSEE is ``sum_k weights_k B SE_k / P_k`` in bit/J, with ``P_k`` the watts consumed for UE ``k``. The result
+    keeps every floor and budget. It is a local optimum.
+
+    Parameters
+    ----------
+    net : Network or SinrModel
+    min_se : float or array (K,)
+        Each UE's floor in bit/s/Hz, downlink first.
+    weights : float or array (K,), optional
+        Likewise. None is ``1 / K`` each.
+    method : "auto", "newton" or "sca"
+        ``"auto"`` is Newton's method, with SCA in reserve. It is SCA if you change ``solver``, ``rate_bound`` or
+        ``accelerate``.
+    solver : "auto", "ecos", "clarabel" or "mosek"
+        For SCA's cone programs.
+    start : Allocation or Solution, optional
+        Where to start, in place of our own starts. An infeasible one is repaired or replaced.
+    tol : float, optional
+        Newton's method stops at this KKT residual, and SCA at this relative gain. None leaves the objective about
+        1e-7 from its limit under Newton's method, and is 1e-5 for SCA.
+    max_iter : int
+        The most steps, for each start.
+    rate_bound : "soc" or "exp"
+        The cone in which SCA bounds the rates.
+    accelerate : bool
+        False makes SCA the paper's own iteration.
+    progress : bool
+        Whether SCA shows its steps.
+    starts : int
+        Keep the best of this many starts, which aim at rival optima.
+
+    Returns
+    -------
+    Solution
+
+    Raises
+    ------
+    InfeasibleError
+        If the floors cannot be met. Its ``best_min_se`` is the highest floor that all UEs can share.
+    InputError
+        If an argument is invalid.
+
+    Examples
+    --------
+    >>> net = fd.Network(fd.drop(32, 10, 10, seed=1))
+    >>> best = fd.maximize_wsee(net, min_se=0.2)
+    >>> print(best.status, round(best.metrics.min_se, 3) >= 0.2)
+    converged True
     """
     started = time.perf_counter()
     options = Options(method, solver, tol, max_iter, rate_bound, accelerate, progress, starts)
@@ -186,9 +193,26 @@ def maximize_sum_se(
     start: AllocationLike | None = None,
     **options: Any,
 ) -> Solution:
-    """Maximise ``sum_k weights_k SE_k``, which ``history`` follows.
+    """Maximise the sum SE, ``sum_k weights_k SE_k``, in bit/s/Hz.
 
-    The weights default to one each. The other arguments are those of ``maximize_wsee``.
+    On the streams of ``from_sinr`` it also searches the patterns in which each is off or at full power. That nearly
+    always finds the global optimum, but is no proof of it. Set ``min_se=0`` to let streams be off.
+
+    Parameters
+    ----------
+    net, min_se, start, **options
+        As for ``maximize_wsee``.
+    weights : float or array (K,), optional
+        None is one each.
+
+    Returns
+    -------
+    Solution
+
+    Raises
+    ------
+    InfeasibleError
+        If the floors cannot be met.
     """
     return maximize("sum_se", net, min_se, weights, start, **options)
 
@@ -203,7 +227,21 @@ def maximize_gee(
 ) -> Solution:
     """Maximise the global energy efficiency, ``B sum_k weights_k SE_k / sum_k P_k``, in bit/J.
 
-    The weights default to one each. The other arguments are those of ``maximize_wsee``.
+    Parameters
+    ----------
+    net, min_se, start, **options
+        As for ``maximize_wsee``.
+    weights : float or array (K,), optional
+        None is one each.
+
+    Returns
+    -------
+    Solution
+
+    Raises
+    ------
+    InfeasibleError
+        If the floors cannot be met.
     """
     return maximize("gee", net, min_se, weights, start, **options)
 
@@ -218,7 +256,21 @@ def maximize_proportional_fairness(
 ) -> Solution:
     """Maximise ``sum_k weights_k ln SE_k``, over the UEs that have any gain.
 
-    The weights default to one each. The other arguments are those of ``maximize_wsee``.
+    Parameters
+    ----------
+    net, min_se, start, **options
+        As for ``maximize_wsee``.
+    weights : float or array (K,), optional
+        None is one each.
+
+    Returns
+    -------
+    Solution
+
+    Raises
+    ------
+    InfeasibleError
+        If the floors cannot be met.
     """
     return maximize("fairness", net, min_se, weights, start, **options)
 
@@ -233,6 +285,20 @@ def minimize_power(
 ) -> Solution:
     """Minimise ``sum_k weights_k P_k``, in W, subject to the floors. Without LSFD this optimum is global.
 
-    The weights default to one each. The other arguments are those of ``maximize_wsee``.
+    Parameters
+    ----------
+    net, min_se, start, **options
+        As for ``maximize_wsee``.
+    weights : float or array (K,), optional
+        None is one each.
+
+    Returns
+    -------
+    Solution
+
+    Raises
+    ------
+    InfeasibleError
+        If the floors cannot be met.
     """
     return maximize("power", net, min_se, weights, start, **options)

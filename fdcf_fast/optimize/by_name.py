@@ -13,7 +13,7 @@ from .solution import Solution
 
 OBJECTIVES = (*objectives.OBJECTIVES, "min_se")
 OPTIMIZER_ARGUMENTS = ("min_se", "weights", "start", *OPTIONS)
-_MAX_MIN_ARGUMENTS = ("method", "solver", "tol", "max_iter")
+_MAX_MIN_ARGUMENTS = ("method", "solver", "tol", "max_iter", "starts", "start")
 
 
 def optimize(net: ModelLike, objective: str, options: Mapping[str, Any]) -> Solution:

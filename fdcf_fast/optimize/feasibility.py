@@ -8,9 +8,10 @@ from ..support.checks import Array
 from ..support.errors import InfeasibleError, SolverError
 from .conic.margin import MarginProgram
 from .conic.solvers import Solvers
-from .maxmin import best_shared_se
+from .maxmin import best_shared_se, highest_level
 from .newton import raise_level
 from .problem import Problem
+from .solution import Run
 
 _MOST_STEPS = 100
 _SOCP_ROUNDS = 3
@@ -68,8 +69,7 @@ def _holds_for_any_weights(problem: Problem) -> bool:
     assert isinstance(model.terms, LinkTerms) and model.terms.receiver is not None
     if (model.terms.receiver.sinr_ceilings() * (1 + 1e-9) < target[model.n_dl :]).any():
         return True
-    downlink = problem.with_task(target=target * (np.arange(model.n_ues) < model.n_dl))
-    downlink.has_lsfd = False
+    downlink = problem.with_fixed_weights().with_task(target=target * (np.arange(model.n_ues) < model.n_dl))
     if not downlink.task.target.any():
         return False
     run = raise_level(downlink, problem.equal_power_start(), until_feasible=True, tol=1e-6, max_iter=_MOST_STEPS)
@@ -97,6 +97,20 @@ def nearby_feasible(problem: Problem, x: Array, *, most_load: float, margin: flo
     return run.x if run.history[-1] > 1 else None
 
 
+def _start_under_other_weights(problem: Problem, solvers: Solvers, failed: Run) -> Array:
+    """Under LSFD a failure holds only for the weights that it ended with, and other quiet APs may meet the floors."""
+    assert failed.pressure is not None
+    if _holds_for_any_weights(problem):
+        raise _infeasible(problem, solvers, failed.pressure, True)
+    # Scaled as max-min has them, so that with equal floors it finds what `best_min_se` promises.
+    target = problem.task.target
+    run = highest_level(problem.with_task(target=target / target.max()), solvers)
+    problem.reweigh(run.x)
+    if problem.level(run.x) > 1:
+        return inside(problem, run.x, problem.equal_power_start())
+    raise _infeasible(problem, solvers, failed.pressure, False)
+
+
 def feasible_start(problem: Problem, solvers: Solvers) -> Array:
     """A strictly feasible point, by the cheapest of three ways that gives one. The last two can prove there is none."""
     _refuse_hopeless_floors(problem, solvers)
@@ -109,17 +123,18 @@ def feasible_start(problem: Problem, solvers: Solvers) -> Array:
     run = raise_level(problem, start, until_feasible=True, tol=1e-6, max_iter=_MOST_STEPS)
     if run.history[-1] > 1:
         return run.x
+    if problem.has_lsfd:
+        return _start_under_other_weights(problem, solvers, run)
     unreachable, x = run.status == "unreachable", run.x
     for _ in range(0 if unreachable else _SOCP_ROUNDS):
-        problem.reweigh(x)
         x, level, _, unreachable = MarginProgram(problem).solve(solvers, x, 1.0)
         if level > 1:
             return inside(problem, x, start)
         if unreachable:
             break
-    if unreachable or problem.has_lsfd:
+    if unreachable:
         assert run.pressure is not None
-        raise _infeasible(problem, solvers, run.pressure, not problem.has_lsfd or _holds_for_any_weights(problem))
+        raise _infeasible(problem, solvers, run.pressure, True)
     level = problem.level(x)
     cause = "the floors are too near the limit to decide" if level > 0.999 else "the solvers could not decide"
     raise SolverError(

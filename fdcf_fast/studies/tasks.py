@@ -32,7 +32,7 @@ _ACCIDENTS = (MemoryError, OSError, MissingDependencyError)
 
 def _optimized(scheme: str, point: Point, net: Network) -> Solution:
     if scheme == "max_min":
-        return max_min_se(net, solver=point.options.get("solver", "auto"))
+        return max_min_se(net, solver=point.options.get("solver", "auto"), starts=point.options.get("starts", 1))
     return maximize_wsee(net, **point.options) if scheme == "opa" else maximize(scheme, net, **point.options)
 
 

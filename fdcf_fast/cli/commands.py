@@ -1,6 +1,7 @@
 """What each command does."""
 
 import functools
+import itertools
 import sys
 from argparse import Namespace
 from collections.abc import Callable
@@ -22,7 +23,7 @@ from ..files.results import (
     to_json,
 )
 from ..files.saved import load_result
-from ..kernels.support.cache import cache_folder, compile_listeners, failed_saves
+from ..kernels.support.cache import cache_folder
 from ..model.network import Network
 from ..model.setup.choices import Drop
 from ..model.setup.params import DEFAULT_PARAMS, Params
@@ -37,7 +38,7 @@ from ..studies.study_file import read_study
 from ..studies.sweep import sweep
 from ..support.errors import InfeasibleError, InputError, SolverError
 from ..support.notices import warn
-from .compile import compile_jobs
+from .compile import compile_jobs, compile_on_all_cores
 from .inputs import choices_from, drops_from, given, inherited_network, network_from, output_beside, params_from
 from .report import (
     DROP_HEADER,
@@ -186,15 +187,13 @@ def run_figures(args: Namespace) -> None:
 
 
 def run_compile(args: Namespace) -> None:
-    folder, jobs = cache_folder(), list(compile_jobs())
+    folder = cache_folder()
     if folder is None:
         raise InputError("no folder for the kernels can be written to; name one in NUMBA_CACHE_DIR")
-    compile_listeners.clear()  # the lines below say it
-    for number, (name, job) in enumerate(jobs, 1):
-        print(f"[{number}/{len(jobs)}] {name}", file=sys.stderr, flush=True)
-        job()
-    if failed_saves:
-        raise OSError(f"some kernels could not be kept in {folder}: {failed_saves[0]}")
+    n_jobs = len(compile_jobs())
+    print(f"Compiling {n_jobs} groups of kernels, which takes a few minutes", file=sys.stderr, flush=True)
+    numbers = itertools.count(1)
+    compile_on_all_cores(folder, lambda name: print(f"[{next(numbers)}/{n_jobs}] {name}", file=sys.stderr, flush=True))
     print(f"Every kernel is compiled for this processor, and kept under {folder}")
 
 

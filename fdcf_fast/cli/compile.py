@@ -1,25 +1,34 @@
 """Compiling every kernel ahead, by running each kind of work on a tiny network."""
 
-from collections.abc import Callable, Iterator
+import os
+import subprocess
+import sys
+from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 
+import numba
 import numpy as np
 
 from ..analysis.baselines import equal_power
 from ..analysis.coefficients import coefficients, uplink_weights
 from ..analysis.ergodic import can_know_estimates, ergodic_rates
 from ..analysis.metrics import evaluate, wsee_gradient
+from ..analysis.own_beams import draw_channels
 from ..analysis.symbols import simulate_symbols
+from ..kernels.support.cache import compile_listeners, failed_saves
 from ..kernels.support.jit import both_variants
 from ..model.network import Network
 from ..model.setup.params import Params
+from ..model.sinr.given_streams import from_sinr
 from ..model.site.geometry import drop
 from ..optimize.design.search import design_network
-from ..optimize.maximize import maximize_wsee
+from ..optimize.maximize import maximize_sum_se, maximize_wsee
 from ..optimize.maxmin import max_min_se
 from ..optimize.problem import Problem
 from ..support.errors import ModelWarning, UnitsWarning
 from ..support.notices import each_once
+from ..support.threads import run_on_threads
 
 _PLAIN = Params(bits=4, downlink_distortion="exact", moment_draws=16)
 _LOUD = _PLAIN.replace(processing="mmse", bits=None, gamma_ri=0, noise_power_w=1e-20)
@@ -62,11 +71,53 @@ def _run(work: Callable[[Network], object], params: Params, n_dl: int = 3) -> No
         )
 
 
-def compile_jobs() -> Iterator[tuple[str, Callable[[], object]]]:
+def _own_sinrs() -> None:
+    with both_variants():
+        streams = from_sinr([2, 1], [[0, 1], [1, 0]], 1, axes="listener,source", p_max_w=1)
+        maximize_sum_se(streams, min_se=0)
+        max_min_se(streams)
+
+
+def _own_beams(net: Network) -> None:
+    draws = next(draw_channels(net, "ul", draws=2, seed=0))
+    for precision in (np.complex64, np.complex128):
+        net.with_beams(ul=(draws.channels.astype(precision), draws.estimates))
+
+
+def compile_jobs() -> dict[str, Callable[[], object]]:
+    """Neighbours need different kernels, so that processes seldom compile the same one at once."""
+    jobs: dict[str, Callable[[], object]] = {}
     for kind, params in _KINDS.items():
-        yield f"analysis for {kind}", partial(_run, _analyse, params)
+        jobs[f"analysis for {kind}"] = partial(_run, _analyse, params)
         if params.bits is not None:
-            yield f"solvers for {kind}", partial(_run, _optimise, params)
+            jobs[f"solvers for {kind}"] = partial(_run, _optimise, params)
     for kind, params in list(_KINDS.items())[:2]:
-        yield f"the uplink's max-min for {kind}", partial(_run, max_min_se, params, 0)
-    yield "the design search", partial(_run, lambda net: design_network(net.gains, net.params, min_se=1e-3), _PLAIN)
+        jobs[f"the uplink's max-min for {kind}"] = partial(_run, max_min_se, params, 0)
+    jobs["the design search"] = partial(_run, lambda net: design_network(net.gains, net.params, min_se=1e-3), _PLAIN)
+    jobs["your own SINRs"] = _own_sinrs
+    jobs["your own beams"] = partial(_run, _own_beams, _PLAIN)
+    return jobs
+
+
+def run_job(name: str) -> None:
+    """In a process of its own. It prints why any kernel could not be kept."""
+    compile_listeners.clear()  # the caller says it
+    compile_jobs()[name]()
+    print(*failed_saves[:1], end="")
+
+
+def _compile_in_a_process(name: str, folder: Path, report: Callable[[str], object]) -> None:
+    code = f"import sys; from {__name__} import run_job; run_job(sys.argv[1])"
+    environment = {**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)}  # so that it finds this very package
+    done = subprocess.run([sys.executable, "-P", "-c", code, name], capture_output=True, text=True, env=environment)
+    if done.returncode:
+        raise OSError(f"compiling {name} failed: {done.stderr.strip()[-300:]}")
+    if done.stdout:
+        raise OSError(f"some kernels could not be kept in {folder}: {done.stdout}")
+    report(name)
+
+
+def compile_on_all_cores(folder: Path, report: Callable[[str], object]) -> None:
+    """``report`` gets each job's name as it ends."""
+    calls = [partial(_compile_in_a_process, name, folder, report) for name in compile_jobs()]
+    run_on_threads(calls, min(numba.config.NUMBA_NUM_THREADS, len(calls)))

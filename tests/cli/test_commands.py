@@ -9,7 +9,6 @@ import pandas as pd
 import pytest
 
 import fdcf_fast as fd
-from fdcf_fast.cli import commands
 from fdcf_fast.cli.main import main
 from fdcf_fast.optimize.by_name import optimize
 from tests.support import CASES, EXPECTED, case
@@ -170,11 +169,11 @@ def test_design_reports_its_gain_and_cost_and_its_result_reloads(command):
     assert json.loads(command("design", PAPER, *flags, "--min-se", 9, "--json", code=3).out)["proved"] is False
 
 
-def test_compile_reports_each_job_and_a_cache_that_fails(command, monkeypatch):
-    done = []
-    monkeypatch.setattr(commands, "compile_jobs", lambda: [(name, lambda n=name: done.append(n)) for name in "ab"])
-    monkeypatch.setattr(commands, "compile_listeners", [])
+@pytest.mark.slow
+def test_compile_runs_each_job_in_a_process_and_reports_one_that_fails(command, monkeypatch):
+    for module in ("commands", "compile"):
+        monkeypatch.setattr(f"fdcf_fast.cli.{module}.compile_jobs", lambda: ["your own SINRs", "your own beams"])
     said = command("compile")
-    assert done == ["a", "b"] and "[2/2] b" in said.err and "kept under" in said.out
-    monkeypatch.setattr(commands, "failed_saves", ["No space left on device"])
-    assert "No space left" in command("compile", code=1).err
+    assert "[2/2]" in said.err and "your own beams" in said.err and "Every kernel" in said.out
+    monkeypatch.setattr("fdcf_fast.cli.compile.compile_jobs", lambda: ["no such job"])
+    assert "no such job failed" in command("compile", code=1).err

@@ -40,6 +40,7 @@ PARTS = {
         own_beams.sample_moments,
         own_beams.all_means,
         release.last_release,
+        release.first_run,
         design.design,
         design.coherent_design,
         layer.layer,

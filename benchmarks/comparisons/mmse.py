@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
+import numba
 import numpy as np
 
 import fdcf_fast as fd
@@ -30,7 +31,10 @@ def _moments(net: fd.Network) -> object:
 
 
 def _tuned(peer: Local | Central, draws: int, at_once: tuple[int, ...]) -> partial:
-    return min((partial(peer.run, draws, *setting) for setting in itertools.product(at_once, (1, 2))), key=once)
+    return min(
+        (partial(peer.run, draws, *setting) for setting in itertools.product(at_once, (1, numba.get_num_threads()))),
+        key=once,
+    )
 
 
 def local_moments() -> Iterator[Row]:

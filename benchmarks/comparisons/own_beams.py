@@ -1,10 +1,10 @@
 """A user's own channels and beams."""
 
 import itertools
-import os
 from collections.abc import Callable, Iterator
 from functools import partial
 
+import numba
 import numpy as np
 
 import fdcf_fast as fd
@@ -17,7 +17,7 @@ from .timing import Row, figure, once, peak_megabytes, ratio, side_by_side, spre
 
 
 def _tuned(*peers: Callable[[int, int], object], at_once: tuple[int, ...]) -> partial:
-    settings = itertools.product(peers, at_once, (1, os.cpu_count()))
+    settings = itertools.product(peers, at_once, (1, numba.get_num_threads()))
     return min((partial(peer, size, threads) for peer, size, threads in settings), key=once)
 
 

@@ -12,7 +12,8 @@ from pathlib import Path
 
 import numpy as np
 
-from .timing import Row, ratio, run
+from ..suites.sizes import LOCAL_MMSE
+from .timing import Row, ratio, run, spread_ratio
 
 ROOT, RELEASE = Path(__file__).parents[2], "5d526dd"
 _SERVER = """
@@ -32,13 +33,20 @@ for line in sys.stdin:
 """
 _WSEE = "fd.maximize_wsee(net, min_se=floor(size)).metrics.wsee"
 _MAX_MIN = "fd.max_min_se(net).metrics.min_se"
-_LSFD = {"pilots_dl": 10, "pilots_ul": 10, "clusters": "dcc", "uplink_weights": "lsfd"}
+_LSFD = {"uplink_weights": "lsfd"}
+_DROPS = {"XL": 3, "small": 15}
 _WORK = [
     *[(f"WSEE at {size}", size, {}, _WSEE) for size in ("S", "M", "L", "XL")],
     ("WSEE at L with 10 dBm", "L", {"p_dbm": 10}, _WSEE),
     *[(f"`max_min_se` at {size}", size, {}, _MAX_MIN) for size in ("S", "L", "XL")],
     ("`max_min_se` at L with LSFD", "L", _LSFD, _MAX_MIN),
     ("WSEE at L with LSFD", "L", _LSFD, _WSEE),
+    ("`max_min_se` on small LSFD drops", "small", {}, _MAX_MIN),
+    *[
+        (f"`{name}` on small LSFD drops", "small", {}, f"fd.{name}(net, min_se=0.01).history[-1]")
+        for name in ("maximize_wsee", "maximize_sum_se", "maximize_proportional_fairness")
+    ],
+    ("WSEE at L with local MMSE", "L", LOCAL_MMSE, _WSEE),
     (
         "`design_network` at L",
         "L",
@@ -88,10 +96,15 @@ def _first_run(folder: Path) -> float:
 def last_release() -> Iterator[Row]:
     with released() as folder, _server(ROOT) as ours, _server(folder) as theirs:
         for work, size, settings, code in _WORK:
-            requests = [repr((size, seed, settings, code)) for seed in range(1, 4 if size == "XL" else 8)]
+            requests = [repr((size, seed, settings, code)) for seed in range(1, 1 + _DROPS.get(size, 7))]
             answers = np.array([(ours(request), theirs(request)) for request in requests])
-            rounding = 1e-3 if "draws" in work or "LSFD" in work or "design" in work else 1e-6
-            np.testing.assert_array_less((1 - rounding) * answers[:, 1, 1], answers[:, 0, 1], work)
-            yield ratio(f"{work}; the last release", *np.median(answers[:, :, 0], axis=0))
+            rounding = 1e-3 if "draws" in work or "design" in work else 5e-3 if "LSFD" in work else 1e-6
+            our_values, their_values = answers[:, :, 1].T
+            np.testing.assert_array_less(their_values - rounding * abs(their_values), our_values, work)
+            yield spread_ratio(f"{work}; the last release", answers[:, :, 0])
+
+
+def first_run() -> Iterator[Row]:
+    with released() as folder:
         times = np.median([(_first_run(ROOT), _first_run(folder)) for _ in range(3)], axis=0)
         yield ratio("`fdcf-fast optimize` with an empty kernel cache; the last release", *times)

@@ -1,6 +1,9 @@
-"""The moments of MMSE beams in tuned NumPy: single precision, estimates only, BLAS, Woodbury, and both cores.
+"""The moments of MMSE beams in tuned NumPy: single precision, estimates only, BLAS, Woodbury, and all cores.
 
 The estimator's filters and error covariances are handed over, and preparing them is not timed.
+
+Double precision is used where NumPy leaves no choice or it costs nothing: `np.linalg.solve` works in it whatever it is
+given, which is the central peer's system for each draw, and so do the local peer's error term and the final sums.
 """
 
 from concurrent.futures import ThreadPoolExecutor

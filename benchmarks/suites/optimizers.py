@@ -98,3 +98,23 @@ class Sweep:
 
     def peakmem_200_drops(self):
         self.time_200_drops()
+
+
+class SlowDrops:
+    """The slowest that ``benchmarks.tails`` found under LSFD."""
+
+    DROPS = {
+        "max-min at L": (fd.max_min_se, "L", 8),
+        "max-min at M": (fd.max_min_se, "M", 125),
+        "sum SE at L": (fd.maximize_sum_se, "L", 95),
+        "fairness at L": (fd.maximize_proportional_fairness, "L", 31),
+    }
+    params, param_names = list(DROPS), ["work"]
+
+    def setup(self, work):
+        self.solve, size, seed = self.DROPS[work]
+        self.net = network(size, seed, uplink_weights="lsfd")
+        self.time_solve(work)
+
+    def time_solve(self, work):
+        self.solve(self.net)

@@ -44,7 +44,19 @@ def floor(size: str) -> float:
     return 0.02 if size == "XL" else 0.1
 
 
+def small_lsfd_network(index: int) -> fd.Network:
+    """Full duplex under LSFD with few APs, where rival optima are most common."""
+    rng = np.random.default_rng([index, 4])
+    n_aps, (n_dl, n_ul) = int(rng.choice([16, 32, 64])), rng.integers(4, 13, 2).tolist()
+    geometry = {"side_km": rng.choice([0.4, 1.0]), "path_loss": rng.choice(["three_slope", "umi"])}
+    params = fd.Params(n_tx=4, n_rx=4, bits=3, uplink_weights="lsfd", pilots_dl=-(-n_dl // 2), pilots_ul=-(-n_ul // 2))
+    params = params.replace(clusters=rng.choice(["dcc", "paper"]), processing=rng.choice(["mr", "pzf"]))
+    return fd.Network(fd.drop(n_aps, n_dl, n_ul, seed=index, **geometry), params)
+
+
 def network(size: str, seed: int = 1, **settings) -> fd.Network:
+    if size == "small":
+        return small_lsfd_network(1000 + seed)
     params = fd.Params(**(LONG_FRAME if size == "XL" else {})).replace(**settings)
     return fd.Network(fd.drop(*SIZES[size], seed=seed), params)
 

@@ -7,7 +7,7 @@ import fdcf_fast as fd
 from benchmarks.drops import hard_network
 from benchmarks.peers.normal_form import NormalForm
 from benchmarks.peers.printed import Printed
-from fdcf_fast.optimize import maximize
+from fdcf_fast.optimize import climb
 from tests.support import EXPECTED, SOLVERS, assert_feasible, case, network, varied_network
 
 METHODS = ["newton", "sca"]
@@ -123,7 +123,7 @@ def test_stopping_early_warns_and_stays_feasible(method):
 
 
 def test_sca_takes_over_when_newton_does_not_converge(monkeypatch):
-    monkeypatch.setattr(maximize, "NEWTON_ITERATIONS", 3)
+    monkeypatch.setattr(climb, "NEWTON_ITERATIONS", 3)
     solution = fd.maximize_wsee(case("paper.mat"))
     assert solution.method == "newton+sca" and solution.fell_back and solution.solver != "none"
     assert check(case("paper.mat"), solution) == pytest.approx(EXPECTED["paper.mat"]["best_known_wsee"], rel=2e-3)
@@ -133,7 +133,7 @@ def test_a_second_start_finds_the_better_of_two_rival_optima(monkeypatch):
     net = hard_network(121)
     both = check(net, fd.maximize_wsee(net))
     assert both >= 0.999 * fd.maximize_wsee(net, method="sca").metrics.wsee
-    monkeypatch.setattr(maximize, "_LONG_PATH", 1000)
+    monkeypatch.setattr(climb, "_LONG_PATH", 1000)
     assert check(net, fd.maximize_wsee(net)) < 0.99 * both
 
 

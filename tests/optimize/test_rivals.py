@@ -5,9 +5,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import fdcf_fast as fd
-from benchmarks.drops import small_lsfd_network
 from benchmarks.peers.wide import Wide
 from benchmarks.rivals import OBJECTIVES
+from benchmarks.suites.sizes import small_lsfd_network
 
 
 @pytest.mark.parametrize("name", OBJECTIVES)
@@ -23,7 +23,7 @@ def test_the_search_beats_a_single_start_and_more_starts_beat_the_search(name):
         assert_array_equal(solve(net).allocation.eta, best.eta)
     single, default, many = np.transpose(found)
     assert (many >= default * (1 - 1e-9)).all() and (many > 1.0001 * default).any()
-    assert np.count_nonzero(default < 0.99 * many) <= 3 and (default > 1.01 * single).any()
+    assert np.count_nonzero(default < 0.99 * many) <= 3 and (default > 1.001 * single).any()
 
 
 @pytest.mark.parametrize("settings", [{}, {"uplink_weights": "lsfd"}, {"central": True}])

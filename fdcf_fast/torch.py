@@ -37,10 +37,22 @@ class Outputs(NamedTuple):
 
 
 class Networks(Constants):
-    """``N`` networks of one size, each with any options. It has no state, and ``layer[rows]`` is a minibatch.
+    """A batch of networks as a differentiable layer. It has no state, and ``layer[rows]`` is a minibatch.
 
-    It computes in its own ``dtype``, to which inputs are converted. ``check=False`` skips the test for negative and
-    non-finite inputs, which waits for the device and stops ``torch.compile``.
+    Parameters
+    ----------
+    nets : iterable of Network
+        They have one size, and may differ in all else but ``central``.
+    dtype : torch.float64 or torch.float32
+        What it computes in. Inputs are converted to it.
+    check : bool
+        False skips the test for negative and non-finite inputs, which waits for the device and stops
+        ``torch.compile``.
+
+    Raises
+    ------
+    InputError
+        If the networks differ in size or in ``central``.
     """
 
     def __init__(self, nets: Iterable[NetworkLike], *, dtype: torch.dtype = torch.float64, check: bool = True) -> None:

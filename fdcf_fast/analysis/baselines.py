@@ -27,9 +27,19 @@ def _equal_theta(model: SinrModel) -> Array:
 
 
 def equal_power(net: ModelLike, kind: int = 1) -> Allocation:
-    """Every transmitter at full power: each AP uses one ``eta`` (EPA 1), or one power (EPA 2), for its UEs.
+    """Every transmitter at full power.
 
     Under central processing all streams have one power, the most that the busiest AP allows.
+
+    Parameters
+    ----------
+    net : Network or SinrModel
+    kind : 1 or 2
+        Each AP uses one ``eta`` for all its UEs (the paper's EPA 1), or one power (EPA 2).
+
+    Returns
+    -------
+    Allocation
     """
     model = as_model(net)
     kind = whole_number("kind", kind, 1, 2)
@@ -45,7 +55,17 @@ def equal_power(net: ModelLike, kind: int = 1) -> Allocation:
 
 
 def random_power(net: ModelLike, *, seed: int) -> Allocation:
-    """RPA: each coefficient uniform between zero and its EPA 1 value."""
+    """The paper's RPA: each coefficient is uniform between zero and its value under ``equal_power``.
+
+    Parameters
+    ----------
+    net : Network or SinrModel
+    seed : int
+
+    Returns
+    -------
+    Allocation
+    """
     rng = np.random.default_rng(whole_number("seed", seed, 0))
     full = equal_power(net)
     return Allocation(full.eta * rng.random(full.eta.shape), rng.random(full.theta.shape))
@@ -70,10 +90,19 @@ def _fractional_streams(net: Network, moments: CentralMoments, exponent: Any) ->
 
 
 def fractional_power(net: NetworkLike, *, dl_exponent: float = 0.5, ul_exponent: float = -0.5) -> Allocation:
-    """Each AP splits its full power in proportion to ``beta**dl_exponent``.
+    """Fractional power control.
 
-    An uplink UE's power is in proportion to its gain, summed over the APs that serve it, to ``ul_exponent``,
-    as far as the budgets allow.
+    Parameters
+    ----------
+    net : Network
+    dl_exponent : float
+        Each AP splits its full power in proportion to ``beta**dl_exponent``.
+    ul_exponent : float
+        An uplink UE's power goes as its gain, summed over its APs, to this exponent. The largest is full power.
+
+    Returns
+    -------
+    Allocation
     """
     net = as_network(net)
     theta = _powers_of("ul_exponent", (net.gains.beta_ul * net.serves_ul).sum(axis=0), ul_exponent)

@@ -22,7 +22,19 @@ def _require_room(entries: int, max_bytes: float) -> None:
 
 
 def uplink_weights(net: ModelLike, allocation: AllocationLike | None = None) -> Array:
-    """The central unit's weight on each AP's output for each uplink UE, scaled so that each UE's largest is one."""
+    """The central unit's weight on each AP's output for each uplink UE.
+
+    Parameters
+    ----------
+    net : Network or SinrModel
+    allocation : Allocation or Solution
+        LSFD's weights depend on it.
+
+    Returns
+    -------
+    array (M, K_u)
+        Each UE's largest is one.
+    """
     model, powers = fitted(net, allocation, batch=False)
     if isinstance(model.terms, StreamTerms) and not model.has_plain_streams:
         raise InputError("with central=True one combiner spans all APs, so there are no weights on their outputs")
@@ -36,7 +48,22 @@ def uplink_weights(net: ModelLike, allocation: AllocationLike | None = None) -> 
 
 
 def coherent_terms(net: ModelLike, *, max_bytes: float = 2e9) -> CoherentTerms:
-    """What adds coherently in the downlink. The uplink's pilot contamination is linear, and is in ``b_ul``."""
+    """What adds coherently in the downlink. The uplink's pilot contamination is linear, and is in ``b_ul``.
+
+    Parameters
+    ----------
+    net : Network or SinrModel
+    max_bytes : float
+
+    Returns
+    -------
+    CoherentTerms
+
+    Raises
+    ------
+    InputError
+        If they would take more than ``max_bytes``.
+    """
     terms = as_model(net).terms
     if isinstance(terms, StreamTerms):  # a stream has one power, so all that it causes is linear in that
         return CoherentTerms(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros((0, 1)))
@@ -87,10 +114,24 @@ def _heard_per_eta(terms: LinkTerms, uplink: UplinkTerms) -> Array:
 
 
 def coefficients(net: ModelLike, *, allocation: AllocationLike | None = None, max_bytes: float = 2e9) -> Coefficients:
-    """Build all eight tensors, unless the two three-way ones would take more than ``max_bytes``.
+    """The paper's eight tensors. ``help(Coefficients)`` has their shapes and equations.
 
-    Under LSFD the uplink's are those of ``uplink_weights(net, allocation)``. Under central processing
-    the axis of the APs has length one, like ``eta``'s.
+    Parameters
+    ----------
+    net : Network or SinrModel
+    allocation : Allocation or Solution, optional
+        Under LSFD, the uplink's tensors are for the weights at this allocation.
+    max_bytes : float
+
+    Returns
+    -------
+    Coefficients
+        Under central processing, the axis of the APs has length one.
+
+    Raises
+    ------
+    InputError
+        If the two three-way tensors would take more than ``max_bytes``.
     """
     model = as_model(net)
     terms = model.terms

@@ -30,9 +30,15 @@ _MOST_BLOCKS_PER_ROUND = 256
 
 
 class ErgodicRates(NamedTuple):
-    """Each UE's ``tau_f E[log2(1 + SINR)]`` and its standard error, in bit/s/Hz.
+    """What ``ergodic_rates`` found.
 
-    The errors are per UE. The simulation does not keep the correlation between UEs, so they do not combine.
+    Attributes
+    ----------
+    se_dl, se_ul : array (K_d,) and (K_u,)
+        Each UE's ``tau_f E[log2(1 + SINR)]``, in bit/s/Hz.
+    stderr_dl, stderr_ul : array
+        Their standard errors. They do not combine into one for a sum, as the correlation between UEs is not kept.
+    draws : int
     """
 
     se_dl: Array
@@ -114,10 +120,34 @@ def ergodic_rates(
     knows: str = "channel",
     progress: bool = False,
 ) -> ErgodicRates:
-    """Average each UE's instantaneous rate over ``draws`` draws of the small-scale fading.
+    """Average each UE's instantaneous rate over the small-scale fading. Memory does not grow with the draws.
 
-    A receiver ``knows`` the ``"channel"`` of each draw. With ``"estimates"``, a central uplink knows only those.
-    Memory does not grow with the draws, and a seed gives the same bits on any number of threads.
+    Parameters
+    ----------
+    net : Network
+    allocation : Allocation or Solution
+    draws : int
+    seed : int
+        It gives the same bits on any number of threads.
+    knows : "channel" or "estimates"
+        What a receiver knows of each draw. ``"estimates"`` applies to a central uplink.
+    progress : bool
+
+    Returns
+    -------
+    ErgodicRates
+
+    Raises
+    ------
+    InputError
+        If the network's own beams are not a function, so that they cannot be drawn afresh.
+
+    Examples
+    --------
+    >>> net = fd.Network(fd.drop(32, 10, 10, seed=1))
+    >>> best = fd.maximize_wsee(net)
+    >>> print(fd.ergodic_rates(net, best, draws=1000, seed=0).se_ul.sum() > best.metrics.se_ul.sum())
+    True
     """
     net, allocation = checked_for_simulation(net, allocation)
     draws, seed = whole_number("draws", draws, 2, 1e15), whole_number("seed", seed, 0)

@@ -44,9 +44,23 @@ def _total(column: int, doc: str) -> Any:
 
 
 class Metrics:
-    """What an allocation achieves. For a batch, every field has a leading batch axis.
+    """What an allocation achieves. For a batch, every field has a leading axis.
 
-    The fields are views of the kernel's one output, cut on demand because that would cost as much as the kernel.
+    Attributes
+    ----------
+    sinr_dl, sinr_ul : array (K_d,) and (K_u,)
+    se_dl, se_ul, se : array
+        In bit/s/Hz. ``se`` has all UEs, downlink first.
+    sum_se, min_se : float
+    power_dl_w, power_ul_w, total_power_w : array, array and float
+        What is consumed for each UE, and in all.
+    ee_dl, ee_ul : array
+        Each UE's energy efficiency, in bit/J.
+    wsee, gee : float
+        Their weighted sum; and the total rate over the total power.
+    peak_load : float
+        The highest share of a budget that is used.
+    within_budget : bool
     """
 
     __slots__ = ("_edges", "_values")
@@ -90,7 +104,15 @@ class Metrics:
 
 
 class Gradient(NamedTuple):
-    """The WSEE's derivatives with respect to ``sqrt(eta)`` and ``sqrt(theta)``, and the WSEE itself."""
+    """The WSEE and its derivatives.
+
+    Attributes
+    ----------
+    sqrt_eta, sqrt_theta : array, shaped as ``eta`` and ``theta``
+        The derivatives with respect to those square roots.
+    wsee : float
+        In bit/J.
+    """
 
     sqrt_eta: Array
     sqrt_theta: Array
@@ -176,10 +198,32 @@ def _warn_of_another_network(result: Any, found: Metrics) -> None:
 
 
 def evaluate(net: ModelLike, allocation: Any = None, *, weights: ArrayLike | None = None) -> Metrics:
-    """The closed-form SE bounds and the energy efficiencies, for one allocation or a batch.
+    """The SEs and the energy efficiencies of one allocation, or of a batch.
 
-    ``WSEE = B sum_k w_k SE_k / P_k``; the weights default to ``1 / K``. An allocation over budget is
-    evaluated as it stands, with a ``BudgetWarning`` and ``within_budget`` false.
+    An SE is the use-and-then-forget bound. An allocation over budget is evaluated as it stands, with a warning.
+
+    Parameters
+    ----------
+    net : Network or SinrModel
+    allocation : Allocation or Solution
+        For the streams of ``from_sinr``, it may be plain watts: (K,) or (batch, K).
+    weights : float or array (K,), optional
+        The ``w`` in ``WSEE = B sum_k w_k SE_k / P_k``. None is ``1 / K`` each.
+
+    Returns
+    -------
+    Metrics
+
+    Raises
+    ------
+    InputError
+        If the allocation does not fit the network.
+
+    Examples
+    --------
+    >>> net = fd.Network(fd.drop(32, 10, 10, seed=1))
+    >>> fd.evaluate(net, fd.equal_power(net)).se.shape
+    (20,)
     """
     model, powers = fitted(net, allocation)
     if powers.peak_eta < _MOST_WATTS:
@@ -206,6 +250,15 @@ def wsee_gradient(net: ModelLike, allocation: Any = None, *, weights: ArrayLike 
     """The analytic gradient of the WSEE, for one allocation or a batch.
 
     It is taken in the square roots because there it is finite at zero power. It is zero on unserved links.
+
+    Parameters
+    ----------
+    net, allocation, weights
+        As for ``evaluate``.
+
+    Returns
+    -------
+    Gradient
     """
     model, powers = fitted(net, allocation)
     model.require_fixed_power(of_every_ue=True)

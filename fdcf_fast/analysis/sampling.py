@@ -21,7 +21,16 @@ _REPLICAS, _FEWER_DRAWS, _LEAST_DRAWS = 12, 4, 128
 
 
 class SamplingError(NamedTuple):
-    """Standard errors in bit/s/Hz, per UE and of the sum SE, and in bit/J of the WSEE with equal weights."""
+    """Standard errors that come from sampled moments.
+
+    Attributes
+    ----------
+    stderr_dl, stderr_ul : array (K_d,) and (K_u,)
+        Of each SE, in bit/s/Hz.
+    stderr_sum_se : float
+    stderr_wsee : float
+        In bit/J, with equal weights.
+    """
 
     stderr_dl: Array
     stderr_ul: Array

@@ -22,7 +22,16 @@ _SAMPLES_PER_DRAW = 16  # drawing a path costs about as much as sending this man
 
 
 class SymbolRates(NamedTuple):
-    """Each UE's use-and-then-forget SE and its standard error, in bit/s/Hz."""
+    """What ``simulate_symbols`` found.
+
+    Attributes
+    ----------
+    se_dl, se_ul : array (K_d,) and (K_u,)
+        The use-and-then-forget SEs, in bit/s/Hz.
+    stderr_dl, stderr_ul : array
+        Their standard errors.
+    blocks : int
+    """
 
     se_dl: Array
     se_ul: Array
@@ -84,11 +93,30 @@ def simulate_symbols(
     scramble: bool = False,
     progress: bool = False,
 ) -> SymbolRates:
-    """Send pilots and 128 Gaussian symbols per UE through each of ``blocks`` drawn channels and the real quantizers.
+    """Measure the SEs by sending pilots and symbols through drawn channels and real quantizers.
 
-    With ``scramble``, each AP's block passes a unitary transform of its own around the quantizer. The result does
-    not depend on ``downlink_distortion``. Memory does not grow with the blocks, and a seed gives the same bits on
-    any number of threads.
+    The result does not depend on ``downlink_distortion``. Memory does not grow with the blocks.
+
+    Parameters
+    ----------
+    net : Network
+    allocation : Allocation or Solution
+    blocks : int
+        Each has new channels, and 128 Gaussian symbols for each UE.
+    seed : int
+        It gives the same bits on any number of threads.
+    scramble : bool
+        Whether each AP's block passes a unitary transform of its own around the quantizer.
+    progress : bool
+
+    Returns
+    -------
+    SymbolRates
+
+    Raises
+    ------
+    InputError
+        If the network's own beams are not a function, or are central and quantized.
     """
     net, allocation = checked_for_simulation(net, allocation)
     blocks, keys = whole_number("blocks", blocks, 2, 1e15), stream_keys(seed, 3)

@@ -102,18 +102,50 @@ def read_drops(path: PathLike, *, choices: bool, max_bytes: float = MAX_BYTES, *
 
 
 def load_drops(path: PathLike, *, axes: str | None = None, max_bytes: float = MAX_BYTES, **options: Any) -> list[Gains]:
-    """Read many networks' gains from 3-D arrays, cell arrays or a struct array, with the options of ``load_gains``.
+    """Read many networks' gains from 3-D arrays, cell arrays or a struct array.
 
-    ``axes`` is ``"drop,ap,ue"`` unless given, and may be in any order. A 3-D ``beta_ap`` or ``beta_ue`` has its
-    drops on the same axis, and its other two in their usual order. One that is 2-D is shared by all drops.
+    Parameters
+    ----------
+    path : str or Path
+    axes : str, optional
+        ``"drop,ap,ue"``, or those words in another order. A 3-D ``beta_ap`` or ``beta_ue`` has its drops on the same
+        axis. One that is 2-D is shared by all drops.
+    max_bytes, **options
+        As for ``load_gains``.
+
+    Returns
+    -------
+    list of Gains
+
+    Raises
+    ------
+    InputError
+        As ``load_gains`` does.
     """
     return [drop.gains for drop in read_drops(path, choices=False, axes=axes, max_bytes=max_bytes, **options)]
 
 
 def load_networks(path: PathLike, params: Params = DEFAULT_PARAMS, *, seed: int = 0, **options: Any) -> list[Network]:
-    """Read networks with the options of ``load_drops``, and with any ``serves_*``, ``pilot_of_*`` and ``nulls_*``.
+    """Read networks, with any ``serves_*``, ``pilot_of_*`` and ``nulls_*`` that the file holds.
 
     Those are stacked like the gains, or shared by all drops. A MAT file's pilots count from one.
+
+    Parameters
+    ----------
+    path : str or Path
+    params, seed
+        As for ``Network``.
+    **options
+        As for ``load_drops``.
+
+    Returns
+    -------
+    list of Network
+
+    Raises
+    ------
+    InputError
+        As ``load_gains`` and ``Network`` do.
     """
     require_type("params", params, Params)
     networks = []

@@ -152,15 +152,38 @@ def load_gains(
     blocked: str | None = None,
     max_bytes: float = MAX_BYTES,
 ) -> Gains:
-    """Read a MAT file (v5 to v7.3), Octave text, ``.npz``, ``.npy``, HDF5, a table, or a folder of tables.
+    """Read gains from a MAT file, Octave's text, ``.npz``, ``.npy``, HDF5, a table, or a folder of tables.
 
-    It may hold the arrays of ``Gains.from_covariances``, which are never in dB.
-    ``names`` maps ``beta_dl`` and the rest to the file's own names. ``direction`` (``"dl"`` or ``"ul"``) takes a
-    lone array, or that direction's, as a half-duplex network. ``axes`` is ``"ap,ue"`` or ``"ue,ap"``.
-    ``db`` says that all gains are in dB, as a ``_db`` suffix does for one, and ``path_loss_db`` that they are
-    positive losses. ``noise_normalized`` gains were divided by ``noise_power_w``, in W (``True`` or ``"w"``) or in
-    mW (``"mw"``). With ``blocked="nan"``, NaN means no path. ``zero`` lists which of ``beta_ap`` and ``beta_ue``
-    are to be zero. No array or text file may exceed ``max_bytes``.
+    Parameters
+    ----------
+    path : str or Path
+        It may also hold the arrays of ``Gains.from_covariances``, which are never in dB.
+    names : dict, optional
+        From ``beta_dl`` and the rest to the file's own names.
+    db, path_loss_db : bool
+        Whether the gains are in dB, or are positive losses in dB.
+    noise_normalized : bool, "w" or "mw"
+        Whether they were divided by the noise power, in W or in mW.
+    noise_power_w : float
+        That noise power, always in W.
+    zero : list of str
+        Which of ``beta_ap`` and ``beta_ue`` are to be zero.
+    direction : "dl" or "ul", optional
+        Take a lone array, or that direction's, as the whole network.
+    axes : "ap,ue" or "ue,ap", optional
+    blocked : "nan", optional
+        NaN then means that there is no path.
+    max_bytes : float
+        The limit on an array or a text file.
+
+    Returns
+    -------
+    Gains
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or could be read in two ways. The message says how to settle it.
     """
     source, limit = as_path("path", path), real_number("max_bytes", max_bytes)
     conventions = Conventions(names, db, noise_normalized, noise_power_w, zero, direction, axes, path_loss_db, blocked)

@@ -165,11 +165,40 @@ def save_record(path: PathLike, record: Record, writers: _Writers = _WRITERS) ->
 def save_result(
     path: PathLike, net: NetworkLike, result: AllocationLike | None = None, *, weights: ArrayLike | None = None
 ) -> None:
-    """Write an allocation with its metrics and parameters, atomically, in the format that the extension names."""
+    """Write an allocation with its metrics, its parameters and the moments of any beams of your own.
+
+    A failure leaves any earlier file whole. The gains are not written; ``save_gains`` does that.
+
+    Parameters
+    ----------
+    path : str or Path
+        It ends in ``.mat``, ``.npz``, ``.json`` or ``.csv``.
+    net : Network, Design or Retuned
+    result : Solution or Allocation
+    weights : array (K,), optional
+        Those of the WSEE. The default is the solution's.
+
+    Raises
+    ------
+    InputError
+        If the path cannot be written to, or the result does not fit the network.
+    """
     save_record(path, result_record(net, result, weights))
 
 
 def save_gains(path: PathLike, gains: Gains) -> None:
-    """Write the gains, with any covariances and positions, to ``.mat`` or ``.npz``, atomically."""
+    """Write the gains, with any covariances and positions. A failure leaves any earlier file whole.
+
+    Parameters
+    ----------
+    path : str or Path
+        It ends in ``.mat`` or ``.npz``.
+    gains : Gains
+
+    Raises
+    ------
+    InputError
+        If the path cannot be written to.
+    """
     require_type("gains", gains, Gains)
     save_record(path, {**_stamp("gains"), **gains.as_dict(), **gains.covariances, **places_of(gains)}, _ARRAY_WRITERS)

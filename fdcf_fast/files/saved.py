@@ -25,7 +25,17 @@ _VECTORS = ("theta", "weights", "floors", "history", "tuning", "powers_w")
 
 
 class SavedResult(NamedTuple):
-    """``fields`` holds everything in the file by name, the allocation and the parameters included."""
+    """What ``load_result`` read.
+
+    Attributes
+    ----------
+    allocation : Allocation
+    params : Params
+    weights : array (K,)
+        Those of the WSEE.
+    fields : dict
+        Everything in the file, by name.
+    """
 
     allocation: Allocation
     params: Params
@@ -129,7 +139,22 @@ def _restored(key: str, value: Any, record: Record) -> Any:
 
 
 def load_result(path: PathLike) -> SavedResult:
-    """Read a result in any of its four formats."""
+    """Read what ``save_result`` wrote.
+
+    Parameters
+    ----------
+    path : str or Path
+
+    Returns
+    -------
+    SavedResult
+        Its ``network(gains)`` rebuilds the network.
+
+    Raises
+    ------
+    InputError
+        If the file is damaged, is no result, or comes from a later release.
+    """
     source = as_path("path", path)
     with reading(source):
         record = _read(source)
@@ -142,5 +167,19 @@ def load_result(path: PathLike) -> SavedResult:
 
 
 def load_allocation(path: PathLike) -> Allocation:
-    """The allocation in a saved result, to evaluate or to use as a start."""
+    """The allocation in a saved result, to evaluate or to use as a start.
+
+    Parameters
+    ----------
+    path : str or Path
+
+    Returns
+    -------
+    Allocation
+
+    Raises
+    ------
+    InputError
+        As ``load_result`` does.
+    """
     return load_result(path).allocation

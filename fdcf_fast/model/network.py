@@ -37,12 +37,37 @@ def _view(path: str, doc: str) -> Any:
 
 
 class Network:
-    """Pilots, serving sets, nulls, channel estimates and the power model for some gains. It is immutable.
+    """The pilots, serving sets, channel estimates, beams and power model for some gains. It is immutable.
 
-    Each of these replaces the rule in ``params`` when given: ``serves_dl`` and ``serves_ul`` (boolean, AP by UE),
-    ``pilot_of_dl`` and ``pilot_of_ul`` (an index per UE), ``nulls_dl`` and ``nulls_ul`` (boolean, AP by pilot).
-    ``seed`` is for the random and greedy pilot assignments, and for sampled moments, whose ``progress`` can be shown.
-    ``tuning`` is what ``tuned_to`` sets: the load of each AP and then of each uplink UE.
+    Parameters
+    ----------
+    gains : Gains
+    params : Params
+        The default is the paper's system.
+    serves_dl, serves_ul : bool array (M, K_d) and (M, K_u), optional
+        Whether each AP serves each UE. This and the next two replace the rules in ``params``.
+    pilot_of_dl, pilot_of_ul : int array (K_d,) and (K_u,), optional
+        Each UE's pilot, from zero.
+    nulls_dl, nulls_ul : bool array (M, pilots), optional
+        Whether each AP zero-forces each pilot.
+    seed : int
+        For the random and greedy pilots, and for sampled moments.
+    tuning : array (M + K_u,), optional
+        The loads that ``tuned_to`` designs the MMSE combiners for.
+    progress : bool
+        Whether to show a bar while moments are sampled.
+
+    Raises
+    ------
+    FronthaulError
+        If the fronthaul cannot serve every UE.
+    InputError
+        If an argument is invalid, or two options do not combine.
+
+    Examples
+    --------
+    >>> fd.Network(fd.drop(32, 10, 10, seed=1), fd.Params(bits=3))
+    Network(32 APs, 10 downlink and 10 uplink UEs)
     """
 
     stages: Stages

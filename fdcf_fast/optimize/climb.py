@@ -11,7 +11,7 @@ from .conic.solvers import Solvers
 from .newton import COLD_BARRIER, run_newton
 from .options import Options
 from .problem import Problem
-from .quiet_aps import Search, is_searched_by_default, rises_above
+from .quiet_aps import Search, rises_above
 from .solution import NEWTON_ITERATIONS, Run
 from .starts import feasible_near, quiet_uplink_start
 from .streams import can_ascend, run_ascent
@@ -55,9 +55,7 @@ def better_of(problem: Problem, first: Climb, rival: Climb) -> Climb:
 def _hints_at_rivals(problem: Problem, run: Run) -> bool:
     """A long path hints at rival local optima, where the two directions compete."""
     compete = problem.model.n_dl and problem.model.n_ul and not problem.objective.only_floors_need_power
-    if not compete or run.status != "converged" or is_searched_by_default(problem, QUIET_AP_SEARCH):
-        return False
-    return run.steps >= _LONG_PATH * (1 + problem.has_lsfd)
+    return bool(compete) and run.status == "converged" and run.steps >= _LONG_PATH * (1 + problem.has_lsfd)
 
 
 @dataclass

@@ -95,7 +95,38 @@ def solve_and_retune(net: Network, solve: Solve, rounds: Any) -> tuple[Network, 
 def retune(
     net: NetworkLike, solve: Callable[..., Solution] = maximize_wsee, *, rounds: int = 3, **options: Any
 ) -> Retuned:
-    """Optimise the powers, design the uplink's MMSE combiners for them, and repeat."""
+    """Optimise the powers, design the uplink's MMSE combiners for them, and repeat.
+
+    A round can lose, and that ends the rounds. If the floors are out of reach at first, it retunes on max-min.
+
+    Parameters
+    ----------
+    net : Network
+        With an uplink under ``"mmse"``, ``"pmmse"`` or ``"przf"``.
+    solve : function
+        An optimiser, such as ``max_min_se``.
+    rounds : int
+        The most retunings.
+    **options
+        For ``solve``.
+
+    Returns
+    -------
+    Retuned
+
+    Raises
+    ------
+    InputError
+        If the network has no combiners to retune.
+    InfeasibleError
+        If no retuning met the floors. That is no proof.
+
+    Examples
+    --------
+    >>> net = fd.Network(fd.drop(32, 10, 10, seed=1), fd.Params(processing="mmse", central=True, bits=4))
+    >>> print(fd.retune(net, fd.max_min_se).solution.metrics.min_se > fd.max_min_se(net).metrics.min_se)
+    True
+    """
     if not callable(solve):
         raise InputError(f"solve must be an optimiser, such as max_min_se, got {solve!r:.40}")
     checked_rounds(rounds, "rounds")

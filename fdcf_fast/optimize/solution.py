@@ -41,15 +41,28 @@ class Run(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """A feasible allocation and how it was found.
+    """A feasible allocation, and how it was found.
 
-    ``status`` is ``"converged"``, ``"max_iter"`` or ``"stalled"``. ``objective`` is ``"wsee"``, ``"sum_se"``,
-    ``"gee"``, ``"fairness"``, ``"power"`` or ``"min_se"``, and ``history`` is its best value at the
-    start and after each of the ``iterations``. ``method`` is ``"newton"``, ``"sca"``, ``"socp"``, or two
-    joined by ``+`` when the second took over. ``solver`` names the conic solvers used, likewise, or is
-    ``"none"``; ``solver_seconds`` is the part of ``seconds`` spent in them. ``kkt_residual`` is Newton's
-    stopping measure and ``step_residual`` the length of SCA's last step, both in normalised variables.
-    ``floors`` and ``weights`` (those of ``metrics.wsee``) are per UE.
+    Attributes
+    ----------
+    allocation : Allocation
+    metrics : Metrics
+    powers_w : array (K,)
+        Each stream's radiated watts, downlink first.
+    status : "converged", "max_iter" or "stalled"
+    objective : "wsee", "sum_se", "gee", "fairness", "power" or "min_se"
+    history : array
+        The objective's best value at the start, and after each of the ``iterations``.
+    method : "newton", "ascent", "sca" or "socp"
+        Two are joined by ``+`` if the second took over.
+    solver : str
+        The conic solvers that were used, or ``"none"``.
+    seconds, solver_seconds : float
+        The whole time, and the part in conic solvers.
+    kkt_residual, step_residual : float or None
+        Newton's stopping measure, and the length of SCA's last step.
+    floors, weights : array (K,)
+        The ``min_se`` that was asked for, and the weights of ``metrics.wsee``.
     """
 
     allocation: Allocation = field(repr=False)

@@ -90,7 +90,19 @@ def _save(folder: Path, name: str, table: "DataFrame", draw: Any) -> list[Path]:
 def paper_figures(
     out: PathLike, *, drops: int = 100, seed: int = 0, workers: int = 1, progress: bool = True
 ) -> list[Path]:
-    """Write each figure as PNG and PDF, with its data as CSV, and return the paths."""
+    """Draw the paper's figures as PNG and PDF, with their data as CSV.
+
+    Parameters
+    ----------
+    out : str or Path
+        A folder.
+    drops, seed, workers, progress
+        As for ``sweep``.
+
+    Returns
+    -------
+    list of Path
+    """
     import_for_studies("matplotlib")
     folder, drops = as_path("out", out), whole_number("drops", drops, 1)
     folder.mkdir(parents=True, exist_ok=True)

@@ -155,7 +155,22 @@ def _mention_undrawn(ax: Any, labels: list[str]) -> None:
 def plot_sweep(
     table: "DataFrame", x: str | None = None, y: str = "wsee", *, paired: bool = False, ax: Any = None
 ) -> Any:
-    """The mean of ``y`` against the swept ``x`` (the first by default), with a curve for everything else."""
+    """Plot a sweep's means with their 95% bands, with a curve for each scheme and each other swept setting.
+
+    Parameters
+    ----------
+    table : DataFrame
+        From ``sweep``.
+    x, y : str
+        A swept setting, by default the first; and a column of results.
+    paired : bool
+        As for ``summarize``.
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+    """
     swept = swept_columns(table)
     if not swept:
         raise InputError("nothing was swept, so there is no x axis")
@@ -189,7 +204,21 @@ def plot_sweep(
 
 
 def plot_se_cdf(table: "DataFrame", *, direction: str | None = None, ergodic: bool = False, ax: Any = None) -> Any:
-    """The distribution of per-UE SEs, from a sweep with ``per_ue=True``. ``direction`` is ``"dl"`` or ``"ul"``."""
+    """Plot the distribution of the UEs' SEs.
+
+    Parameters
+    ----------
+    table : DataFrame
+        From a sweep with ``per_ue=True``.
+    direction : "dl" or "ul", optional
+    ergodic : bool
+        Whether to take the simulated SEs.
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+    """
     rows, column = ue_rows(table), "ergodic_se" if ergodic else "se"
     if column not in rows:
         raise InputError("the table has no ergodic rates; run sweep with ergodic_draws")
@@ -213,7 +242,17 @@ def plot_se_cdf(table: "DataFrame", *, direction: str | None = None, ergodic: bo
 
 
 def plot_convergence(solutions: Solution | Design | Mapping[Any, Solution | Design], *, ax: Any = None) -> Any:
-    """The objective after each iteration, for one solution or for several by label."""
+    """Plot the objective after each iteration.
+
+    Parameters
+    ----------
+    solutions : Solution, or a dict of them by label
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+    """
     given = solutions if isinstance(solutions, Mapping) else {None: solutions}
     solved: dict[Any, Any] = {label: getattr(item, "solution", item) for label, item in given.items()}
     named = {getattr(item, "method", "") if label is None else label: item for label, item in solved.items()}
@@ -263,7 +302,20 @@ def _draw_aps(ax: Any, net: Network, places: np.ndarray) -> None:
 
 
 def plot_network(net: NetworkLike, *, strongest: int | None = 4, ax: Any = None) -> Any:
-    """A map of the APs' modes and widths, and of each UE's ``strongest`` serving links, or all of them for None."""
+    """Draw a map with each AP's mode and width, and the UEs' serving links.
+
+    Parameters
+    ----------
+    net : Network
+        Its gains must have positions.
+    strongest : int or None
+        How many links to draw for each UE. None is all.
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+    """
     net = as_network(net)
     if net.gains.positions is None:
         raise InputError("these gains have no positions; only those from drop, or saved with theirs, can be mapped")

@@ -94,7 +94,22 @@ def _replay(folder: Path, table: Table, *, to_resume: bool = False) -> None:
 
 
 def load_sweep(folder: PathLike) -> "DataFrame":
-    """The finished rows in a study's folder, without running anything. The study may still be running."""
+    """Read a study's finished rows. The study may still be running.
+
+    Parameters
+    ----------
+    folder : str or Path
+        The ``out`` of a sweep.
+
+    Returns
+    -------
+    DataFrame
+
+    Raises
+    ------
+    InputError
+        If the folder holds no study, or one from a later release.
+    """
     path = as_path("folder", folder)
     manifest = _read_manifest(path)
     table = Table(manifest["layout"])

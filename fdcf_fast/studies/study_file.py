@@ -38,7 +38,23 @@ def _drops_in_file(entry: Any, folder: Path, settings: dict[str, Any]) -> list[G
 
 
 def read_study(path: PathLike) -> dict[str, Any]:
-    """A study file's contents as keyword arguments of ``sweep``."""
+    """Read a study file.
+
+    Parameters
+    ----------
+    path : str or Path
+        A TOML file.
+
+    Returns
+    -------
+    dict
+        The keyword arguments of ``sweep``.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or has an unknown name.
+    """
     source = as_path("path", path)
     with reading(source):
         try:

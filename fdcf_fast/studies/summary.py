@@ -43,10 +43,20 @@ def _all_have_results(table: "DataFrame", swept: list[str]) -> Any:
 
 
 def summarize(table: "DataFrame", *, paired: bool = False) -> "DataFrame":
-    """A row for each grid point and scheme: the shares of infeasible and failed drops, and means over the rest.
+    """Average a sweep over its drops.
 
-    ``averaged`` counts the drops in each mean, and ``NAME_ci95`` is the half-width of its 95% confidence
-    interval. With ``paired``, a drop counts only where every scheme has a result at that grid point.
+    Parameters
+    ----------
+    table : DataFrame
+        From ``sweep``.
+    paired : bool
+        Whether a drop counts only where every scheme has a result at that grid point.
+
+    Returns
+    -------
+    DataFrame
+        A row for each grid point and scheme. It has the shares of infeasible and failed drops, and means over the
+        rest. ``averaged`` counts those, and ``NAME_ci95`` is the half-width of a mean's 95% interval.
     """
     from scipy.special import stdtrit
 
@@ -75,7 +85,18 @@ def summarize(table: "DataFrame", *, paired: bool = False) -> "DataFrame":
 
 
 def ue_rows(table: "DataFrame") -> "DataFrame":
-    """The per-UE columns as rows, with ``direction``, ``ue``, ``se`` and any ``ergodic_se`` or ``symbol_se``."""
+    """Turn a sweep's columns for each UE into rows.
+
+    Parameters
+    ----------
+    table : DataFrame
+        From a sweep with ``per_ue=True``.
+
+    Returns
+    -------
+    DataFrame
+        With ``direction``, ``ue``, ``se``, and any ``ergodic_se`` or ``symbol_se``.
+    """
     pandas, keys = import_for_studies("pandas"), [*swept_columns(table), "drop", "scheme"]
     table, parts = distinct_rows(table), []
     for match in filter(None, (re.fullmatch(r"se_(dl|ul)_(\d+)", str(name)) for name in table.columns)):

@@ -54,16 +54,49 @@ def sweep(
     progress: bool = True,
     **settings: Any,
 ) -> "DataFrame":
-    """Run every scheme on ``drops`` networks at every grid point, and return a row for each.
+    """Run every scheme on many drops at every point of a grid.
 
-    ``grid`` maps settings to lists, and keyword ``settings`` hold others fixed. A setting is a ``Params`` field
-    or alias (``p_dbm``), an argument of ``drop`` (32 APs and 10 + 10 UEs by default) or of ``maximize_wsee``, or
-    an argument of your own functions. A tuple of names moves together. A scheme is a built-in name or a function
-    from a ``Network`` to an ``Allocation``; ``gains`` replaces ``drop``: a function with a ``seed``, or a sequence
-    from ``load_drops`` or ``load_networks``, all of which run unless ``drops`` is given.
+    The grid points share their drops, and the rows depend on ``seed`` alone.
 
-    Grid points share their drops, and the rows depend on ``seed`` alone. Work runs in this process, on
-    ``workers`` local ones, or on a Dask ``client`` or ``scheduler``. ``out`` keeps it in a folder and resumes.
+    Parameters
+    ----------
+    grid : dict
+        From settings to lists of values. A setting is a field or alias of ``Params``, or an argument of ``drop``, of
+        ``maximize_wsee`` or of your own functions. A tuple of names moves together.
+    drops, seed : int
+    schemes : list or dict
+        Built-in names, or functions. A function takes a ``Network``. It returns an ``Allocation``, a ``Solution``, or
+        a pair of another network and one of those.
+    params : Params
+        What the settings are applied to.
+    gains : function or list, optional
+        In place of ``drop``: a function of a ``seed``, or what ``load_drops`` or ``load_networks`` returns.
+    ergodic_draws : int
+        Also simulate the ergodic rates, with this many draws.
+    per_ue : bool
+        Whether to keep each UE's SE.
+    workers, client, scheduler
+        A number of local processes, or a Dask client or its address.
+    out : str or Path, optional
+        A folder that keeps the work, so that a second call resumes it.
+    progress : bool
+    **settings
+        Settings that stay fixed. By default there are 32 APs and 10 + 10 UEs.
+
+    Returns
+    -------
+    DataFrame
+        A row for each grid point, drop and scheme. A drop that fails or is infeasible has that as its ``status``.
+
+    Raises
+    ------
+    InputError
+        If the study is invalid, before any of it runs.
+
+    Examples
+    --------
+    >>> len(fd.sweep({"bits": [2, 3]}, drops=5, seed=0, schemes=["opa", "epa1"], progress=False))
+    20
     """
     import_for_studies("pandas")
     available = len(gains) if isinstance(gains, Sized) and not callable(gains) else 0

@@ -11,6 +11,9 @@ function r = optimize(g, varargin)
 %   R.powers_w is then the result. Or it may hold those of from_coefficients:
 %   the fields of FDCF.COEFFICIENTS, with load_per_eta or with gains in G.like.
 %
+%   Beside its gains, G may hold your own channels_ul and beams_ul, or
+%   channels_dl and beams_dl. Each is (M N) x draws x K.
+%
 %   Options are the parameters, such as 'n_tx', 'p_dbm' and 'fronthaul_bps'
 %   ('bits', [] is a perfect fronthaul), and:
 %     'min_se'      floor in bit/s/Hz, one or one per UE (0.1)

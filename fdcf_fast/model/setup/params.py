@@ -21,11 +21,58 @@ PerDevice = float | Sequence[float] | np.ndarray
 
 @dataclass(frozen=True, kw_only=True)
 class Params:
-    """Everything but the gains, in SI units. The defaults are the paper's.
+    """Everything but the gains, in SI units. It is immutable, and the defaults are the paper's.
 
-    A ``PerDevice`` field, the antennas and ``bits`` take one value or one per device.
-    ``bits=None`` is a perfect fronthaul. Pilots default to one per UE; with fewer, UEs share them.
-    Aliases are taken too: ``_dbm`` for any ``_w``, ``gamma_ri_db``, and ``p_w`` or ``p_dbm`` for both data powers.
+    A field that is "per" a device takes one value, or one for each. You may write ``_dbm`` for any ``_w``,
+    ``gamma_ri_db``, ``gamma_si_db``, and ``p_w`` or ``p_dbm`` for both data powers.
+
+    Parameters
+    ----------
+    n_tx, n_rx : int, per AP
+        Antennas. An AP with 0 does not serve that direction.
+    coherence_samples, coherence_time_s : int, float
+        The coherence block. The fronthaul's rate counts their ratio in samples a second.
+    pilots_dl, pilots_ul : int or None
+        The pilots' lengths. None is one for each UE. With fewer, UEs share them.
+    bandwidth_hz, noise_power_w : float
+    p_dl_w, p_ul_w, p_pilot_w : float
+        The most power per AP and per uplink UE, and the pilot power per UE.
+    gamma_ri, gamma_si : float
+        What is left of the interference between APs, and of an AP's with itself. None makes the second the first.
+    bits : int per AP, or None
+        The quantizers' width. None is a perfect fronthaul.
+    fronthaul_bps : float, per AP
+    p_fronthaul_fixed_w, p_fronthaul_traffic_w, p_chain_ap_w, p_chain_dl_w, p_chain_ul_w : float
+        What is consumed by a fronthaul link, by its traffic at full capacity, by an AP's antenna, and by a UE.
+    pa_efficiency_ap, pa_efficiency_ul, idle_power_share : float
+        The amplifiers' efficiencies, and the share of its power that idle hardware draws.
+    downlink_distortion : "paper", "exact" or "coherent"
+        Theorem 1 as printed, scrambled quantizers, or plain ones.
+    pilot_assignment : "master", "greedy", "cyclic" or "random"
+    clusters : "paper", "dcc", "all" or int
+        The rule for the serving sets. A number is each UE's strongest APs.
+    processing : "mr", "pzf", "zf", "mmse", "pmmse" or "przf"
+        The beams. Under ``"pzf"``, an AP nulls the pilots that hold ``zf_share`` of its gain.
+    uplink_weights : "equal" or "lsfd"
+    central : bool
+        Whether the central unit forms the beams, and not each AP.
+    time_division : bool
+        Whether the two directions take turns.
+    angular_spread_deg, antenna_spacing : float
+        Local scattering, with the spacing in wavelengths. A spread of None is uncorrelated fading.
+    rician_factor : float or "distance"
+    moment_draws : int
+        For moments that have no closed form.
+
+    Raises
+    ------
+    InputError
+        If a name is unknown or a value is out of range.
+
+    Examples
+    --------
+    >>> fd.Params(n_tx=4, p_dbm=20).replace(bits=None).p_ul_w
+    0.1
     """
 
     n_tx: int | Sequence[int] | np.ndarray = 2

@@ -50,7 +50,18 @@ def _best_step(error_grows: Callable[[float], bool], levels: int) -> float:
 
 @functools.cache
 def optimal_quantizer(bits: int) -> Quantizer:
-    """The quantizer for ``bits`` bits per real dimension. At the optimum ``a = b = 1 - MSE``."""
+    """The uniform quantizer with the least mean squared error (MSE) for a Gaussian input of unit variance.
+
+    Parameters
+    ----------
+    bits : int
+        Per real dimension.
+
+    Returns
+    -------
+    step, a, b : float
+        Its step, ``E[x Q(x)]`` and ``E[Q(x)^2]``. At the optimum ``a = b = 1 - MSE``.
+    """
     levels = 2 ** whole_number("bits", bits, 1, MAX_BITS)
     if bits <= _MOST_BITS_SUMMED:
 

@@ -27,10 +27,20 @@ from .terms import StreamTerms
 
 @dataclass(frozen=True, init=False, eq=False)
 class Allocation:
-    """The paper's ``eta`` (M, K_d) and ``theta`` (K_u,), held as read-only copies.
+    """The power control coefficients, as read-only copies. Use ``from_watts`` to make one from watts.
 
-    A leading axis on both makes a batch. ``eta`` is ignored where the AP does not serve the UE.
-    Under central processing it is (1, K_d): each stream's radiated watts.
+    Parameters
+    ----------
+    eta : array (M, K_d)
+        The paper's downlink coefficients, of order 1e10. They are ignored on links that are not served. Under central
+        processing the shape is (1, K_d), and they are each stream's radiated watts.
+    theta : array (K_u,)
+        Each uplink UE's share of its full power. A leading axis on both arrays makes a batch.
+
+    Raises
+    ------
+    InputError
+        If an entry is negative or not finite, or the shapes do not fit each other.
     """
 
     eta: Array
@@ -131,10 +141,23 @@ def _doubt_watts_per_link(dl: Array, ul: Array | None, n_aps: int) -> None:
 
 
 def from_watts(net: ModelLike, dl_w: ArrayLike | None, ul_w: ArrayLike | None) -> Allocation:
-    """The allocation that radiates these watts: ``(M, K_d)`` and ``(K_u,)``, or a batch of both.
+    """The allocation that radiates these watts. A leading axis on both arrays makes a batch.
 
-    An AP's row sums to ``p_dl_w`` at full load. Under central processing ``dl_w`` is ``(K_d,)``.
-    None stands for a direction without UEs.
+    Parameters
+    ----------
+    net : Network or SinrModel
+    dl_w : array (M, K_d), or None without a downlink
+        An AP's row sums to ``p_dl_w`` at full load. Under central processing the shape is (K_d,).
+    ul_w : array (K_u,), or None without an uplink
+
+    Returns
+    -------
+    Allocation
+
+    Raises
+    ------
+    InputError
+        If a shape is wrong, or an entry is negative or not finite.
     """
     model = as_model(net)
     per_eta = model.watts_per_eta
@@ -156,7 +179,18 @@ def from_watts(net: ModelLike, dl_w: ArrayLike | None, ul_w: ArrayLike | None) -
 
 
 def to_watts(net: ModelLike, allocation: AllocationLike | None = None) -> tuple[Array, Array]:
-    """The radiated watts of each downlink link and each uplink UE, as ``from_watts`` takes them."""
+    """The radiated watts of an allocation, as ``from_watts`` takes them.
+
+    Parameters
+    ----------
+    net : Network or SinrModel
+    allocation : Allocation or Solution
+
+    Returns
+    -------
+    dl_w : array (M, K_d), or (K_d,) under central processing
+    ul_w : array (K_u,)
+    """
     model, allocation = fitted(net, allocation)
     dl = allocation.eta * model.watts_per_eta
     if isinstance(model.terms, StreamTerms):

@@ -92,12 +92,22 @@ def _sizes(arrays: dict[str, Array | None]) -> dict[str, int]:
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Gains:
-    """Linear power gains, held as read-only copies.
+    """The large-scale fading, as read-only copies of linear power gains. A network may have one direction alone.
 
-    Shapes: ``beta_dl`` (M, K_d), ``beta_ul`` (M, K_u), ``beta_ap`` (M, M) and ``beta_ue`` (K_d, K_u).
-    ``beta_ap[m, i]`` is from AP i to AP m, before ``gamma_ri``. For half duplex give one direction alone.
-    A plain ``0`` for ``beta_ap`` or ``beta_ue`` declares that interference absent. ``covariances`` has the arrays
-    of ``from_covariances`` by name, and is otherwise empty.
+    ``from_covariances`` takes correlated fading, and keeps its arrays by name in ``covariances``.
+
+    Parameters
+    ----------
+    beta_dl, beta_ul : array (M, K_d) and (M, K_u)
+    beta_ap : array (M, M), or 0 for no such interference
+        ``[m, i]`` is from AP ``i`` to AP ``m``, before ``gamma_ri``.
+    beta_ue : array (K_d, K_u), or 0
+        From the uplink UEs to the downlink UEs.
+
+    Raises
+    ------
+    InputError
+        If a shape is wrong, or an entry is negative or not finite.
     """
 
     beta_dl: Array

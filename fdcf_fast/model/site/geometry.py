@@ -58,15 +58,41 @@ def drop(
     ap_height_m: float | None = None,
     wrap: bool = True,
 ) -> Gains:
-    """Draw a network's gains from a law of path loss and correlated shadowing.
+    """Place APs and UEs at random on a square, and draw their gains from path loss and shadowing.
 
-    ``path_loss`` is ``"three_slope"``, ``"umi"``, or a function from an array of distances in km to linear gains.
-    The APs are ``ap_height_m`` above the UEs (0), and distances go the shortest way round the square if ``wrap``.
-    Under ``"umi"`` the defaults are instead a height of 10 m and shadowing of 4 dB that decorrelates over 9 m.
-    With ``decorrelation_km=0`` each link has a shadowing of its own.
+    With the same seed, a larger network keeps the positions of a smaller one, and adds more.
 
-    Positions that are not given are uniform, and all are kept in ``Gains.positions``. With the same seed,
-    more APs or UEs are added to those of the smaller network, which stay where they are.
+    Parameters
+    ----------
+    n_aps, n_dl, n_ul : int
+        The numbers of APs, downlink UEs and uplink UEs. One of the last two may be 0.
+    seed : int
+    side_km : float
+    shadowing_db, decorrelation_km : float
+        Under ``"umi"`` the defaults are 4 dB and 9 m. With a distance of 0, each link has a shadowing of its own.
+    ap_positions_km, dl_positions_km, ul_positions_km : array, optional
+        Rows of ``(x, y)``, or ``x + iy``, in place of random positions.
+    path_loss : "three_slope", "umi" or function
+        A function takes an array of distances in km, and returns linear gains.
+    ap_height_m : float, optional
+        Above the UEs. The default is 0, or 10 under ``"umi"``.
+    wrap : bool
+        Whether distances go the shortest way round the square.
+
+    Returns
+    -------
+    Gains
+        With the ``positions``.
+
+    Raises
+    ------
+    InputError
+        If an argument is invalid, or the network is too large.
+
+    Examples
+    --------
+    >>> fd.drop(32, 10, 4, seed=1).beta_ul.shape
+    (32, 4)
     """
     counts = [whole_number(*entry) for entry in (("n_aps", n_aps, 1), ("n_dl", n_dl, 0), ("n_ul", n_ul, 0))]
     require_size(*counts)

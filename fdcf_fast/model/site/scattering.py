@@ -57,6 +57,17 @@ def local_scattering(
     Entry ``[i, j]`` is ``E exp(j 2 pi spacing (j - i) sin(azimuth + d) cos(elevation + e))``, where ``d`` and ``e`` are
     independent Gaussians with the deviation ``spread_deg``. The product is half the sum of the sines of the angles' sum
     and of their difference, which are independent too, so the mean is a product of two series.
+
+    Parameters
+    ----------
+    azimuth, elevation : array
+        In radians. They broadcast against each other.
+    n_antennas : int
+    spread_deg, spacing : float
+
+    Returns
+    -------
+    complex array (..., N, N)
     """
     from scipy.special import jv
 

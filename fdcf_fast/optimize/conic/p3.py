@@ -192,10 +192,26 @@ def build_p3(
     weights: ArrayLike | None = None,
     rate_bound: str = "soc",
 ) -> P3:
-    """The paper's P3, linearised at ``allocation``. It is feasible whenever that allocation is.
+    """The paper's subproblem P3, linearised at an allocation. It is feasible whenever that allocation is.
 
-    ``rate_bound="exp"`` is P3 as printed; ``"soc"`` replaces the logarithm by a tight minorant.
-    Under LSFD the weights are held at the best for ``allocation``.
+    Parameters
+    ----------
+    net : Network or SinrModel
+    allocation : Allocation or Solution
+        Under LSFD, the weights are held at the best for it.
+    min_se, weights
+        As for ``maximize_wsee``.
+    rate_bound : "soc" or "exp"
+        ``"exp"`` is P3 as printed. ``"soc"`` replaces the logarithm by a tight lower bound.
+
+    Returns
+    -------
+    P3
+
+    Raises
+    ------
+    InputError
+        If the allocation gives some UE no signal.
     """
     model, powers = fitted(net, allocation, batch=False)
     problem = Problem(model, min_se, weights)

@@ -109,12 +109,25 @@ def choose_bits(
     weights: ArrayLike | None = None,
     **options: Any,
 ) -> BitChoice:
-    """Maximise the WSEE at each uniform width in ``bits``; by default, at all that the fronthaul allows.
+    """Maximise the WSEE at each width, with the same width at every AP, and keep the best.
 
-    Under central processing the default ends at 12 bits.
+    Parameters
+    ----------
+    gains : Gains
+    params : Params
+    bits : list of int, optional
+        The default is all that the fronthaul allows, or up to 12 under central processing.
+    min_se, weights, **options
+        As for ``maximize_wsee``.
 
-    The other arguments are those of ``maximize_wsee``. If no width meets the floors, the ``InfeasibleError``
-    carries the highest floor that any width can give.
+    Returns
+    -------
+    BitChoice
+
+    Raises
+    ------
+    InfeasibleError
+        If no width meets the floors. It has the highest floor that any width can give.
     """
     widths = checked_widths(gains, params, bits)
     checked_options(options)

@@ -45,10 +45,17 @@ _GIVEN = ("seed", *DESIGN_CHOICES)
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """The network that the search chose, and its optimal powers.
+    """What ``design_network`` chose. It stands for both its network and its powers, as in ``evaluate(design)``.
 
-    ``history`` is the best objective after each solve, from the first feasible one. ``paper`` is the optimum on the
-    paper's selection with the given parameters, or None if that is infeasible.
+    Attributes
+    ----------
+    network : Network
+    solution : Solution
+    history : array
+        The best objective after each solve, from the first feasible one.
+    solves : int
+    paper : Solution or None
+        The optimum on the paper's selection with the given parameters, if that is feasible.
     """
 
     network: Network
@@ -249,11 +256,32 @@ def design_network(
     progress: bool = False,
     **options: Any,
 ) -> Design:
-    """Choose each AP's width among ``bits``, its links and the powers, within the floors and its fronthaul's capacity.
+    """Choose each AP's width, its links and the powers together. This is a reproducible local search.
 
-    ``objective`` is ``"wsee"``, ``"gee"``, ``"sum_se"`` or ``"power"``. With ``duplex="half"`` no AP both sends and
-    receives. This is a reproducible local search, of at most ``max_solves`` solves. ``options`` are the optimisers',
-    for the solves in full, and the ``seed``, pilots and nulls of ``Network``.
+    Parameters
+    ----------
+    gains : Gains
+    params : Params
+    objective : "wsee", "gee", "sum_se" or "power"
+    min_se, weights
+        As for ``maximize_wsee``.
+    bits : list, optional
+        The widths that are allowed. None in the list is a perfect fronthaul.
+    duplex : "full" or "half"
+        Under ``"half"``, no AP both sends and receives.
+    max_solves : int, optional
+    progress : bool
+    **options
+        The optimisers' other options, and the ``seed``, pilots and nulls of ``Network``.
+
+    Returns
+    -------
+    Design
+
+    Raises
+    ------
+    InfeasibleError
+        If no design was found that meets the floors. That is no proof.
     """
     started = time.perf_counter()
     check_design_options(objective, bits, duplex, max_solves)

@@ -100,6 +100,8 @@ def last_release() -> Iterator[Row]:
             answers = np.array([(ours(request), theirs(request)) for request in requests])
             rounding = 1e-3 if "draws" in work or "design" in work else 5e-3 if "LSFD" in work else 1e-6
             our_values, their_values = answers[:, :, 1].T
+            if size == "small":  # either side may find the better of two rival optima
+                our_values, their_values = our_values.mean(), their_values.mean()
             np.testing.assert_array_less(their_values - rounding * abs(their_values), our_values, work)
             yield spread_ratio(f"{work}; the last release", answers[:, :, 0])
 

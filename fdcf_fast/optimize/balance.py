@@ -18,7 +18,7 @@ from .problem import Problem
 from .solution import MOST_ITERATIONS, Run
 
 _OPERATIONS_PER_CALL = 2e8  # Python regains control between calls, for Ctrl-C
-_PATIENCE, _STEPS_AT_FIXED_WEIGHTS = 2, 6
+_PATIENCE, _STEPS_AT_FIXED_WEIGHTS = 4, 6
 _MOST_MOMENTUM, _MOST_LEAP = 1.2, 30.0
 
 

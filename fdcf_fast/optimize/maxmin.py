@@ -48,7 +48,7 @@ def _climb_roughly(problem: Problem, start: Array, is_cold: bool) -> Run:
 
 
 def _pressures(problem: Problem, run: Run) -> Array:
-    return np.ones(problem.model.n_ues) if run.pressure is None else np.nan_to_num(run.pressure).clip(0, 1e9)
+    return run.pressure if run.pressure is not None and run.status != "stalled" else np.ones(problem.model.n_ues)
 
 
 _SEARCH = Search(_climb_roughly, _pressures, leakages=(0.001, 0.03), turns=(0, 1, 2, 3), most_aps=200)

@@ -121,7 +121,9 @@ def test_a_pages_python_runs(page, tmp_path):
     (tmp_path / "page.py").write_text(
         "\n".join(re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.S)), "utf-8"
     )
-    assert run_python(tmp_path / "page.py", cwd=tmp_path)
+    printed = run_python(tmp_path / "page.py", cwd=tmp_path)
+    shown = "".join(re.findall(r"```text\n(.*?)```", page.read_text("utf-8"), re.S))
+    assert printed and printed.split() == (shown or printed).split()
 
 
 def test_the_api_page_names_everything_public():

@@ -188,3 +188,29 @@ def test_a_study_with_central_points_resumes(tmp_path):
     after = fd.sweep({"central": [False, True], "uplink_weights": ["equal", "lsfd"]}, drops=3, **study)
     pd.testing.assert_frame_equal(after[after["drop"] < 2].reset_index(drop=True), before, check_exact=True)
     assert before["uplink_weights"].isna().equals(before["central"]) and len(after) == 12
+
+
+FOURTH = CASES / "version_4"
+
+
+@pytest.mark.parametrize("name", ["result.mat", "result.npz", "result.json", "result.csv", "central.npz"])
+def test_a_result_with_own_beams_opens_without_them(name, recwarn):
+    saved = fd.load_result(FOURTH / name)
+    net = saved.network(GAINS)
+    assert "own beams" in repr(net) and not recwarn
+    assert_allclose(fd.evaluate(net, saved).se, np.append(saved.fields["se_dl"], saved.fields["se_ul"]), rtol=1e-6)
+
+
+@pytest.mark.parametrize("kind", ["local", "central", "streams"])
+def test_pickled_models_and_own_beams_load(kind):
+    old = pickle.loads((FOURTH / "objects.pickle").read_bytes())[kind]
+    best = old["solution"]
+    assert fd.max_min_se(old["model"]).metrics.min_se == pytest.approx(best.metrics.min_se, rel=1e-5)
+    if "network" in old:
+        assert_allclose(fd.sampling_error(old["network"], best).stderr_ul, old["error"].stderr_ul, rtol=1e-3)
+
+
+def test_a_study_with_the_later_totals_opens():
+    table = fd.load_sweep(FOURTH / "study")
+    assert len(table) == 4
+    assert_allclose(table["sum_se_dl"] + table["sum_se_ul"], table["sum_se"])

@@ -14,6 +14,7 @@ from .solvers import Solvers
 
 # Solvers are accurate to about 1e-8, so a margin nearer to zero than this is as good as none.
 _NEGLIGIBLE = 1e-6
+_ONE = ConeBuilder.CONSTANT
 
 
 class Margin(NamedTuple):
@@ -34,49 +35,71 @@ class MarginProgram:
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        links, target, build, one = problem.links, problem.task.target, ConeBuilder(), ConeBuilder.CONSTANT
-        self._senders, self._sender = np.unique(links.transmitter, return_inverse=True)
-        self._floored = np.flatnonzero(target)
-        sender, n, k = self._sender, len(self._senders), len(self._floored)
-        x, norm, margin = build.variables(len(sender)), build.variables(n), build.variables(1)
-        size, per_root_noise, per_needed = build.factors(n), build.factors(k), build.factors(k)
-
-        rows = build.linear_rows(n)
-        build.add(rows, one)
-        build.add(rows, norm, -1.0, size)
-        if problem.form.slots.size:  # elsewhere a negative amplitude can be flipped
-            build.add(build.linear_rows(len(x)), x)
-        rows = build.second_order_cones(np.bincount(sender) + 1)
-        build.add(rows, norm)
-        build.add(rows[sender] + 1 + rank_within(sender), x)
-
-        used, squares = np.flatnonzero(target[links.stream]), noise_squares(problem, target > 0)
-        stream = np.searchsorted(self._floored, links.stream[used])
-        self._heads = rows = build.second_order_cones(2 + n + squares.counts[self._floored])
-        signal = problem.form.signal.take(links.position[used])
-        build.add(rows[stream], x[used], signal, size[sender[used]], per_needed[stream])
-        build.add(rows, margin, -1.0)
-        build.add(rows + 1, one, 1.0, per_root_noise)
-        heard = np.sqrt(coupling(problem, self._senders, self._floored))
-        build.add(rows + 2 + np.arange(n)[:, None], norm[:, None], heard, size[:, None], per_root_noise)
-        listener = np.searchsorted(self._floored, squares.listener)
-        term = (x[squares.link], squares.coefficient, size[sender[squares.link]], per_root_noise[listener])
-        build.add(rows[listener] + 2 + n + squares.row, *term)
-        # A limit is a floor with a constant signal, and no margin.
-        limits = np.arange(problem.model.n_ues, problem.form.coupling.shape[1])
-        self._limit_heads = rows = build.second_order_cones(np.full(len(limits), 2 + n))
-        build.add(rows, one, LIMIT_FLOOR**-0.5)
-        build.add(rows + 1, one)
-        loads = np.sqrt(coupling(problem, self._senders, limits))
-        build.add(rows + 2 + np.arange(n)[:, None], norm[:, None], loads, size[:, None])
+        self._senders, self._sender = np.unique(problem.links.transmitter, return_inverse=True)
+        self._floored = np.flatnonzero(problem.task.target)
+        self._build = build = ConeBuilder()
+        self._x = build.variables(len(self._sender))
+        self._norm = build.variables(len(self._senders))  # v
+        self._margin = build.variables(1)  # t
+        self._size = build.factors(len(self._senders))
+        self._per_root_noise = build.factors(len(self._floored))
+        self._per_needed = build.factors(len(self._floored))  # 1 / sqrt(level z I)
+        self._add_budgets()
+        self._heads = self._add_floors()
+        self._limit_heads = self._add_limits()
         self._pattern = build.finish()
-        self._pattern.program.c[margin] = -1.0
+        self._pattern.program.c[self._margin] = -1.0
 
-    def _is_certificate(self, x: Array, weights: Array, on_limits: Array) -> bool:
+    def _add_budgets(self) -> None:
+        build, sender = self._build, self._sender
+        rows = build.linear_rows(len(self._senders))
+        build.add(rows, _ONE)
+        build.add(rows, self._norm, -1.0, self._size)
+        if self.problem.form.slots.size:  # without squared sums, a negative amplitude can just be flipped
+            build.add(build.linear_rows(len(self._x)), self._x)
+        rows = build.second_order_cones(np.bincount(sender) + 1)
+        build.add(rows, self._norm)
+        build.add(rows[sender] + 1 + rank_within(sender), self._x)
+
+    def _add_floors(self) -> np.ndarray:
+        """A cone's rows are the signal, the thermal noise, each transmitter's load, and the squared terms."""
+        build, problem, n_senders = self._build, self.problem, len(self._senders)
+        links, target, link_size = problem.links, problem.task.target, self._size[self._sender]
+        squares = noise_squares(problem, target > 0)
+        rows = build.second_order_cones(2 + n_senders + squares.counts[self._floored])
+
+        used = np.flatnonzero(target[links.stream])  # the links of streams that have a floor
+        stream = np.searchsorted(self._floored, links.stream[used])
+        signal = problem.form.signal.take(links.position[used])
+        build.add(rows[stream], self._x[used], signal, link_size[used], self._per_needed[stream])
+        build.add(rows, self._margin, -1.0)
+        build.add(rows + 1, _ONE, 1.0, self._per_root_noise)
+
+        heard = np.sqrt(coupling(problem, self._senders, self._floored))  # [sender, floor]
+        load_rows = rows + 2 + np.arange(n_senders)[:, None]
+        build.add(load_rows, self._norm[:, None], heard, self._size[:, None], self._per_root_noise)
+
+        listener = np.searchsorted(self._floored, squares.listener)
+        factors = (link_size[squares.link], self._per_root_noise[listener])
+        build.add(rows[listener] + 2 + n_senders + squares.row, self._x[squares.link], squares.coefficient, *factors)
+        return rows
+
+    def _add_limits(self) -> np.ndarray:
+        """A limit is a floor with a constant signal, and no margin."""
+        build, problem, n_senders = self._build, self.problem, len(self._senders)
+        limits = np.arange(problem.model.n_ues, problem.form.coupling.shape[1])
+        rows = build.second_order_cones(np.full(len(limits), 2 + n_senders))
+        build.add(rows, _ONE, LIMIT_FLOOR**-0.5)
+        build.add(rows + 1, _ONE)
+        loads = np.sqrt(coupling(problem, self._senders, limits))
+        build.add(rows + 2 + np.arange(n_senders)[:, None], self._norm[:, None], loads, self._size[:, None])
+        return rows
+
+    def _is_certificate(self, x: Array, on_floors: Array, per_needed: Array, on_limits: Array) -> bool:
         """Try the cones' multipliers, also without the small ones that an interior point leaves on idle floors."""
         full = np.append(np.zeros(self.problem.model.n_ues), on_limits * LIMIT_FLOOR**-0.5)
         for least in (0.0, 1e-8, 1e-6, 1e-4, 1e-2):
-            full[self._floored] = weights[0] * weights[1] * (weights[0] > least * weights[0].max())
+            full[self._floored] = on_floors * per_needed * (on_floors > least * on_floors.max())
             if self.problem.disproves(x, full):
                 return True
         return False
@@ -95,7 +118,7 @@ class MarginProgram:
             if (reached := problem.level(found)) > best.level:
                 best = Margin(found, reached)
             best = best._replace(margin=float(result.z[-1]))
-            weights = np.array([solvers.duals[self._heads], per_needed]), solvers.duals[self._limit_heads]
+            weights = (solvers.duals[self._heads], per_needed, solvers.duals[self._limit_heads])
             if best.margin < 0 and any(self._is_certificate(tangent, *weights) for tangent in (found, x)):
                 return best._replace(unreachable=True)
             if result.optimal:
@@ -106,7 +129,9 @@ class MarginProgram:
 def raise_level_by_cones(problem: Problem, x: Array, solvers: Solvers, *, tol: float, max_iter: int) -> Run:
     """The highest level, by asking each program for the level that the last one reached (Dinkelbach's method)."""
     problem.reweigh(x)
-    program, history, status = MarginProgram(problem), [problem.level(x)], "max_iter"
+    program = MarginProgram(problem)
+    history = [problem.level(x)]
+    status = "max_iter"
     for _ in range(max_iter):
         x, level, margin, _ = program.solve(solvers, x, history[-1])
         if problem.has_lsfd:

@@ -1,8 +1,4 @@
-"""The convex subproblem P3 as one cone program.
-
-Every variable is divided by its size at the current point, so the current point is near all ones and each
-Taylor bound reads ``2 p - q``. A load variable per transmitter makes the interference linear.
-"""
+"""The convex subproblem P3 as one cone program. ``p3_cones`` states its constraints."""
 
 from dataclasses import dataclass
 
@@ -16,8 +12,8 @@ from ...model.sinr.model import ModelLike
 from ...support.checks import Array, counted, real_array, require_known
 from ...support.errors import InputError
 from ..problem import Problem
-from .cones import ConeBuilder, ConeProgram, rank_within
-from .noise import coupling, noise_squares
+from .cones import ConeProgram
+from .p3_cones import P3Cones
 
 RATE_BOUNDS = ("soc", "exp")
 # Solvers meet constraints to about 1e-8, so they are asked for a little more than the floors.
@@ -31,101 +27,10 @@ class Subproblem:
     def __init__(self, problem: Problem, rate_bound: str) -> None:
         require_known("rate_bound", rate_bound, RATE_BOUNDS)
         self.problem = problem
-        links, build, one = problem.links, ConeBuilder(), ConeBuilder.CONSTANT
-        # Only transmitters and streams that have a link take part.
-        self._senders, sender = np.unique(links.transmitter, return_inverse=True)
-        self._streams, stream = np.unique(links.stream, return_inverse=True)
-        self._sender = sender
-        n, k = len(self._senders), len(self._streams)
-
-        x, load = build.variables(len(sender)), build.variables(n)
-        self._f, self._psi, zeta, lam, self._rate = (build.variables(k) for _ in range(5))
-        psi, rate, bound = self._psi, self._rate, problem.objective.bound
-        # In the order that `centre` fills them:
-        size, squared_size = build.factors(n), build.factors(n)
-        per_signal, per_noise, per_root_noise, per_power, per_root_power, floor = (build.factors(k) for _ in range(6))
-        share, root_share, nats, curve = (build.factors(k) for _ in range(4))
-
-        rows = build.linear_rows(n)  # budgets
-        build.add(rows, one)
-        build.add(rows, load, -1.0, squared_size)
-        limits = np.arange(problem.model.n_ues, problem.form.coupling.shape[1])
-        rows = build.linear_rows(len(limits))
-        build.add(rows, one)
-        build.add(rows, load[:, None], -coupling(problem, self._senders, limits), squared_size[:, None])
-        rows = build.linear_rows(k)  # floors
-        build.add(rows, zeta)
-        build.add(rows, one, -1.0, floor)
-        rows = build.linear_rows(k)  # lambda <= signal
-        build.add(rows[stream], x, problem.form.signal.take(links.position), size[sender], per_signal[stream])
-        build.add(rows, lam, -1.0)
-
-        if problem.form.slots.size:  # elsewhere a negative amplitude can be flipped
-            build.add(build.linear_rows(len(x)), x)
-
-        # noise <= 2 lambda - zeta: linear, unless a stream hears distortion or its pilot's other streams.
-        stream_rank, links_per_stream = rank_within(stream), np.bincount(stream)
-        squares = noise_squares(problem, problem.active)
-        if squares.counts.any():
-            rows, add = build.squared_norm_cones(squares.counts[self._streams]), build.add_to_bound
-            listener = np.searchsorted(self._streams, squares.listener)
-            term = (x[squares.link], 2 * squares.coefficient, size[sender[squares.link]], per_root_noise[listener])
-            build.add(rows[listener] + 2 + squares.row, *term)
-        else:
-            rows, add = build.linear_rows(k), build.add  # type: ignore[assignment]
-        add(rows, load[:, None], -coupling(problem, self._senders, self._streams), squared_size[:, None], per_noise)
-        add(rows, one, -1.0, per_noise)
-        add(rows, lam, 2.0)
-        add(rows, zeta, -1.0)
-
-        rows = build.squared_norm_cones(np.bincount(sender))  # norm(x_n)^2 <= load
-        build.add_to_bound(rows, load)
-        build.add(rows[sender] + 2 + rank_within(sender), x, 2.0)
-
-        # The objective's minorant. The first cones bound the power, and the second the rate's part in it.
-        rows = build.squared_norm_cones(links_per_stream)
-        root = 2 * np.sqrt(problem.form.slope.take(links.transmitter))
-        build.add(rows[stream] + 2 + stream_rank, x, root, size[sender], per_root_power[stream])
-        if bound == "ratio":  # power <= 2 psi - f and psi^2 <= rate, so that f <= rate / power
-            build.add_to_bound(rows, psi, 2.0)
-            build.add_to_bound(rows, self._f, -1.0)
-            build.add_to_bound(rows, one, -problem.task.fixed_power[self._streams], per_power)
-            rows = build.squared_norm_cones(np.ones(k, dtype=int))
-            build.add_to_bound(rows, rate)
-            build.add(rows + 2, psi, 2.0)
-        else:  # radiated power <= psi
-            build.add_to_bound(rows, psi)
-            rows = build.second_order_cones(np.full(k, 3 if bound == "log" else 1))
-            build.add(rows, rate)
-            build.add(rows, self._f, -1.0)
-            if bound == "log":  # (2 - f) rate >= 1, so that f - 1 <= ln(rate)
-                build.add(np.concatenate([rows, rows + 2]), one, 2.0)
-                build.add(rows + 1, rate)
-                build.add(rows + 1, self._f)
-                build.add(rows + 1, one, -2.0)
-
-        # With d = zeta - 1, q = z0 / (1 + z0) and r0 = ln(1 + z0), the bound is r0 (rate - 1) <= ln(1 + q d).
-        if rate_bound == "exp":
-            rows = build.exponential_cones(k)
-            build.add(rows, rate, 1.0, nats)
-            build.add(rows, one, -1.0, nats)
-            build.add(rows + 1, zeta, 1.0, share)
-            build.add(rows + 1, one, -1.0, share)
-            build.add(np.concatenate([rows + 1, rows + 2]), one)
-        else:
-            # The minorant q d / (1 + q d), arranged to stay well scaled as q -> 0:
-            # q d^2 <= e (1 + q d) with e = d - (r0 / q) (rate - 1). The rows are the sum, the difference, 2 sqrt(q) d.
-            rows = build.second_order_cones(np.full(k, 3))
-            zeta_sum, zeta_difference = build.factors(k), build.factors(k)
-            for row, zeta_factor, constant in ((rows, zeta_sum, 1.0), (rows + 1, zeta_difference, -1.0)):
-                build.add(row, zeta, 1.0, zeta_factor)
-                build.add(row, one, -1.0, zeta_factor)
-                build.add(row, rate, -1.0, curve)
-                build.add(row, one, 1.0, curve)
-                build.add(row, one, constant)
-            build.add(rows + 2, zeta, 2.0, root_share)
-            build.add(rows + 2, one, -2.0, root_share)
-        self._pattern = build.finish()
+        cones = P3Cones(problem, rate_bound)
+        self._senders, self._sender, self._streams = cones.senders, cones.sender_of_link, cones.streams
+        self._f, self._psi = cones.f, cones.psi
+        self._pattern = cones.build.finish()
         self.program = self._pattern.program
 
     def centre(self, x: Array, floor_margin: float = FLOOR_MARGIN) -> float:

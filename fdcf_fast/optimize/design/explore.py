@@ -27,28 +27,35 @@ class DesignSearch:
     def __init__(
         self, space: Space, most_solves: int, options: dict[str, Any], advance: Callable[[int], object]
     ) -> None:
-        self.space, self.most_solves, self.options, self.advance = space, most_solves, options, advance
+        self.space = space
+        self.most_solves = most_solves
+        self.options = options  # for the solves in full
+        self.advance = advance  # the progress bar
         self.solves = self.paper_solves = 0
         self.best: Trial | None = None
         self.history: list[float] = []
         self.finished: tuple[float, Network, Solution] | None = None  # the best that was solved in full
         self._tried: set[bytes] = set()
-        self._reach = 0
+        self._reach = 0  # how many of each UE's strongest APs get a price
         self._drowned: list[tuple[int, int]] | None = None
         self._runners_up: list[Trial] = []  # the best first
 
     def _count(self, value: float | None) -> None:
         self.solves += 1
         self.advance(1)
-        if value is not None or self.history:
-            self.history.append(max([*self.history[-1:], *([] if value is None else [value])]))
+        if self.history:
+            self.history.append(self.history[-1] if value is None else max(self.history[-1], value))
+        elif value is not None:
+            self.history.append(value)
 
     def _require_a_solve(self) -> None:
         if self.solves >= self.most_solves - 1:  # the last one is for the winner
             raise _OutOfSolves
 
     def solve_in_full(self, net: Network, *, allowed: bool, **start: Any) -> Solution | None:
-        space, solution = self.space, None
+        """A result can win only if it is ``allowed``: the paper's selection may lie outside the space."""
+        space = self.space
+        solution = None
         with contextlib.suppress(InfeasibleError, SolverError):
             solution = maximize(space.objective, net, space.min_se, space.weights, **start, **self.options)
         value = space.sign * solution.history[-1] if solution and allowed else None
@@ -64,7 +71,8 @@ class DesignSearch:
     def absorb(self, other: "DesignSearch", solves: int) -> None:
         """Count another search's solves as later ones of this, and keep its winner if that is better."""
         reached = self.history[-1:]
-        self.history += reached * (solves - len(other.history)) + [max([*reached, value]) for value in other.history]
+        self.history += reached * (solves - len(other.history))  # those before its first feasible one
+        self.history += [max([*reached, value]) for value in other.history]
         self.solves += solves
         if other.finished and (self.finished is None or other.finished[0] > self.finished[0]):
             self.finished = other.finished
@@ -91,7 +99,8 @@ class DesignSearch:
         """Climb over one width and each UE's number of strongest APs."""
         space, n_aps = self.space, self.space.gains.n_aps
         widths = np.flatnonzero([slots.sum() >= space.ideal.n_ues for slots in space.slots])
-        width, count = widths[abs(space.widths[widths] - 4).argmin()], min(n_aps, round(1.2 * n_aps**0.4))
+        width = widths[abs(space.widths[widths] - 4).argmin()]  # the nearest to 4 bits that can serve every UE
+        count = min(n_aps, round(1.2 * n_aps**0.4))
         while not self.attempt(space.uniform(width, count)) and width > 0:
             width -= 1
         for factor, change in ((2.0, 0), (0.5, 0), (1.0, 1), (1.0, -1)):
@@ -106,7 +115,8 @@ class DesignSearch:
         """Do as ``choose_bits`` does, but pass over a width that provably cannot win. Go on from one that wins."""
         space = self.space
         for width, ceiling in zip(widths, wsee_ceilings(space.ideal, space.params, widths, space.weights), strict=True):
-            if width != solved and (space.objective != "wsee" or not self.history or ceiling > self.history[-1]):
+            cannot_win = space.objective == "wsee" and self.history and ceiling <= self.history[-1]
+            if width != solved and not cannot_win:
                 self._require_a_solve()
                 with contextlib.suppress(FronthaulError):
                     self.solve_in_full(
@@ -133,19 +143,27 @@ class DesignSearch:
         while self._runners_up:
             yield from Mover(price_links(self.space, self._runners_up.pop(0), self._reach)).kicks(rng)
 
+    def _escape(self, mover: Mover, rng: np.random.Generator, patience: int) -> bool:
+        """Say whether a better design was found within ``patience`` solves."""
+        limit = self.solves + patience
+        for move in self._escapes(mover, rng):
+            if self.solves >= limit:
+                return False
+            if self._take(move):
+                return True
+        return False
+
     def descend(self, patience: int) -> None:
         """Move many APs while that helps, then fewer, and then try up to ``patience`` kicks."""
-        rng, count = np.random.default_rng(0), self.space.gains.n_aps
+        rng = np.random.default_rng(0)
+        count = self.space.gains.n_aps  # of the APs that move together
         while self.best is not None:
-            mover, improved = Mover(price_links(self.space, self.best, self._reach)), False
+            mover = Mover(price_links(self.space, self.best, self._reach))
+            improved = False
             while not improved and count and (move := mover.together(count)):
                 improved = self._take(move)
                 count = 2 * count if improved else min(count, mover.n_keen) // 2
-            limit = self.solves + patience
-            for move in () if improved else self._escapes(mover, rng):
-                if self.solves >= limit or (improved := self._take(move)):
-                    break
-            if not improved:
+            if not (improved or self._escape(mover, rng, patience)):
                 return
             count = min(max(count, 2), self.space.gains.n_aps)
 

@@ -159,11 +159,13 @@ def design_network(
     most_solves = 5 * effort + 10 + len(widths) if max_solves is None else int(max_solves)
 
     with progress_bar(progress, None, "solves") as advance:
-        search, paper = DesignSearch(space, most_solves, options, advance), None
+        search = DesignSearch(space, most_solves, options, advance)
+        paper = None
         with contextlib.suppress(FronthaulError):
             allowed = not space.half_duplex and set(np.ravel(params.bits or PERFECT)) <= set(widths)
             paper = search.solve_in_full(Network(gains, params, **space.given), allowed=allowed)
-        search.paper_solves, limited = search.solves, max_solves is not None
+        search.paper_solves = search.solves
+        limited = max_solves is not None
         explore(search, widths if objective == "wsee" else searched, effort, limited)
         if both_ways and not space.half_duplex:
             explore_half_duplex(search, most_solves, effort, limited)

@@ -60,7 +60,9 @@ class Space:
         weights: ArrayLike | None,
         given: Mapping[str, Any],
     ) -> None:
-        self.gains, self.params, self.widths, self.half_duplex = gains, params, np.array(widths), half_duplex
+        self.gains, self.params = gains, params
+        self.widths = np.array(widths)
+        self.half_duplex = half_duplex
         self.objective, self.min_se, self.weights = objective, min_se, weights
         self.sign = -1 if objective == "power" else 1
         # Pilots, estimates and nulls are the same in every design, and this network has them with a = b = 1.
@@ -75,12 +77,14 @@ class Space:
             describe_frame(params.replace(bits=width or None), gains.n_aps, gains.n_dl, gains.n_ul).fronthaul
             for width in widths
         ]
-        self.quantizers = np.array([[fronthaul.a[:1], fronthaul.b[:1]] for fronthaul in self.fronthauls]).swapaxes(0, 1)
-        self.slots = np.array([fronthaul.link_limit(self.ideal.n_ues) for fronthaul in self.fronthauls])
+        a = [fronthaul.a[:1] for fronthaul in self.fronthauls]
+        b = [fronthaul.b[:1] for fronthaul in self.fronthauls]
+        self.quantizers = np.array([a, b])  # [a or b, width, 1]
+        self.slots = np.array([fronthaul.link_limit(self.ideal.n_ues) for fronthaul in self.fronthauls])  # [width, AP]
         self.possible = np.hstack([self.ideal.serves_dl, self.ideal.serves_ul])  # at APs with antennas for them
         beta = np.hstack([gains.beta_dl, gains.beta_ul]) * self.possible
         self.strength = beta / np.maximum(beta.max(axis=0), 1e-300)
-        self.rank = np.empty(beta.shape, dtype=np.int64)
+        self.rank = np.empty(beta.shape, dtype=np.int64)  # [AP, UE]: 0 at the UE's strongest AP
         np.put_along_axis(self.rank, np.argsort(-beta, axis=0, kind="stable"), np.arange(len(beta))[:, None], axis=0)
 
     def in_half_duplex(self) -> "Space":

@@ -61,6 +61,8 @@ class SavedResult(NamedTuple):
 
 def check_belongs(net: Network, allocation: Allocation, saved_sinr: Array) -> None:
     """The SINRs tell a result's own gains from others, also after a file has rounded them."""
+    if len(saved_sinr) != net.n_ues:
+        raise InputError(f"the saved result has {len(saved_sinr)} SINRs for {net.n_ues} UEs; the file is damaged")
     with each_once(BudgetWarning, UnitsWarning):
         metrics = evaluate(net, allocation)
     if not np.allclose(np.append(metrics.sinr_dl, metrics.sinr_ul), saved_sinr, rtol=1e-2, atol=1e-12):

@@ -87,3 +87,12 @@ def test_refusals(tmp_path):
 def test_saved_gains_load(tmp_path, extension, net):
     fd.save_gains(tmp_path / f"gains{extension}", net.gains)
     assert_same_gains(fd.load_gains(tmp_path / f"gains{extension}"), net.gains, rtol=0)
+
+
+def test_a_result_that_lost_an_sinr_is_refused(tmp_path):
+    net = fd.Network(fd.drop(6, 3, 2, seed=3))
+    fd.save_result(tmp_path / "r.csv", net, fd.equal_power(net))
+    rows = (tmp_path / "r.csv").read_text().splitlines()
+    (tmp_path / "r.csv").write_text("\n".join(row for row in rows if not row.startswith("sinr_dl,1,")))
+    with pytest.raises(fd.InputError, match="4 SINRs for 5 UEs"):
+        fd.load_result(tmp_path / "r.csv").network(net.gains)

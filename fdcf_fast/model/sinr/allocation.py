@@ -97,14 +97,18 @@ def _from_stream_watts(model: SinrModel, value: Any, name: str) -> Allocation:
     return Allocation(np.zeros((*watts.shape[:-1], 1, 0)), watts / model.max_ul_w)
 
 
+def _allocation_in(net: Any, model: SinrModel, value: Any, name: str) -> Allocation:
+    if model.has_plain_streams and isinstance(value, np.ndarray | list | tuple | numbers.Real):
+        return _from_stream_watts(model, value, name)
+    stands_for_both = value is None and hasattr(net, "solution")
+    return as_allocation(net if stands_for_both else value, name)
+
+
 def fitted(net: Any, allocation: Any, *, batch: bool = True, name: str = "allocation") -> tuple[SinrModel, Allocation]:
     """The model and an allocation of its shape. A design stands for both if ``allocation`` is None."""
     model = as_model(net)
-    if model.has_plain_streams and isinstance(allocation, np.ndarray | list | tuple | numbers.Real):
-        allocation = _from_stream_watts(model, allocation, name)
-    elif not isinstance(allocation, Allocation):
-        stands_for_both = allocation is None and hasattr(net, "solution")
-        allocation = as_allocation(net if stands_for_both else allocation, name)
+    if not isinstance(allocation, Allocation):
+        allocation = _allocation_in(net, model, allocation, name)
     eta_shape, theta_shape = allocation.eta.shape, allocation.theta.shape
     needed = model.terms.load_per_eta.shape
     if eta_shape[-2:] != needed or theta_shape[-1] != model.n_ul:

@@ -138,6 +138,9 @@ ModelLike = SinrModel | HoldsModel | HoldsNetwork
 
 def as_model(value: Any, name: str = "net") -> SinrModel:
     """A model, or that of a network, or that of the network in a ``Design`` or the like."""
+    model = getattr(value, "sinr_model", value)
+    if type(model) is SinrModel:  # the usual case, in as few steps as a small `evaluate` can afford
+        return model
     holder = getattr(value, "network", value)
     model = getattr(holder, "sinr_model", holder)
     if not isinstance(model, SinrModel):

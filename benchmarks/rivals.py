@@ -41,7 +41,7 @@ def shares_of_the_best(name: str, index: int) -> np.ndarray:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--drops", type=int, default=200)
-    parser.add_argument("--first", type=int, default=1000, help="the first seed; the search was tuned on 0 to 119")
+    parser.add_argument("--first", type=int, default=2000, help="the first seed; the search was tuned on lower ones")
     parser.add_argument("--only", nargs="+", choices=OBJECTIVES, default=OBJECTIVES)
     args = parser.parse_args()
     warnings.simplefilter("ignore", UserWarning)

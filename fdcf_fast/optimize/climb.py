@@ -43,7 +43,7 @@ def _sinr_prices(problem: Problem, run: Run) -> Array:
     return by_objective if run.pressure is None else by_objective + run.pressure
 
 
-QUIET_AP_SEARCH = Search(_climb_roughly, _sinr_prices, leakages=(0.03,), turns=(0, 2, 1), most_aps=100)
+QUIET_AP_SEARCH = Search(_climb_roughly, _sinr_prices, leakages=(0.01,), turns=(0, 2, 1), most_aps=100)
 
 
 def better_of(problem: Problem, first: Climb, rival: Climb) -> Climb:

@@ -81,7 +81,7 @@ def _record(args: Namespace, outcome: Outcome) -> tuple[Record, str]:
         rates["symbol"] = simulate_symbols(net, allocation, scramble=args.scramble, **run)
     for kind, found in rates.items():
         record |= simulated_record(kind, found)
-    if net.params.scheme.is_sampled:
+    if net.params.scheme.is_sampled and not net.stages.has_given_beams:  # a file does not keep their spread
         error = sampling_error(net, allocation)
         record |= simulated_record("sampling", error)
         summary = f"{describe_sampling(net, error)}\n{summary}"

@@ -177,3 +177,14 @@ def test_compile_runs_each_job_in_a_process_and_reports_one_that_fails(command, 
     assert "[2/2]" in said.err and "your own beams" in said.err and "Every kernel" in said.out
     monkeypatch.setattr("fdcf_fast.cli.compile.compile_jobs", lambda: ["no such job"])
     assert "no such job failed" in command("compile", code=1).err
+
+
+def test_a_saved_result_keeps_its_own_beams(command, tmp_path):
+    net = fd.Network(fd.drop(8, 3, 3, seed=1), fd.Params(processing="mmse", moment_draws=200))
+    own = net.with_beams(ul=lambda draws: draws.observations)
+    best, gains, result = fd.max_min_se(own), str(tmp_path / "g.mat"), str(tmp_path / "r.json")
+    fd.save_gains(gains, net.gains)
+    fd.save_result(result, own, best)
+    judged = json.loads(command("evaluate", gains, "--allocation", result, "--json").out)
+    assert judged["sum_se"] == pytest.approx(best.metrics.sum_se)
+    assert "own beams" in command("evaluate", gains, "--allocation", result, "--set", "bits=3", code=2).err

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields
 from typing import Any, Protocol
 
 import numpy as np
@@ -36,31 +36,22 @@ class SinrModel:
     caveats: tuple[Caveat, ...] = ()
     has_plain_streams: bool = False  # whether its "uplink UEs" are just streams, whose powers users give in watts
 
+    # These follow from the others:
+    normal_form: LinkForm | StreamForm = field(init=False)  # the terms, packed for the kernels
+    n_dl: int = field(init=False)
+    n_ul: int = field(init=False)
+    n_ues: int = field(init=False)
+    se_per_nat: float = field(init=False)  # SE = se_per_nat ln(1 + SINR)
+
     def __post_init__(self) -> None:
         frozen(self.fixed_power_w)
-        self.normal_form  # noqa: B018  # packed now, so that the first solve is no slower than the next
-
-    @functools.cached_property
-    def normal_form(self) -> LinkForm | StreamForm:
-        """The terms, packed for the kernels."""
-        return StreamForm(self.terms) if isinstance(self.terms, StreamTerms) else LinkForm(self.terms)
-
-    @functools.cached_property
-    def n_dl(self) -> int:
-        return self.terms.load_per_eta.shape[1]
-
-    @functools.cached_property
-    def n_ul(self) -> int:
-        return len(self.max_ul_w)
-
-    @functools.cached_property
-    def n_ues(self) -> int:
-        return self.n_dl + self.n_ul
-
-    @functools.cached_property
-    def se_per_nat(self) -> float:
-        """``SE = se_per_nat ln(1 + SINR)``."""
-        return self.data_fraction / math.log(2)
+        n_dl, n_ul = self.terms.load_per_eta.shape[1], len(self.max_ul_w)
+        derive = functools.partial(object.__setattr__, self)  # the class is frozen
+        derive("normal_form", StreamForm(self.terms) if isinstance(self.terms, StreamTerms) else LinkForm(self.terms))
+        derive("n_dl", n_dl)
+        derive("n_ul", n_ul)
+        derive("n_ues", n_dl + n_ul)
+        derive("se_per_nat", self.data_fraction / math.log(2))
 
     @functools.cached_property
     def has_lsfd(self) -> bool:
@@ -115,7 +106,7 @@ class SinrModel:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """The packed form is left out: its memory must be aligned anew."""
-        return SinrModel, tuple(getattr(self, name) for name in self.__dataclass_fields__)
+        return SinrModel, tuple(getattr(self, each.name) for each in fields(self) if each.init)
 
     def __repr__(self) -> str:
         if self.has_plain_streams:

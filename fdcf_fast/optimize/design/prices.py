@@ -1,4 +1,8 @@
-"""What each link, served or not and at each width, is worth at a solved design's prices."""
+"""What each link, served or not and at each width, is worth at a solved design's prices.
+
+The result is the cheap model of ``kernels.design.knapsack``: each link adds to its stream's two sums, ``N`` and ``D``.
+The symbols are those of ``model.sinr.local`` and ``model.sinr.uplink``.
+"""
 
 from typing import NamedTuple
 
@@ -7,6 +11,7 @@ import numpy as np
 from ...kernels.design.knapsack import RECEIVES, SENDS, Choice, Surrogate
 from ...kernels.form.objectives import BY_POWER, BY_RATE
 from ...kernels.form.passes import NOISE, POWER, RATE, SIGNAL, SINR
+from ...model.setup.params import Params
 from ...model.setup.power import hardware_power
 from ...model.setup.quantizer import error_covariance
 from ...support.checks import Array
@@ -31,6 +36,8 @@ class _Prices(NamedTuple):
     sinr: Array
     noise: Array
     power: Array
+    rate: Array  # the objective's own part in the SINR's price, per nat
+    floor: Array  # the floor's part, times the SINR
 
 
 class _Links(NamedTuple):
@@ -43,43 +50,50 @@ class _Links(NamedTuple):
 def _uplink(
     space: Space, trial: Trial, links: _Links, loads: Array, theta: Array, prices: _Prices
 ) -> tuple[Array, Array, Array]:
-    """Each link's terms at each width, and the price of each AP's load at the uplink's receivers."""
-    net, at, ue = trial.network, (links.ap, links.ue), links.ue
-    radio, moments, n_dl, (a, b) = net.stages.radio, space.moments_ul, net.n_dl, space.quantizers
-    weights = net.sinr_model.uplink_weights(loads, theta)
+    """Each link's part in ``N`` and in ``D``, as [width, link], and what each AP's load costs the uplink."""
+    net, moments = trial.network, space.moments_ul
+    radio, n_dl = net.stages.radio, net.n_dl
+    a, b = space.quantizers  # [width, 1]
+    ue, at = links.ue, (links.ap, links.ue)
+
+    weights = net.sinr_model.uplink_weights(loads, theta)  # [AP, UE]
     thermal = radio.b @ abs(weights) ** 2
-    known = thermal > 0  # else nobody hears the UE, and any link that does is a gain
-    size = known / np.sqrt(np.where(known, thermal, 1.0))  # so that the sums are those of the state
-    weights = weights * size
+    is_heard = thermal > 0  # otherwise any link that hears the UE is a gain
+    per_size = is_heard / np.sqrt(np.where(is_heard, thermal, 1.0))  # so that the sums are those of the state
+    weights = weights * per_size
     load_price = radio.residual_power * ((radio.b * (abs(weights) ** 2 @ prices.noise[n_dl:])) @ radio.beta_ap)
 
-    sent, root = radio.rho_ul * theta, np.sqrt(radio.rho_ul)
-    means, gains = moments.means_at(*at), moments.summed_means(radio.a[:, None] * weights.conj())
-    heard, others_sent = root[ue] * means[:, 0].real, sent[moments.copilot_ues[ue, 1:]]
-    others = (others_sent * abs(means[:, 1:]) ** 2).sum(axis=1)
-    overlap = (others_sent * means[:, 1:] * gains[ue, 1:].conj()).sum(axis=1)
-    spread = np.broadcast_to(radio.at_antenna(loads)[:, None] + moments.incoherent_power(sent), weights.shape)[at]
-    floor = b * spread + (b - a * a) * (others + theta[ue] * heard**2)
-    signal, noise = np.where(known, root * gains[:, 0].real, 1.0)[ue], prices.state[NOISE, n_dl + ue]
+    sent, root_rho = radio.rho_ul * theta, np.sqrt(radio.rho_ul)
+    means = moments.means_at(*at)  # [link, slot]
+    z = moments.summed_means(radio.a[:, None] * weights.conj())  # [UE, slot]
+    own_gain = root_rho[ue] * means[:, 0].real
+    copilots_sent = sent[moments.copilot_ues[ue, 1:]]
+    from_copilots = (copilots_sent * abs(means[:, 1:]) ** 2).sum(axis=1)
+    overlap = (copilots_sent * means[:, 1:] * z[ue, 1:].conj()).sum(axis=1)  # with what all APs hear of them
+    incoherent = np.broadcast_to(radio.at_antenna(loads)[:, None] + moments.incoherent_power(sent), weights.shape)[at]
+    d = b * incoherent + (b - a * a) * (from_copilots + theta[ue] * own_gain**2)  # [width, link]
+    signal = np.where(is_heard, root_rho * z[:, 0].real, 1.0)[ue]
+    noise = prices.state[NOISE, n_dl + ue]
+
     if net.sinr_model.has_lsfd:
-        option = a * (noise / signal * heard - overlap) / floor
+        link_weight = a * (noise / signal * own_gain - overlap) / d
     else:
-        option = np.sqrt(moments.norm[at]) * size[ue]
-    rest = overlap - weights[at] * radio.a[links.ap] * others  # from the other APs
-    added = abs(option) ** 2 * (floor + a * a * others) + 2 * a * (option.conj() * rest).real
-    return (
-        np.where(known[ue], option.real * a * heard / signal, heard > 0),
-        np.where(known[ue], added / noise, heard > 0),
-        load_price,
-    )
+        link_weight = np.sqrt(moments.norm[at]) * per_size[ue]
+    overlap_with_others = overlap - weights[at] * radio.a[links.ap] * from_copilots
+    added_noise = abs(link_weight) ** 2 * (d + a * a * from_copilots)
+    added_noise = added_noise + 2 * a * (link_weight.conj() * overlap_with_others).real
+    in_signal = np.where(is_heard[ue], link_weight.real * a * own_gain / signal, own_gain > 0)
+    in_noise = np.where(is_heard[ue], added_noise / noise, own_gain > 0)
+    return in_signal, in_noise, load_price
 
 
 def _shared_error_prices(space: Space, trial: Trial, links: _Links, sent: Array, priced_means: np.ndarray) -> Array:
     """``[width, link]``: what a link's error costs by adding to those of the other APs, per amplitude over sqrt(b)."""
     radio, moments, widths = trial.network.stages.radio, space.moments_dl, space.widths.tolist()
     covariance = np.array([[error_covariance(first, second) for second in widths] for first in widths])
-    amplitudes, at = np.sqrt(radio.rho_dl / radio.b)[:, None] * sent, (links.ap, links.ue)
-    own, prices = amplitudes[at][:, None] * moments.means_at(*at), np.zeros((len(widths), len(links.ap)))
+    amplitudes = np.sqrt(radio.rho_dl / radio.b)[:, None] * sent  # [AP, stream]
+    own = amplitudes[links.ap, links.ue][:, None] * moments.means_at(links.ap, links.ue)  # [link, slot]
+    prices = np.zeros((len(widths), len(links.ap)))
     for width in np.unique(trial.plan.width[sent.any(axis=1)]):
         others = moments.summed_means(amplitudes * (trial.plan.width == width)[:, None])[links.ue]
         others -= own * (links.width == width)[:, None]
@@ -90,80 +104,102 @@ def _shared_error_prices(space: Space, trial: Trial, links: _Links, sent: Array,
 def _downlink(
     space: Space, trial: Trial, links: _Links, sent: Array, load_price: Array, prices: _Prices
 ) -> tuple[Array, Array]:
-    """Each link's share of its stream's SINR at each width, and its amplitude."""
-    net, at, state = trial.network, (links.ap, links.ue), prices.state
-    radio, moments, n_dl, (a, b) = net.stages.radio, space.moments_dl, net.n_dl, space.quantizers
-    root = np.sqrt(radio.rho_dl)
-    means, noise_price = root[links.ap, None] * moments.means_at(*at), prices.noise[moments.copilot_ues[links.ue]]
-    sums = moments.summed_means((root * radio.a / np.sqrt(radio.b))[:, None] * sent)[links.ue]  # c
+    """Each link's share of its stream's SINR, and its best amplitude, as [width, link].
+
+    At these prices an amplitude ``x`` is worth ``gain x - cost x^2``, so the best is ``gain / (2 cost)``.
+    """
+    net, moments, state = trial.network, space.moments_dl, prices.state
+    radio = net.stages.radio
+    a, b = space.quantizers  # [width, 1]
+    at = (links.ap, links.ue)
+
+    root_rho = np.sqrt(radio.rho_dl)
+    means = root_rho[links.ap, None] * moments.means_at(*at)  # [link, slot]
+    noise_price = prices.noise[moments.copilot_ues[links.ue]]  # [link, slot]
+    c = moments.summed_means((root_rho * radio.a / np.sqrt(radio.b))[:, None] * sent)[links.ue]
     by_amplitude = means[:, 0].real * (2 * prices.sinr * state[SIGNAL] / state[NOISE])[links.ue]
-    by_amplitude -= 2 * (noise_price * (sums.conj() * means).real)[:, 1:].sum(axis=1)
-    distorted = (noise_price * abs(means) ** 2)[:, int(radio.as_printed) :].sum(axis=1)
-    spread = np.broadcast_to(radio.rho_dl[:, None] * moments.incoherent_power(prices.noise[:n_dl]), sent.shape)[at]
-    watts = space.ideal.stages.radio.watts_dl  # before the quantizer's b
+    by_amplitude -= 2 * (noise_price * (c.conj() * means).real)[:, 1:].sum(axis=1)
     gain = by_amplitude * a
     if radio.shared_widths is not None:
         gain = gain - _shared_error_prices(space, trial, links, sent, noise_price * means)
     gain = np.maximum(gain, 0) / np.sqrt(b)
-    cost = load_price[links.ap] + spread + prices.power[links.ue] * watts[links.ap] / b + (1 - a * a / b) * distorted
+
+    first_slot = 1 if radio.as_printed else 0  # Theorem 1 leaves out the UE's own distortion
+    distortion = (noise_price * abs(means) ** 2)[:, first_slot:].sum(axis=1)
+    by_variance = radio.rho_dl[:, None] * moments.incoherent_power(prices.noise[: net.n_dl])
+    interference = np.broadcast_to(by_variance, sent.shape)[at]
+    watts = space.ideal.stages.radio.watts_dl[links.ap]  # before the quantizer's b
+    cost = load_price[links.ap] + interference + prices.power[links.ue] * watts / b + (1 - a * a / b) * distortion
+
     amplitude = gain / (2 * cost + 1e-100)
-    # Where the budget binds, its multiplier adds to the cost.
-    present = amplitude[links.width, np.arange(len(links.ap))] * links.on
-    amplitude = np.minimum(
-        amplitude / np.sqrt(np.maximum(np.bincount(links.ap, present**2, net.n_aps), 1.0))[links.ap], 1.0
-    )
+    served_now = amplitude[links.width, np.arange(len(links.ap))] * links.on
+    overload = np.maximum(np.bincount(links.ap, served_now**2, net.n_aps), 1.0)  # a full budget adds to the cost
+    amplitude = np.minimum(amplitude / np.sqrt(overload)[links.ap], 1.0)
     return gain * amplitude / (2 * prices.sinr * state[SINR] + _TINY)[links.ue], amplitude
+
+
+def _stream_prices(trial: Trial) -> _Prices:
+    """Scaled so that the objective, with its fixed power, is worth about one. An infeasible design has only floors."""
+    problem, net = trial.problem, trial.network
+    point = problem.observe(trial.run.x)
+    state, slopes = point.state[:, : net.n_ues].copy(), point.slopes[:, : net.n_ues]
+    # Where least power radiates nothing, its logarithm has no slope, and only the fixed power is left to save.
+    by_power = -slopes[BY_POWER] if np.isfinite(slopes[BY_POWER]).all() else problem.task.weights
+    by_power = by_power * trial.feasible
+    by_rate = slopes[BY_RATE] * trial.feasible
+    by_floor = np.ones(net.n_ues) if trial.run.pressure is None else trial.run.pressure
+    size = max(by_rate @ state[RATE], by_power @ (state[POWER] + net.fixed_power_w)) or by_floor.sum() or 1.0
+    by_rate, by_power, by_floor = by_rate / size, by_power / size, by_floor / size
+    by_sinr = by_rate / (1 + state[SINR]) + by_floor / np.maximum(state[SINR], 1e-100)
+    return _Prices(state, by_sinr, by_sinr * state[SINR] / state[NOISE], by_power, by_rate, by_floor)
+
+
+def _fixed_watts(space: Space, params: Params) -> tuple[Array, Array]:
+    """What a link's traffic draws, [width, AP], and what an AP's hardware draws, [mode, AP]."""
+    traffic = [params.p_fronthaul_traffic_w * link.ue_rate_bps / link.capacity_bps for link in space.fronthauls]
+    modes = range(3 if space.half_duplex else 4)
+    hardware = [hardware_power(params, space.gains.n_aps, bool(mode & SENDS), bool(mode & RECEIVES)) for mode in modes]
+    return np.array(traffic), np.array(hardware)
 
 
 def price_links(space: Space, trial: Trial, reach: int) -> Pricing:
     """For the links that are served, and those to each UE's ``reach`` strongest APs."""
-    problem, plan, net = trial.problem, trial.plan, trial.network
-    n_dl, point = net.n_dl, problem.observe(trial.run.x)
-    state, slopes = point.state[:, : net.n_ues].copy(), point.slopes[:, : net.n_ues]
-    # Where least power radiates nothing, its logarithm has no slope, and only the fixed power is left to save.
-    by_power = -slopes[BY_POWER] if np.isfinite(slopes[BY_POWER]).all() else problem.task.weights
-    by_rate, by_power = slopes[BY_RATE] * trial.feasible, by_power * trial.feasible
-    by_floor = np.ones(net.n_ues) if trial.run.pressure is None else trial.run.pressure
-    # The objective is worth about one, with its fixed power. An infeasible design has only its floors.
-    size = max(by_rate @ state[RATE], by_power @ (state[POWER] + net.fixed_power_w)) or by_floor.sum() or 1.0
-    by_rate, by_power, by_floor = by_rate / size, by_power / size, by_floor / size
-    by_sinr = by_rate / (1 + state[SINR]) + by_floor / np.maximum(state[SINR], 1e-100)
-    prices = _Prices(state, by_sinr, by_sinr * state[SINR] / state[NOISE], by_power)
+    plan, net, prices = trial.plan, trial.network, _stream_prices(trial)
+    n_dl = net.n_dl
+    aps, stream = np.nonzero(plan.serves | (space.rank < reach) & space.possible)  # [link]
+    on, width = plan.serves[aps, stream], plan.width[aps]
+    down, up = stream < n_dl, stream >= n_dl
+    dl = _Links(aps[down], stream[down], on[down], width[down])
+    ul = _Links(aps[up], stream[up] - n_dl, on[up], width[up])
 
-    aps, stream = np.nonzero(plan.serves | (space.rank < reach) & space.possible)
-    on, down = plan.serves[aps, stream], stream < n_dl
-    dl, ul = (
-        _Links(aps[direction], stream[direction] - first, on[direction], plan.width[aps[direction]])
-        for direction, first in ((down, 0), (~down, n_dl))
-    )
     sent, uplink_amplitudes = net.normal_form.split(trial.run.x)
+    loads = np.einsum("mk,mk->m", sent, sent)
     signal, noise, amplitude = np.zeros((3, len(space.widths), len(aps)))
-    loads, theta = np.einsum("mk,mk->m", sent, sent), uplink_amplitudes**2
-    signal[:, ~down], noise[:, ~down], load_price = _uplink(space, trial, ul, loads, theta, prices)
+    signal[:, up], noise[:, up], load_price = _uplink(space, trial, ul, loads, uplink_amplitudes**2, prices)
     shares, amplitude[:, down] = _downlink(space, trial, dl, sent, load_price, prices)
     signal[:, down] = noise[:, down] = shares
-    present = np.bincount(stream, on * signal[plan.width[aps], np.arange(len(aps))], net.n_ues)
-    sums = np.array(
-        [present, np.where(np.arange(net.n_ues) < n_dl, present, 1.0 * (present > 0)), plan.serves.sum(axis=0)]
-    )
-    scale = np.where(down & (present[stream] > 0), present[stream], 1.0)  # the downlink's shares sum to one
-    signal, noise, sums[:2, :n_dl] = signal / scale, noise / scale, present[:n_dl] > 0
 
-    watt, params = by_power.mean(), net.params
-    traffic = np.array(
-        [params.p_fronthaul_traffic_w * link.ue_rate_bps / link.capacity_bps for link in space.fronthauls]
+    summed_signal = np.bincount(stream, on * signal[width, np.arange(len(aps))], net.n_ues)
+    has_signal = summed_signal > 0
+    scale = np.where(down & has_signal[stream], summed_signal[stream], 1.0)  # so that the downlink's shares sum to one
+    is_downlink = np.arange(net.n_ues) < n_dl
+    sums = np.array([np.where(is_downlink, has_signal, summed_signal), has_signal, plan.serves.sum(axis=0)])
+
+    traffic_w, hardware_w = _fixed_watts(space, net.params)
+    price_of_a_watt = prices.power.mean()
+    model = Surrogate(
+        first=np.searchsorted(aps, np.arange(net.n_aps + 1)),
+        stream=stream.copy(),
+        signal=signal / scale,
+        noise=noise / scale,
+        link_cost=price_of_a_watt * traffic_w,
+        slots=space.slots,
+        mode_cost=price_of_a_watt * hardware_w,
+        sinr=prices.state[SINR],
+        target=trial.problem.task.target,
+        by_rate=prices.rate,
+        by_floor=prices.floor,
+        n_dl=n_dl,
     )
-    modes = range(3 if space.half_duplex else 4)
-    hardware = np.array(
-        [hardware_power(params, net.n_aps, bool(mode & SENDS), bool(mode & RECEIVES)) for mode in modes]
-    )
-    first, per_stream = (
-        np.searchsorted(aps, np.arange(net.n_aps + 1)),
-        (state[SINR], problem.task.target, by_rate, by_floor),
-    )
-    model = Surrogate._make(
-        [first, stream.copy(), signal, noise, watt * traffic, space.slots, watt * hardware, *per_stream, n_dl]
-    )
-    return Pricing(
-        model, Choice(plan.width.copy(), on, sums), aps, space.rank[aps, stream], amplitude, uplink_amplitudes
-    )
+    choice = Choice(plan.width.copy(), on, sums)
+    return Pricing(model, choice, aps, space.rank[aps, stream], amplitude, uplink_amplitudes)

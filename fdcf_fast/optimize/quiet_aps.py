@@ -44,32 +44,34 @@ def muted_starts(problem: Problem, base: Array) -> Iterator[Array]:
         yield problem.scaled_aps(base, np.where(is_muted, 10 ** -rng.uniform(0.5, 2.5), 1.0))
 
 
-def _with_a_listener(problem: Problem, x: Array, prices: Array, count: int) -> Iterator[Array]:
-    """For the APs whose uplink would gain most from quiet, turn down those that leak into them."""
+def _with_a_listener(problem: Problem, x: Array, prices: Array, rank: int) -> Array | None:
+    """Rank the APs by what their uplink would gain from quiet, and turn down those that leak into this one."""
     terms, combining = problem.model.terms, problem.combining
     assert isinstance(terms, LinkTerms) and terms.receiver is not None and combining is not None
     shares, theta = problem.model.normal_form.split(x * x)
     gains, background = terms.receiver.gains_from_quiet(shares.sum(axis=1), theta)
-    loads = problem.ap_loads(x)
-    for ap in np.argsort(-gains @ prices, kind="stable")[:count]:
-        leaks = combining.into_antenna[: problem.form.ap_tiles, ap].ravel() * loads
-        tolerated = 0.1 * background[ap]
-        yield problem.scaled_aps(x, np.sqrt(tolerated / np.maximum(leaks, tolerated)))
+    if rank >= len(gains):
+        return None
+    ap = np.argsort(-gains @ prices, kind="stable")[rank]
+    leaks = combining.into_antenna[: problem.form.ap_tiles, ap].ravel() * problem.ap_loads(x)
+    tolerated = 0.1 * background[ap]
+    return problem.scaled_aps(x, np.sqrt(tolerated / np.maximum(leaks, tolerated)))
 
 
-def _with_a_sender(problem: Problem, x: Array, prices: Array, count: int) -> Iterator[Array]:
-    """Wake the quiet APs that could add most to the downlink's signals."""
+def _with_a_sender(problem: Problem, x: Array, prices: Array, rank: int) -> Array | None:
+    """Rank the quiet APs by what they could add to the downlink's signals, and wake this one."""
     n_dl, form = problem.model.n_dl, problem.form
     loads = problem.ap_loads(x)
     signals = np.maximum(problem.per_stream(form.signal * x)[:n_dl], 1e-300)
     by_tile = form.signal[: problem.n_dl_rows].reshape(form.ap_tiles, n_dl, -1)
     need = np.einsum("tkl,k->tl", by_tile**2, (prices / signals) ** 2).ravel() * (loads < _QUIET_LOAD * loads.max())
-    for lane in np.argsort(-need, kind="stable")[: min(count, np.count_nonzero(need))]:
-        tile, column = divmod(lane, by_tile.shape[2])
-        wanted = by_tile[tile, :, column] * prices / signals
-        start = x.copy()
-        start[tile * n_dl : (tile + 1) * n_dl, column] = wanted * np.sqrt(loads.max() / (wanted @ wanted))
-        yield start
+    if rank >= np.count_nonzero(need):
+        return None
+    tile, column = divmod(np.argsort(-need, kind="stable")[rank], by_tile.shape[2])
+    wanted = by_tile[tile, :, column] * prices / signals
+    start = x.copy()
+    start[tile * n_dl : (tile + 1) * n_dl, column] = wanted * np.sqrt(loads.max() / (wanted @ wanted))
+    return start
 
 
 def local_move(problem: Problem, x: Array, prices: Array, turn: int) -> Array | None:
@@ -80,10 +82,8 @@ def local_move(problem: Problem, x: Array, prices: Array, turn: int) -> Array | 
     n_dl, rank = problem.model.n_dl, turn // 2
     prices = prices + 1e-3 * prices.mean() + 1e-100
     if turn % 2:
-        moves = list(_with_a_sender(problem, x, prices[:n_dl], rank + 1))
-    else:
-        moves = list(_with_a_listener(problem, x, prices[n_dl:], rank + 1))
-    return moves[rank] if rank < len(moves) else None
+        return _with_a_sender(problem, x, prices[:n_dl], rank)
+    return _with_a_listener(problem, x, prices[n_dl:], rank)
 
 
 def less_leakage_start(problem: Problem, search: Search) -> Array:

@@ -8,6 +8,7 @@ from ..kernels.fading.channels import Pilots, draw_blocks
 from ..kernels.support.aligned import aligned_empty, aligned_zeros
 from ..kernels.support.simd import SINGLES
 from ..model.channels.direction import Direction
+from ..model.channels.fading import antenna_mask
 from ..model.network import Network, with_allocation
 from ..model.setup.pilots import sum_by_pilot
 from ..model.sinr.allocation import Allocation
@@ -42,7 +43,7 @@ def lane_pilots(direction: Direction) -> tuple[Pilots, Array]:
     pilots = Pilots(
         np.append(pilot_of, pilot_of[: len(pilot_of) % 2]),
         by_ap(observed**-0.5),
-        by_ap(np.arange(direction.antennas.max()) < direction.antennas[:, None]),
+        by_ap(antenna_mask(direction.antennas)),
         by_ap(np.where(np.take_along_axis(nulls, nulled, axis=1), nulled, -1)),
         by_ap(direction.spare_antennas[:, None]),
     )

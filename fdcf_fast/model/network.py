@@ -2,7 +2,7 @@
 
 import dataclasses
 import operator
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,7 +17,7 @@ from .channels.direction import OwnChoices
 from .setup.choices import CHOICES
 from .setup.params import DEFAULT_PARAMS, Params
 from .sinr.allocation import Allocation, AllocationLike, fitted
-from .sinr.model import SinrModel
+from .sinr.model import HoldsNetwork, SinrModel
 from .site.gains import Gains
 from .stages import Stages, first_stages, join, with_given_beams
 
@@ -89,13 +89,9 @@ class Network:
         tuning: ArrayLike | None = None,
         progress: bool = False,
     ) -> None:
-        require_type("gains", gains, Gains)
-        require_type("params", params, Params)
-        seed = whole_number("seed", seed, 0)
-        loads = None if tuning is None else _checked_tuning(tuning, gains.n_aps + gains.n_ul)
         own_dl = OwnChoices(serves_dl, pilot_of_dl, nulls_dl)
         own_ul = OwnChoices(serves_ul, pilot_of_ul, nulls_ul)
-        self._hold(first_stages(gains, params, seed, loads, own_dl, own_ul), progress)
+        self._hold(_checked_first_stages(gains, params, seed, tuning, own_dl, own_ul), progress)
 
     @classmethod
     def _from_stages(cls, stages: Stages) -> "Network":
@@ -247,6 +243,16 @@ def _checked_tuning(value: ArrayLike, count: int) -> Array:
     return frozen(loads)
 
 
+def _checked_first_stages(
+    gains: Gains, params: Params, seed: int, tuning: ArrayLike | None, own_dl: OwnChoices, own_ul: OwnChoices
+) -> Stages:
+    require_type("gains", gains, Gains)
+    require_type("params", params, Params)
+    seed = whole_number("seed", seed, 0)
+    loads = None if tuning is None else _checked_tuning(tuning, gains.n_aps + gains.n_ul)
+    return first_stages(gains, params, seed, loads, own_dl, own_ul)
+
+
 def _rebuild(gains: Gains, params: Params, *rest: Any) -> Network:
     """Pickles name this function. Those of the first release hold only the serving sets."""
     with each_once(UnitsWarning, ModelWarning):  # said when it was first built
@@ -268,8 +274,7 @@ def restored_network(gains: Gains, params: Params, choices: dict[str, Any], seed
     """The inverse of ``choices`` and ``beams_record``. It computes no moments that the record replaces."""
     own_dl = OwnChoices(choices.get("serves_dl"), choices.get("pilot_of_dl"), choices.get("nulls_dl"))
     own_ul = OwnChoices(choices.get("serves_ul"), choices.get("pilot_of_ul"), choices.get("nulls_ul"))
-    tuning = _checked_tuning(choices["tuning"], gains.n_aps + gains.n_ul) if "tuning" in choices else None
-    stages = first_stages(gains, params, whole_number("seed", seed, 0), tuning, own_dl, own_ul)
+    stages = _checked_first_stages(gains, params, seed, choices.get("tuning"), own_dl, own_ul)
     given_dl, given_ul = (from_record(record, direction, params.central) for direction in (stages.dl, stages.ul))
     return Network._from_stages(with_given_beams(stages, given_dl, given_ul))
 
@@ -280,11 +285,6 @@ def _rebuild_with_beams(gains: Gains, params: Params, choices: dict[str, Any], s
         raise InputError("this network was pickled by a later release of fdcf-fast; upgrade to open it")
     with each_once(UnitsWarning, ModelWarning):
         return restored_network(gains, params, choices, seed, record)
-
-
-class HoldsNetwork(Protocol):
-    @property
-    def network(self) -> Network: ...
 
 
 NetworkLike = Network | HoldsNetwork

@@ -9,8 +9,8 @@ import numpy as np
 from ...support.checks import frozen, subscript
 from ...support.errors import InputError
 from ..channels.direction import Direction
-from ..channels.draws import ChannelDraws, has_antenna, link_shape, seeded_sampler
-from ..channels.fading import ANTENNAS_NAME
+from ..channels.draws import ChannelDraws, link_shape, seeded_sampler
+from ..channels.fading import ANTENNAS_NAME, antenna_mask
 
 BeamFunction = Callable[[ChannelDraws], Any]
 Beams = BeamFunction | tuple[Any, Any] | Iterable[tuple[Any, Any]]
@@ -72,7 +72,7 @@ def _checked_pair(names: tuple[str, str], pair: Any, direction: Direction) -> Pa
     channels, beams = checked_samples(names[0], pair[0], direction), checked_samples(names[1], pair[1], direction)
     if len(channels) != len(beams):
         raise InputError(f"{names[1]} have {len(beams)} draws, but {names[0]} have {len(channels)}")
-    ap, antenna = np.nonzero(~has_antenna(direction))
+    ap, antenna = np.nonzero(~antenna_mask(direction.antennas))
     if len(ap) and (channels[:, ap, :, antenna].any() or beams[:, ap, :, antenna].any()):
         raise InputError(
             f"{names[0]} or {names[1]} use antennas that some APs lack by {ANTENNAS_NAME[direction.name]}; "

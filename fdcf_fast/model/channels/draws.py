@@ -11,7 +11,7 @@ from ...kernels.support.batches import BATCH
 from ...support.checks import frozen, require_memory
 from .direction import Direction
 from .estimates import Estimator, mmse_estimator
-from .fading import Fading
+from .fading import Fading, antenna_mask
 from .kernel_layout import real_pairs
 
 _ENTRIES_PER_BATCH = 1_000_000
@@ -50,17 +50,12 @@ def link_shape(direction: Direction) -> tuple[int, int, int]:
     return len(direction.beta), direction.n_ues, int(direction.antennas.max())
 
 
-def has_antenna(direction: Direction) -> np.ndarray:
-    """``[AP, antenna]``."""
-    return np.arange(direction.antennas.max()) < direction.antennas[:, None]
-
-
 def error_covariance_of(direction: Direction) -> np.ndarray:
     if direction.estimator is not None:
         return frozen(direction.estimator.error_covariance.view())
     n_aps, n_ues, n_antennas = link_shape(direction)
     require_memory("the error covariances", 16 * n_aps * n_ues * n_antennas**2)
-    identity = has_antenna(direction)[:, None, :, None] * np.eye(n_antennas, dtype=complex)
+    identity = antenna_mask(direction.antennas)[:, None, :, None] * np.eye(n_antennas, dtype=complex)
     return frozen((direction.beta - direction.gamma)[..., None, None] * identity)
 
 
@@ -68,7 +63,7 @@ def _estimator(direction: Direction) -> Estimator:
     """On uncorrelated fading, all antennas are alike, so one stands for all unless the APs differ in number."""
     if direction.estimator is not None:
         return direction.estimator
-    present = has_antenna(direction)
+    present = antenna_mask(direction.antennas)
     identity = np.ones((1, 1)) if present.all() else present[:, None, :, None] * np.eye(present.shape[1])
     fading = Fading(direction.beta[..., None, None] * identity.astype(complex), None)
     return mmse_estimator(fading, direction.pilot_of, direction.pilot_energy, np.ones(len(present)))
@@ -101,7 +96,7 @@ class ChannelSampler:
             root=real_pairs(_square_root(estimator.fading.covariance), np.float32),
             estimator=real_pairs(from_pilot * (direction.gamma > 0)[..., None, None], np.float32),
             los=real_pairs(los, np.float32),
-            noise=(np.sqrt(estimator.pilot_noise)[:, None] * has_antenna(direction)).astype(np.float32),
+            noise=(np.sqrt(estimator.pilot_noise)[:, None] * antenna_mask(direction.antennas)).astype(np.float32),
             amplitude=np.sqrt(direction.pilot_energy).astype(np.float32),
             pilot=estimator.pilot,
             n_pilots=estimator.whitening.shape[1],

@@ -20,6 +20,11 @@ class Fading(NamedTuple):
     los: np.ndarray | None  # [AP, UE, antenna], or None for Rayleigh fading
 
 
+def antenna_mask(antennas: Array) -> np.ndarray:
+    """``[AP, antenna]``: whether the AP has it, from each AP's number."""
+    return np.arange(antennas.max()) < antennas[:, None]
+
+
 def _has_own_fading(gains: Gains, direction: str) -> bool:
     return f"r_{direction}" in gains.covariances or f"los_{direction}" in gains.covariances
 
@@ -77,7 +82,7 @@ def describe_fading(gains: Gains, params: Params, direction: str, antennas: Arra
     """From the gains' own matrices, or else from the parameters. ``antennas`` is per AP."""
     beta = getattr(gains, f"beta_{direction}")
     most = int(antennas.max())
-    has_antenna = np.arange(most) < antennas[:, None]  # [AP, antenna]
+    has_antenna = antenna_mask(antennas)
     require_memory("the covariances", 16 * beta.size * most**2)
     if _has_own_fading(gains, direction):
         return _own_fading(gains, params, direction, has_antenna)

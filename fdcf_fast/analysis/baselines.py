@@ -68,7 +68,7 @@ def random_power(net: ModelLike, *, seed: int) -> Allocation:
     """
     rng = np.random.default_rng(whole_number("seed", seed, 0))
     full = equal_power(net)
-    return Allocation(full.eta * rng.random(full.eta.shape), rng.random(full.theta.shape))
+    return Allocation(full.eta * rng.random(full.eta.shape), full.theta * rng.random(full.theta.shape))
 
 
 def _powers_of(name: str, gains: Array, exponent: Any) -> Array:

@@ -5,7 +5,7 @@ import numpy as np
 from ..kernels.form.tensors import three_way_tensor
 from ..model.sinr.allocation import AllocationLike, fitted
 from ..model.sinr.model import ModelLike, as_model
-from ..model.sinr.tensors import Coefficients, CoherentTerms
+from ..model.sinr.tensors import Coefficients, CoherentTerms, coherent_terms_of
 from ..model.sinr.terms import LinkTerms, StreamTerms
 from ..model.sinr.uplink import UplinkTerms
 from ..support.checks import Array, real_number
@@ -65,12 +65,9 @@ def coherent_terms(net: ModelLike, *, max_bytes: float = 2e9) -> CoherentTerms:
         If they would take more than ``max_bytes``.
     """
     terms = as_model(net).terms
-    if isinstance(terms, StreamTerms):  # a stream has one power, so all that it causes is linear in that
-        return CoherentTerms(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros((0, 1)))
-    sums = terms.downlink.sums
-    listener, stream, row = sums.listed()
-    _require_room(len(stream) * len(terms.load_per_eta), max_bytes)
-    return CoherentTerms(listener, stream, sums.table.T[row] * np.sqrt(terms.load_per_eta).T[stream])
+    n_sums = 0 if isinstance(terms, StreamTerms) else np.count_nonzero(terms.downlink.sums.listener >= 0)
+    _require_room(int(n_sums) * len(terms.load_per_eta), max_bytes)
+    return coherent_terms_of(terms)
 
 
 def _of_streams(terms: StreamTerms) -> Coefficients:

@@ -71,5 +71,5 @@ class Draws:
 def checked_for_simulation(net: Any, allocation: Any) -> tuple[Network, Allocation]:
     """The network and a single allocation, with a warning if that is over budget or is another network's."""
     network, powers = with_allocation(net, allocation)
-    evaluate(net, allocation)
+    evaluate(net, allocation, weights=1.0)  # the WSEE is not used
     return network, powers

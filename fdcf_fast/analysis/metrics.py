@@ -1,5 +1,7 @@
 """Closed-form SE, power and energy efficiency, and the WSEE's gradient."""
 
+from __future__ import annotations
+
 import math
 from typing import Any, NamedTuple
 
@@ -28,7 +30,7 @@ FIELDS = (*_PER_UE, *_TOTALS)
 
 
 def _per_ue(block: int, start: int, stop: int, doc: str) -> Any:
-    def read(metrics: "Metrics") -> Array:
+    def read(metrics: Metrics) -> Array:
         edges = metrics._edges
         return metrics._values[..., block * edges[2] + edges[start] : block * edges[2] + edges[stop]]
 
@@ -36,7 +38,7 @@ def _per_ue(block: int, start: int, stop: int, doc: str) -> Any:
 
 
 def _total(column: int, doc: str) -> Any:
-    def read(metrics: "Metrics") -> Any:
+    def read(metrics: Metrics) -> Any:
         values = metrics._values
         return values.item(column) if values.ndim == 1 else values[:, column]
 
@@ -185,16 +187,35 @@ def is_for_another_network(result: Any, found: Metrics) -> bool:
     return not (same_ses and same_efficiency)
 
 
-def _warn_of_another_network(result: Any, found: Metrics) -> None:
+def _warn_of_another_network(model: SinrModel, result: Any, found: Metrics) -> None:
     own = _own_metrics(result)
     assert own is not None
+    if model.has_plain_streams:  # its allocation is in shares of the other model's limits
+        remedy = "Its shares of the limits are kept here, and not its watts; to judge those, give solution.powers_w"
+    else:
+        remedy = (
+            "Give the network that it was found on; a sweep's scheme can return (network, solution). To judge it on "
+            "this one on purpose, give solution.allocation"
+        )
     warn(
         f"this Solution was found on another network, such as a retuned one: its sum SE of {own.sum_se:.4g} is "
-        f"{found.sum_se:.4g} here, and its status and floors do not hold. Give the network that it was found on; a "
-        "sweep's scheme can return (network, solution). To judge it on this one on purpose, give solution.allocation",
+        f"{found.sum_se:.4g} here, and its status and floors do not hold. {remedy}",
         ModelWarning,
         "another network",
     )
+
+
+def mention_lost_weights(net: Any, result: Any) -> None:
+    """For a call that was given no weights, and so takes ``1 / K`` whatever the result was found with."""
+    holder = net if result is None else result
+    weights = getattr(getattr(holder, "solution", holder), "weights", None)
+    if weights is not None and (abs(weights * len(weights) - 1) > 1e-9).any():
+        warn(
+            "this result has weights of its own, but the WSEE here takes 1 / K for each UE; pass "
+            "weights=solution.weights to keep them, or give solution.allocation",
+            ModelWarning,
+            "lost weights",
+        )
 
 
 def evaluate(net: ModelLike, allocation: Any = None, *, weights: ArrayLike | None = None) -> Metrics:
@@ -208,7 +229,7 @@ def evaluate(net: ModelLike, allocation: Any = None, *, weights: ArrayLike | Non
     allocation : Allocation or Solution
         For the streams of ``from_sinr``, it may be plain watts: (K,) or (batch, K).
     weights : float or array (K,), optional
-        The ``w`` in ``WSEE = B sum_k w_k SE_k / P_k``. None is ``1 / K`` each.
+        The ``w`` in ``WSEE = B sum_k w_k SE_k / P_k``. None is ``1 / K`` each, even for a ``Solution``.
 
     Returns
     -------
@@ -241,8 +262,11 @@ def evaluate(net: ModelLike, allocation: Any = None, *, weights: ArrayLike | Non
     if peak_load > BUDGET_TOLERANCE:
         report_over_budget(model, powers)
     metrics = Metrics(values[0] if single else values, model.n_dl, model.n_ues)
-    if allocation is not powers and is_for_another_network(allocation, metrics):
-        _warn_of_another_network(allocation, metrics)
+    if allocation is not powers:
+        if is_for_another_network(allocation, metrics):
+            _warn_of_another_network(model, allocation, metrics)
+        if weights is None:
+            mention_lost_weights(net, allocation)
     return metrics
 
 
@@ -262,6 +286,8 @@ def wsee_gradient(net: ModelLike, allocation: Any = None, *, weights: ArrayLike 
     """
     model, powers = fitted(net, allocation)
     model.require_fixed_power(of_every_ue=True)
+    if weights is None and allocation is not powers:
+        mention_lost_weights(net, allocation)
     if powers.peak_eta < _MOST_WATTS:
         check_scale(model, powers)
     eta, theta = powers.as_batch

@@ -1,5 +1,7 @@
 """Channels and beams as plain arrays, for those who form their own."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from typing import Any
 

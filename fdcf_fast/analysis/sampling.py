@@ -1,10 +1,13 @@
 """How far SEs that rest on sampled moments may be from those of the true moments."""
 
+from __future__ import annotations
+
 import dataclasses
 import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..model.beams.given import GivenBeams
 from ..model.channels.direction import Direction
@@ -15,7 +18,7 @@ from ..support.checks import Array
 from ..support.errors import BudgetWarning, ModelWarning
 from ..support.notices import each_once
 from .draws import checked_for_simulation, stream_keys
-from .metrics import evaluate
+from .metrics import evaluate, mention_lost_weights
 
 _REPLICAS, _FEWER_DRAWS, _LEAST_DRAWS = 12, 4, 128
 
@@ -29,7 +32,7 @@ class SamplingError(NamedTuple):
         Of each SE, in bit/s/Hz.
     stderr_sum_se : float
     stderr_wsee : float
-        In bit/J, with equal weights.
+        In bit/J, with the weights that were given.
     """
 
     stderr_dl: Array
@@ -38,13 +41,13 @@ class SamplingError(NamedTuple):
     stderr_wsee: float
 
 
-def _figures(stages: Stages, allocation: Allocation) -> Array:
+def _figures(stages: Stages, allocation: Allocation, weights: Array) -> Array:
     """Each UE's SE, the sum SE and the WSEE."""
-    metrics = evaluate(join(stages).sinr_model, allocation)
+    metrics = evaluate(join(stages).sinr_model, allocation, weights=weights)
     return np.array([*metrics.se, metrics.sum_se, metrics.wsee])
 
 
-def _variance_of_built_in_beams(stages: Stages, allocation: Allocation) -> Array:
+def _variance_of_built_in_beams(stages: Stages, allocation: Allocation, weights: Array) -> Array:
     """From networks with other draws, and fewer."""
     draws = stages.params.moment_draws
     fewer = max(draws // _FEWER_DRAWS, min(draws, _LEAST_DRAWS))
@@ -55,21 +58,25 @@ def _variance_of_built_in_beams(stages: Stages, allocation: Allocation) -> Array
         moments_ul=None if stages.given_ul is None else stages.moments_ul,
     )
     seeds = stream_keys(stages.seed, _REPLICAS).tolist()
-    found = [_figures(dataclasses.replace(unsampled, seed=seed), allocation) for seed in seeds]
+    found = [_figures(dataclasses.replace(unsampled, seed=seed), allocation, weights) for seed in seeds]
     return np.var(found, axis=0, ddof=1) * fewer / draws
 
 
-def _variance_of_given_beams(stages: Stages, direction: Direction, given: GivenBeams, allocation: Allocation) -> Array:
+def _variance_of_given_beams(
+    stages: Stages, direction: Direction, given: GivenBeams, allocation: Allocation, weights: Array
+) -> Array:
     """The jackknife: from leaving out each group of the samples in turn."""
-    with_all = _figures(stages, allocation)
+    with_all = _figures(stages, allocation, weights)
     variance = np.zeros(len(with_all))
     for fewer, factor in given.with_a_group_left_out(direction):
         dl, ul = (None, fewer) if direction.is_uplink else (fewer, None)
-        variance += factor * (_figures(with_given_beams(stages, dl, ul), allocation) - with_all) ** 2
+        variance += factor * (_figures(with_given_beams(stages, dl, ul), allocation, weights) - with_all) ** 2
     return variance
 
 
-def sampling_error(net: NetworkLike, allocation: AllocationLike | None = None) -> SamplingError:
+def sampling_error(
+    net: NetworkLike, allocation: AllocationLike | None = None, *, weights: ArrayLike | None = None
+) -> SamplingError:
     """The standard errors that sampled moments leave in ``evaluate``, at fixed powers.
 
     They are zero where the moments have a closed form, or rest on a single draw. They come from the spread over twelve
@@ -79,7 +86,8 @@ def sampling_error(net: NetworkLike, allocation: AllocationLike | None = None) -
     ----------
     net : Network
     allocation : Allocation or Solution
-
+    weights : float or array (K,), optional
+        As for ``evaluate``.
     Returns
     -------
     SamplingError
@@ -89,14 +97,17 @@ def sampling_error(net: NetworkLike, allocation: AllocationLike | None = None) -
     InputError
         If the network has your own beams and came from a result file, which does not keep their spread.
     """
+    if weights is None:
+        mention_lost_weights(net, allocation)
     net, allocation = checked_for_simulation(net, allocation)
+    weights = net.checked_weights(weights)
     stages, variance = net.stages, np.zeros(net.n_ues + 2)
     sampled = [direction for direction in (stages.dl, stages.ul) if stages.draws_of(direction) < math.inf]
     with each_once(BudgetWarning, ModelWarning):  # a central AP's load is sampled too
         if any(stages.given_of(direction) is None for direction in sampled):
-            variance += _variance_of_built_in_beams(stages, allocation)
+            variance += _variance_of_built_in_beams(stages, allocation, weights)
         for direction in sampled:
             if (given := stages.given_of(direction)) is not None:
-                variance += _variance_of_given_beams(stages, direction, given, allocation)
+                variance += _variance_of_given_beams(stages, direction, given, allocation, weights)
     errors = np.sqrt(variance)
     return SamplingError(errors[: net.n_dl], errors[net.n_dl : -2], errors.item(-2), errors.item(-1))

@@ -82,7 +82,7 @@ def _record(args: Namespace, outcome: Outcome) -> tuple[Record, str]:
     for kind, found in rates.items():
         record |= simulated_record(kind, found)
     if net.params.scheme.is_sampled and not net.stages.has_given_beams:  # a file does not keep their spread
-        error = sampling_error(net, allocation)
+        error = sampling_error(net, allocation, weights=weights)
         record |= simulated_record("sampling", error)
         summary = f"{describe_sampling(net, error)}\n{summary}"
     return record, f"{describe(net, evaluate(net, allocation, weights=weights), rates)}\n{summary}"

@@ -4,6 +4,7 @@ Ours is ``[AP, UE, antenna, antenna]`` for covariances and ``[AP, UE, antenna]``
 becomes ``Cells`` of those.
 """
 
+import math
 from collections.abc import Collection
 from typing import Any, NamedTuple
 
@@ -86,6 +87,21 @@ def _from_block_diagonal(name: str, array: np.ndarray, n_aps: Collection[int]) -
         )
     blocks = matrices.reshape(n_ues, order // size, size, order // size, size)
     return np.einsum("kmimj->mkij", blocks)
+
+
+def with_one_ap_or_ue(name: str, value: Any, links: tuple[int, ...]) -> np.ndarray | None:
+    """Where the gains are a vector, codes leave out the axis of length one. ``links`` is the gains' shape."""
+    array, count = _first_reading(value), math.prod(links)
+    if isinstance(array, Cells) or count not in links or len(links) > 2 or np.size(array) <= count:
+        return None
+    n_axes = 3 if name.startswith("r_") else 2
+    if np.ndim(array) != n_axes and (count > 1 or np.ndim(array) != n_axes - 1):
+        return None
+    array = np.reshape(array, np.shape(array) + (1,) * (n_axes - np.ndim(array)))
+    for by_link in (np.moveaxis(array, -1, 0), array):
+        if len(by_link) == count and by_link.shape[1] == by_link.shape[-1]:
+            return by_link.reshape(*(*links, 1)[:2], *by_link.shape[1:])
+    return None
 
 
 def arrange_matrices(name: str, value: Any, n_aps: Collection[int]) -> Arranged:

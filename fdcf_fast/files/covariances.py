@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ..model.site.covariances import checked_covariances, has_unit_gains, warn_of_unit_gains
+from ..model.site.covariances import checked_covariances, doubt_three_axes, has_unit_gains, warn_of_unit_gains
 from ..support.checks import Array, counted, reciprocal
 from ..support.errors import InputError, UnitsWarning
 from ..support.notices import warn
 from .conventions import BLOCKED, Conventions
-from .covariance_layouts import arrange_matrices, arrange_vectors, looks_like_matrices
+from .covariance_layouts import arrange_matrices, arrange_vectors, looks_like_matrices, with_one_ap_or_ue
 from .source import Cells, Readings
 
 Fading = dict[str, np.ndarray]  # by the names in COVARIANCES
@@ -38,7 +38,16 @@ def _link_shapes(matrices: Any, beta_shape: tuple[int, ...], n_aps: set[int]) ->
     return [beta_shape] if len(beta_shape) == 2 else [(count,) for count in n_aps]
 
 
-def arranged(fading: Mapping[str, Any], gains: Mapping[str, Any], from_matlab: bool) -> tuple[dict[str, Any], bool]:
+def _are_for_one_array(fading: Mapping[str, Any]) -> bool:
+    """Both directions have the same APs, so last axes that differ must be the UEs."""
+    dl, ul = _one_drop_shape(fading.get("r_dl")), _one_drop_shape(fading.get("r_ul"))
+    are_square = len(dl) == len(ul) == 3 and dl[0] == dl[1] and ul[0] == ul[1]
+    return are_square and dl[2] != ul[2] and all(np.all(np.asarray(fading[name]) != 0) for name in ("r_dl", "r_ul"))
+
+
+def arranged(
+    fading: Mapping[str, Any], gains: Mapping[str, Any], from_matlab: bool, has_axes: bool
+) -> tuple[dict[str, Any], bool]:
     """The arrays in our layout, with stacks as ``Cells``; and whether the file has its drops last.
 
     ``gains`` are the file's other arrays, whose shapes decide where two layouts would fit. Beside a direction's
@@ -47,10 +56,15 @@ def arranged(fading: Mapping[str, Any], gains: Mapping[str, Any], from_matlab: b
     shapes = {name: _one_drop_shape(value) for name, value in gains.items()}
     square = shapes.get("beta_ap", ())
     n_aps = {size for size in square if size > 1 and square.count(size) > 1}
+    if _are_for_one_array(fading):
+        n_aps = {1}
     found: dict[str, Any] = {}
     drops_last = False
     for name in sorted(fading, key=lambda name: name.startswith("los")):  # covariances tell more, so they go first
         value, beta_shape = fading[name], shapes.get(f"beta_{name[-2:]}", ())
+        if (whole := with_one_ap_or_ue(name, value, beta_shape)) is not None:
+            found[name] = whole
+            continue
         if beta_shape and not is_fading(value):
             found[name] = value
             continue
@@ -58,6 +72,10 @@ def arranged(fading: Mapping[str, Any], gains: Mapping[str, Any], from_matlab: b
             if name.startswith("r_"):
                 layout = arrange_matrices(name, value, n_aps or beta_shape[:1])
                 from_matlab = layout.matlab_order
+                is_one_ue = getattr(layout.value, "shape", ())[1:2] == (1,)
+                if is_one_ue and not (n_aps or beta_shape or has_axes):
+                    remedy = 'pass axes="ue,ap" (--axes ue,ap); if not, confirm with axes="ap,ue"'
+                    doubt_three_axes(name, _one_drop_shape(value), remedy)
             else:
                 links = _link_shapes(found.get(f"r_{name[-2:]}"), beta_shape, n_aps)
                 layout = arrange_vectors(name, value, links, from_matlab)

@@ -1,5 +1,7 @@
 """Results as ``.mat``, ``.npz``, JSON or CSV: one flat record, with ``params.NAME`` for the parameters."""
 
+from __future__ import annotations
+
 import csv
 import io
 import json

@@ -121,7 +121,7 @@ def select(variables: Variables, conventions: Conventions) -> Contents:
     choices = {name: variables[beside[name]] for name in CHOICES if name in beside and name.endswith(direction or "")}
     places = {name: variables[beside[name]] for name in PLACES if name in beside}
     values = {name: variables[key]() for name, key in keys.items()}
-    fading, drops_last = arranged(fading, values, from_matlab and not ours)
+    fading, drops_last = arranged(fading, values, from_matlab and not ours, conventions.axes is not None)
     return Contents(values, keys, unused, ours, choices, places, int(from_matlab), fading, drops_last)
 
 

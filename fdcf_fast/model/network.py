@@ -1,5 +1,7 @@
 """``Network``: the public face of the stages."""
 
+from __future__ import annotations
+
 import dataclasses
 import operator
 from typing import Any
@@ -94,7 +96,7 @@ class Network:
         self._hold(_checked_first_stages(gains, params, seed, tuning, own_dl, own_ul), progress)
 
     @classmethod
-    def _from_stages(cls, stages: Stages) -> "Network":
+    def _from_stages(cls, stages: Stages) -> Network:
         net = cls.__new__(cls)
         net._hold(stages)
         return net
@@ -162,7 +164,7 @@ class Network:
         """The WSEE's weights, one per UE. None is ``1 / K`` each."""
         return self.sinr_model.checked_weights(weights)
 
-    def tuned_to(self, allocation: AllocationLike) -> "Network":
+    def tuned_to(self, allocation: AllocationLike) -> Network:
         """The network with any MMSE combiners designed for these powers, and not for full power."""
         _, powers = fitted(self, allocation, batch=False)
         if self.stages.given_ul is not None:
@@ -173,7 +175,7 @@ class Network:
         tuning = _checked_tuning(loads, len(loads))
         return Network._from_stages(dataclasses.replace(self.stages, tuning=tuning, moments_ul=None))
 
-    def with_beams(self, *, dl: Beams | None = None, ul: Beams | None = None, progress: bool = False) -> "Network":
+    def with_beams(self, *, dl: Beams | None = None, ul: Beams | None = None, progress: bool = False) -> Network:
         """The network with your own beams. It keeps its serving sets, fronthaul and power model.
 
         Samples are complex arrays ``[draw, AP, UE, antenna]``. A channel's mean power per antenna is its gain
@@ -221,10 +223,10 @@ class Network:
         choices = [getattr(self, name) for name in CHOICES]
         return _rebuild, (self.gains, self.params, *choices, self.seed, self.tuning), state
 
-    def __copy__(self) -> "Network":
+    def __copy__(self) -> Network:
         return self
 
-    def __deepcopy__(self, memo: Any) -> "Network":
+    def __deepcopy__(self, memo: Any) -> Network:
         return self
 
     def __setstate__(self, state: dict[str, Any]) -> None:

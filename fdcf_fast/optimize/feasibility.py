@@ -10,7 +10,7 @@ from .conic.margin import MarginProgram
 from .conic.solvers import Solvers
 from .maxmin import best_shared_se, highest_level
 from .newton import raise_level
-from .problem import Problem
+from .problem import DEFAULT_FLOOR_ADVICE, Problem
 from .solution import Run
 
 _MOST_STEPS = 100
@@ -44,6 +44,8 @@ def _infeasible(problem: Problem, solvers: Solvers, pressure: Array, proved: boo
     else:
         verdict = f"no allocation was found that meets {asked} (under LSFD, no proof)"
     limit = f"the highest floor that all UEs can share is {best_min_se:.6g} bit/s/Hz"
+    if problem.has_unasked_floor:
+        limit += f". {DEFAULT_FLOOR_ADVICE}"
     return InfeasibleError(f"{verdict}, held down by {names}{cause}; {limit}", best_min_se, proved, limiting)
 
 

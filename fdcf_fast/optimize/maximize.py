@@ -1,5 +1,7 @@
 """The public optimisers, and their choice of starts."""
 
+from __future__ import annotations
+
 import itertools
 import time
 from collections.abc import Callable, Iterator
@@ -16,7 +18,7 @@ from .climb import QUIET_AP_SEARCH, Climb, Climber, better_of
 from .feasibility import feasible_start, warm_start
 from .newton import COLD_BARRIER, WARM_BARRIER
 from .options import Options, checked_options
-from .problem import SAFETY, Problem
+from .problem import DEFAULT_FLOOR, SAFETY, Problem
 from .quiet_aps import aps_compete, best_rival, further_starts, is_searched_by_default
 from .solution import Run, Solution, finish
 from .starts import rival_starts
@@ -105,7 +107,7 @@ def _maximize(problem: Problem, start: AllocationLike | None, options: Options, 
 def maximize_wsee(
     net: ModelLike,
     *,
-    min_se: ArrayLike = 0.1,
+    min_se: ArrayLike = DEFAULT_FLOOR,
     weights: ArrayLike | None = None,
     method: str = "auto",
     solver: str = "auto",
@@ -176,7 +178,7 @@ def maximize_wsee(
 def maximize(
     objective: str,
     net: ModelLike,
-    min_se: ArrayLike = 0.1,
+    min_se: ArrayLike = DEFAULT_FLOOR,
     weights: ArrayLike | None = None,
     start: AllocationLike | None = None,
     **options: Any,
@@ -188,7 +190,7 @@ def maximize(
 def maximize_sum_se(
     net: ModelLike,
     *,
-    min_se: ArrayLike = 0.1,
+    min_se: ArrayLike = DEFAULT_FLOOR,
     weights: ArrayLike | None = None,
     start: AllocationLike | None = None,
     **options: Any,
@@ -220,7 +222,7 @@ def maximize_sum_se(
 def maximize_gee(
     net: ModelLike,
     *,
-    min_se: ArrayLike = 0.1,
+    min_se: ArrayLike = DEFAULT_FLOOR,
     weights: ArrayLike | None = None,
     start: AllocationLike | None = None,
     **options: Any,
@@ -249,7 +251,7 @@ def maximize_gee(
 def maximize_proportional_fairness(
     net: ModelLike,
     *,
-    min_se: ArrayLike = 0.1,
+    min_se: ArrayLike = DEFAULT_FLOOR,
     weights: ArrayLike | None = None,
     start: AllocationLike | None = None,
     **options: Any,
@@ -278,7 +280,7 @@ def maximize_proportional_fairness(
 def minimize_power(
     net: ModelLike,
     *,
-    min_se: ArrayLike = 0.1,
+    min_se: ArrayLike = DEFAULT_FLOOR,
     weights: ArrayLike | None = None,
     start: AllocationLike | None = None,
     **options: Any,

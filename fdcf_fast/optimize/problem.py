@@ -25,6 +25,14 @@ SAFETY = 1e-11
 _LEAD = 0.3
 
 
+class _DefaultFloor(float):
+    """The paper's floor, as a type of its own so that it can be told from one that a caller gave."""
+
+
+DEFAULT_FLOOR = _DefaultFloor(0.1)
+DEFAULT_FLOOR_ADVICE = f"min_se={DEFAULT_FLOOR} is the default, which you did not give; set min_se to 0 for no floor"
+
+
 class Links(NamedTuple):
     """The served links as a list, by transmitter and then by stream. A transmitter is a lane of the form."""
 
@@ -51,6 +59,7 @@ class Problem:
             model.require_fixed_power(of_every_ue=objective == "wsee")
         self.weights = model.checked_weights(weights)
         self.min_se = per_ue("min_se", min_se, model.n_dl, model.n_ul)
+        self.has_unasked_floor = min_se is DEFAULT_FLOOR and model.has_plain_streams
         self.form = model.normal_form.form
         self.has_lsfd = model.has_lsfd
         self.combining = model.normal_form.combining

@@ -62,7 +62,8 @@ def _with_a_sender(problem: Problem, x: Array, prices: Array, rank: int) -> Arra
     """Rank the quiet APs by what they could add to the downlink's signals, and wake this one."""
     n_dl, form = problem.model.n_dl, problem.form
     loads = problem.ap_loads(x)
-    signals = np.maximum(problem.per_stream(form.signal * x)[:n_dl], 1e-300)
+    signals = problem.per_stream(form.signal * x)[:n_dl]
+    signals[signals < 1e-50] = np.inf  # a stream that is off needs nothing
     by_tile = form.signal[: problem.n_dl_rows].reshape(form.ap_tiles, n_dl, -1)
     need = np.einsum("tkl,k->tl", by_tile**2, (prices / signals) ** 2).ravel() * (loads < _QUIET_LOAD * loads.max())
     if rank >= np.count_nonzero(need):

@@ -10,10 +10,10 @@ from ..analysis.metrics import Metrics, evaluate
 from ..model.sinr.allocation import Allocation, stream_watts
 from ..model.sinr.caveats import Outcome
 from ..support.checks import Array
-from ..support.errors import ConvergenceWarning
+from ..support.errors import ConvergenceWarning, ModelWarning
 from ..support.notices import warn
 from .conic.solvers import Solvers
-from .problem import Problem
+from .problem import DEFAULT_FLOOR, DEFAULT_FLOOR_ADVICE, Problem
 
 MOST_ITERATIONS = 1_000_000
 # When Newton's method has a reserve, it hands over after this many steps.
@@ -95,6 +95,13 @@ def finish(problem: Problem, run: Run, history: Array, method: str, solvers: Sol
         warn(message, ConvergenceWarning)
     allocation = problem.allocation(run.x)
     metrics = evaluate(problem.model, allocation, weights=problem.weights)
+    if problem.has_unasked_floor and metrics.min_se < 1.01 * DEFAULT_FLOOR:
+        held = problem.model.name_of_ue(int(metrics.se.argmin()))
+        warn(
+            f"{held} is held at its floor, which costs the others. {DEFAULT_FLOOR_ADVICE}",
+            ModelWarning,
+            "default floor",
+        )
     if problem.model.caveats:
         sinr = np.concatenate([metrics.sinr_dl, metrics.sinr_ul])
         promised = np.full(len(sinr), sinr.min()) if problem.name == "min_se" else problem.task.target

@@ -13,7 +13,7 @@ import numpy as np
 from ..analysis.ergodic import KNOWS, NO_CENTRAL_UPLINK
 from ..model.network import Network
 from ..model.setup.choices import RULE_NAMES, Drop, untouched
-from ..model.setup.params import DEFAULT_PARAMS, LEAST_DRAWS, SETTINGS, Params, resolve_aliases
+from ..model.setup.params import DEFAULT_PARAMS, LEAST_DRAWS, SETTINGS, Params
 from ..model.setup.plausibility import LOCAL_ONLY
 from ..model.site.gains import Gains
 from ..model.site.geometry import DROP_ARGUMENTS, PAPER_SIZE, drop
@@ -320,7 +320,7 @@ class Study:
 
     def describe(self) -> dict[str, Any]:
         """The study as JSON. Two studies with the same description give the same rows."""
-        fixed_params = resolve_aliases({name: value for name, value in self._fixed.items() if name in SETTINGS})
+        fixed_params = {name: value for name, value in self._fixed.items() if name in SETTINGS}
         first = self.points[0].settings
         others = {name: first[name] for name in first if name not in SETTINGS and name not in self._swept[0]}
         if callable(others.get("path_loss")):

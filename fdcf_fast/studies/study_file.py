@@ -32,7 +32,8 @@ def _table(study: dict[str, Any], name: str) -> dict[str, Any]:
 def _drops_in_file(entry: Any, folder: Path, settings: dict[str, Any]) -> list[Gains | Drop]:
     options = dict(entry) if isinstance(entry, dict) else {"path": entry}
     path = as_path("gains, or path under [gains],", options.pop("path", None))
-    params = Params(**{name: settings[name] for name in SETTINGS if name.startswith("noise") and name in settings})
+    of_noise = [name for name in SETTINGS if name.startswith(("noise", "bandwidth")) and name in settings]
+    params = Params(**{name: settings[name] for name in of_noise})
     drops = read_drops(folder / path, choices=True, **{"noise_power_w": params.noise_power_w, **options})
     return [drop if drop.choices else drop.gains for drop in drops]
 

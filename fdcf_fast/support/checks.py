@@ -15,6 +15,7 @@ from .errors import InputError
 
 Array = NDArray[np.float64]
 MAX_TENSOR_BYTES = 2e9
+_ROUNDING = 1e-14
 # The caller's language decides how messages count: from zero in Python, from one in MATLAB.
 first_index = ContextVar("first_index", default=0)
 
@@ -28,12 +29,19 @@ def subscript(*index: Any) -> str:
     return "" if not index else f"({inner})" if first_index.get() else f"[{inner}]"
 
 
+def _is_real_but_for_rounding(array: np.ndarray) -> bool:
+    """Where no entry has any imaginary part, the complex type shows that channels were given in place of powers."""
+    return bool(array.imag.any() and abs(array.imag).max() <= _ROUNDING * abs(array.real).max())
+
+
 def real_view(name: str, value: Any) -> np.ndarray:
     """Any real array-like as an array, which may share the caller's memory."""
     if type(value) is np.ndarray and value.dtype.kind == "f":
         return value
     if hasattr(value, "toarray"):
         value = value.toarray()
+    if getattr(value, "requires_grad", False):
+        raise InputError(f"{name} is a tensor that requires a gradient; give its .detach(), or use fdcf_fast.torch")
     if np.ma.is_masked(value):
         raise InputError(f"{name} has masked entries; fill them with numbers")
     try:
@@ -42,6 +50,8 @@ def real_view(name: str, value: Any) -> np.ndarray:
             array = array.astype(np.float64)
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{name} must be a rectangular array of real numbers ({error})") from None
+    if array.dtype.kind == "c" and _is_real_but_for_rounding(array):
+        return array.real  # as in `h' * h`, which rounding leaves complex
     if array.dtype.kind == "c":
         raise InputError(f"{name} is complex; give real values (for channels h, the mean of abs(h)**2)")
     if array.dtype.kind not in "biuf":
@@ -98,7 +108,7 @@ def truth_value(name: str, value: Any) -> bool:
 
 def per_ue(name: str, value: Any, n_dl: int, n_ul: int) -> Array:
     """One non-negative number per UE; a single number is shared by all."""
-    if type(value) is float and 0 <= value < math.inf:
+    if isinstance(value, float) and 0 <= value < math.inf:
         return np.full(n_dl + n_ul, value)
     array = real_array(name, value)
     require_nonnegative(name, array)

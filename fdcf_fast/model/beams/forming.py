@@ -46,9 +46,11 @@ def _local_mmse(design: CombinerDesign, estimates: np.ndarray, error_covariance:
 
 
 def _central_mmse(design: CombinerDesign, estimates: np.ndarray, error_covariance: np.ndarray) -> np.ndarray:
-    """The same over all antennas of a cluster. With ``Z`` for the noise and ``S`` for the columns ``sqrt(p) ghat``:
+    """The same over all antennas of a cluster. With the noise ``Z``, the estimates ``G`` and the powers ``P``:
 
-    inv(Z + S S') = inv(Z) - inv(Z) S inv(I + S' inv(Z) S) S' inv(Z)
+    inv(Z + G P G') G = inv(Z) G inv(I + P G' inv(Z) G)
+
+    The smaller of the two systems is solved. It is also the one that keeps its digits at a high SNR.
     """
     beams = np.zeros_like(estimates)
     n_draws, _, _, n_antennas = estimates.shape
@@ -58,11 +60,13 @@ def _central_mmse(design: CombinerDesign, estimates: np.ndarray, error_covarianc
         aps, ues = np.flatnonzero(table.aps[cluster]), np.flatnonzero(suppressed_ues)
         is_member = table.members[cluster, ues]
         heard = estimates[:, aps[:, None], ues].mT  # [draw, AP, antenna, UE]
-        whitened = (np.linalg.inv(noise[aps, cluster]) @ heard).reshape(n_draws, -1, len(ues))  # inv(Z) ghat
-        amplitudes = np.sqrt(design.powers[ues])
-        products = amplitudes[:, None] * (heard.reshape(whitened.shape).conj().mT @ whitened)  # S' inv(Z) ghat
-        mix = np.linalg.solve(np.eye(len(ues)) + products * amplitudes, products[..., is_member])
-        found = whitened[..., is_member] - (whitened * amplitudes) @ mix
+        whitened = (np.linalg.inv(noise[aps, cluster]) @ heard).reshape(n_draws, -1, len(ues))  # inv(Z) G
+        weighted = design.powers[ues, None] * heard.reshape(whitened.shape).conj().mT  # P G'
+        if whitened.shape[1] <= len(ues):
+            found = np.linalg.solve(np.eye(whitened.shape[1]) + whitened @ weighted, whitened[..., is_member])
+        else:
+            identity = np.eye(len(ues))
+            found = whitened @ np.linalg.solve(identity + weighted @ whitened, identity[:, is_member])
         beams[:, aps[:, None], ues[is_member]] = found.reshape(n_draws, len(aps), n_antennas, -1).mT
     return beams
 

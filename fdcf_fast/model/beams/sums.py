@@ -174,7 +174,7 @@ def sum_samples(
             first_draws = (channels[:_FIRST_DRAWS].astype(complex), beams[:_FIRST_DRAWS].astype(complex))
         first = 0
         while adder is not None and first < len(channels):
-            expected = samples.draws or max(2 * GROUPS, 2 * int(adder.counts.sum()))  # so that every group gets some
+            expected = samples.draws or max(GROUPS, 2 * int(adder.counts.sum()))  # so that every group gets some
             last = min(first + -(-expected // GROUPS), first + adder.most_draws, len(channels))
             adder.add(channels[first:last], beams[first:last])
             advance(last - first)

@@ -16,6 +16,7 @@ from .schemes import SCHEMES, Scheme
 
 MAX_BITS = 64
 LEAST_DRAWS = 16
+_THERMAL_NOISE_W_PER_HZ = 1.380649e-23 * 290
 PerDevice = float | Sequence[float] | np.ndarray
 
 
@@ -35,6 +36,8 @@ class Params:
     pilots_dl, pilots_ul : int or None
         The pilots' lengths. None is one for each UE. With fewer, UEs share them.
     bandwidth_hz, noise_power_w : float
+        The noise does not follow the bandwidth by itself. The alias ``noise_figure_db`` sets it to ``k 290 K B`` times
+        that figure.
     p_dl_w, p_ul_w, p_pilot_w : float
         The most power per AP and per uplink UE, and the pilot power per UE.
     gamma_ri, gamma_si : float
@@ -119,7 +122,7 @@ class Params:
 
     def replace(self, **settings: Any) -> "Params":
         """A copy with some fields changed, by name or by alias."""
-        return dataclasses.replace(self, **resolve_aliases(settings))
+        return dataclasses.replace(self, **resolve_aliases(settings, self.bandwidth_hz))
 
     def as_dict(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in _CHECKS}
@@ -254,6 +257,7 @@ ALIASES = {
     "p_dbm": ("p_dl_w", "p_ul_w"),
     "gamma_ri_db": ("gamma_ri",),
     "gamma_si_db": ("gamma_si",),
+    "noise_figure_db": ("noise_power_w",),
 }
 SETTINGS = (*_CHECKS, *ALIASES)
 _NOT_PARAMETERS = {
@@ -271,7 +275,7 @@ def _linear(name: str, value: Any) -> Any:
     return (10 ** ((decibels - (30 if name.endswith("_dbm") else 0)) / 10)).tolist()
 
 
-def resolve_aliases(settings: Mapping[str, Any]) -> dict[str, Any]:
+def resolve_aliases(settings: Mapping[str, Any], bandwidth_hz: float = Params.bandwidth_hz) -> dict[str, Any]:
     """Turn names in dB or dBm, and the joint power ``p``, into ``Params`` fields."""
     fields: dict[str, Any] = {}
     source: dict[str, str] = {}
@@ -281,6 +285,10 @@ def resolve_aliases(settings: Mapping[str, Any]) -> dict[str, Any]:
             if field in fields:
                 raise InputError(f"{source[field]} and {name} both set {field}; keep one")
             fields[field], source[field] = _linear(name, value), name
+    if "noise_figure_db" in settings:
+        bandwidth_hz = _positive("bandwidth_hz", fields.get("bandwidth_hz", bandwidth_hz))
+        real_number("noise_figure_db", settings["noise_figure_db"], positive=False, most=100)
+        fields["noise_power_w"] *= _THERMAL_NOISE_W_PER_HZ * bandwidth_hz
     return fields
 
 

@@ -14,6 +14,7 @@ from .pilots import is_shared
 # Thermal noise over 1 THz is 4e-9 W. Anything far above is a normalisation, as in noise_power_w=1.
 _MOST_PHYSICAL_NOISE_W = 1e-6
 _LEAST_BEST_SNR = 0.01
+_LEAST_REAL_SELF_INTERFERENCE = 1e-16
 # Antennas times the distortion-to-signal ratio. The paper's figures reach 1.14, with one bit and two antennas.
 _MOST_OMITTED_DISTORTION = 2.0
 # The simulation's single precision holds signal-to-noise ratios up to this.
@@ -51,9 +52,37 @@ def _check_suppression(params: Params) -> None:
             )
 
 
+def _check_total_cancellation(gains: Gains, params: Params) -> None:
+    name, residual = ("gamma_ri", params.gamma_ri) if params.gamma_si is None else ("gamma_si", params.gamma_si)
+    if not 0 < residual < 1e-3:
+        return
+    own_path = gains.beta_ap.diagonal().max()
+    if 0 < residual * own_path < _LEAST_REAL_SELF_INTERFERENCE:
+        given_db, path_db = 10 * math.log10(residual), 10 * math.log10(own_path)
+        warn(
+            f"{name} of {given_db:.0f} dB multiplies the {path_db:.0f} dB on the diagonal of beta_ap, which makes "
+            f"{given_db + path_db:.0f} dB, past any real radio. For {given_db:.0f} dB in total, set "
+            f"gamma_si_db={given_db - path_db:.4g}",
+            UnitsWarning,
+            "total cancellation",
+        )
+
+
+def _check_noise_bandwidth(params: Params) -> None:
+    if params.bandwidth_hz != Params.bandwidth_hz and params.noise_power_w == Params.noise_power_w:
+        warn(
+            f"bandwidth_hz is {params.bandwidth_hz:.4g}, but the noise is still the paper's for 20 MHz, so the rates "
+            "and the WSEE just scale with it; set noise_figure_db (the paper's is 9.6) or noise_power_w",
+            UnitsWarning,
+            "bandwidth",
+        )
+
+
 def require_computable(gains: Gains, params: Params) -> None:
     if gains.n_dl and gains.n_ul and not params.time_division:
         _check_suppression(params)
+        _check_total_cancellation(gains, params)
+    _check_noise_bandwidth(params)
     p_dl, p_ul = params.most("p_dl_w"), params.most("p_ul_w")
     residual = max(params.gamma_ri, params.gamma_si or 0.0)
     sent = {"beta_dl": p_dl, "beta_ul": p_ul, "beta_ue": p_ul, "beta_ap": p_dl * residual}

@@ -1,5 +1,7 @@
 """Power control coefficients, and the way between them and watts."""
 
+from __future__ import annotations
+
 import functools
 import numbers
 from dataclasses import dataclass
@@ -98,7 +100,8 @@ def _from_stream_watts(model: SinrModel, value: Any, name: str) -> Allocation:
 
 
 def _allocation_in(net: Any, model: SinrModel, value: Any, name: str) -> Allocation:
-    if model.has_plain_streams and isinstance(value, np.ndarray | list | tuple | numbers.Real):
+    is_array_like = hasattr(value, "__array__") or isinstance(value, list | tuple | numbers.Real)
+    if model.has_plain_streams and is_array_like:
         return _from_stream_watts(model, value, name)
     stands_for_both = value is None and hasattr(net, "solution")
     return as_allocation(net if stands_for_both else value, name)

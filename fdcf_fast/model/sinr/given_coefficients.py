@@ -1,5 +1,7 @@
 """``from_coefficients``: a user's own SINRs, in the form of the paper's Theorem 1."""
 
+from __future__ import annotations
+
 import dataclasses
 import functools
 from typing import Any
@@ -12,7 +14,7 @@ from ...support.errors import InputError
 from .given_arrays import checked_tensor, one_each, require_computable
 from .model import ModelLike, SinrModel, as_model
 from .structure import DownlinkStructure, by_load_alone, find_downlink_structure, find_shared_pilots
-from .tensors import Coefficients, CoherentTerms, checked_coefficients, checked_coherent_terms
+from .tensors import Coefficients, CoherentTerms, checked_coefficients, checked_coherent_terms, coherent_terms_of
 from .terms import DownlinkTerms, LinkTerms, SquaredSums, StreamTerms
 from .uplink import UplinkTerms
 
@@ -113,6 +115,8 @@ def _model_like(given: Coefficients, coherent_terms: Any, like: SinrModel) -> Si
     if not n_dl:
         n_aps = needed[0]
         given = given._replace(a_dl=np.zeros((n_aps, 0)), b_dl=np.zeros((0, n_aps, 0)), d_ul=np.zeros((n_ul, n_aps, 0)))
+    elif coherent_terms is None:
+        coherent_terms = coherent_terms_of(like.terms)
     coherent = checked_coherent_terms(coherent_terms, n_aps, n_dl)
     load_per_eta = like.terms.load_per_eta[:, :n_dl]
     _require_limits(given.a_dl, load_per_eta)
@@ -186,10 +190,11 @@ def from_coefficients(
     ----------
     coefficients : Coefficients or dict
         Leave out a direction's entries if it has no UEs. A plain 0 stands for a tensor of zeros.
-    coherent_terms : CoherentTerms or dict, optional
-        The squared sums in the downlink's noise. A network with shared pilots has some.
+    coherent_terms : CoherentTerms, dict or False, optional
+        The squared sums in the downlink's noise. The default is those of ``like``, and False is none.
     like : Network, optional
-        The budgets, the power model, the data fraction and the bandwidth are this network's. Then give nothing below.
+        The squared sums, the budgets, the power model, the data fraction and the bandwidth are this network's. Then
+        give nothing below.
     load_per_eta : (M, K_d)
         The share of AP ``m``'s budget that a unit of ``eta[m, k]`` takes, and 0 on a link that is not served.
         An uplink UE's budget is ``theta <= 1``.

@@ -1,10 +1,13 @@
 """``from_sinr``: a user's own SINRs, with one power for each stream."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...support.checks import Array, counted, real_array, real_number, real_view, reciprocal, require_memory
-from ...support.errors import InputError
+from ...support.errors import InputError, UnitsWarning
+from ...support.notices import warn
 from .given_arrays import checked_tensor, one_each, require_computable, require_stream_count
 from .model import SinrModel
 from .terms import StreamTerms
@@ -12,7 +15,7 @@ from .terms import StreamTerms
 _AXES = ("listener,source", "source,listener")
 
 
-def _by_source(interference: ArrayLike, axes: str | None) -> Array:
+def _by_source(interference: ArrayLike, axes: str | None, n_signals: int) -> Array:
     """As ``[source, listener]``."""
     order = "".join(str(axes).lower().split())
     if order not in _AXES:
@@ -20,12 +23,23 @@ def _by_source(interference: ArrayLike, axes: str | None) -> Array:
             f'axes is {"missing" if axes is None else repr(axes)}; give "listener,source" if interference[k, q] is '
             'what stream k hears of stream q, or "source,listener" for its transpose. A square matrix cannot tell'
         )
-    shape = real_view("interference", interference).shape
+    given = real_view("interference", interference)
+    shape = (n_signals, n_signals) if given.size == 1 and given.item() == 0 else given.shape
     if len(shape) != 2 or shape[0] != shape[1]:
         raise InputError(f"interference has shape {shape} but must be (streams, streams)")
     require_stream_count("interference", shape[0])
     matrix = checked_tensor("interference", interference, shape, "streams, streams")
     return matrix if order == "source,listener" else matrix.T
+
+
+def _doubt_diagonal(signal: Array, own_interference: Array) -> None:
+    if own_interference.any() and np.allclose(own_interference, signal, rtol=1e-6, atol=0):
+        warn(
+            "the diagonal of interference equals signal, so each stream interferes with itself, and no SINR can pass "
+            "one. If you gave the whole gain matrix G, set its diagonal to zero",
+            UnitsWarning,
+            "whole gain matrix",
+        )
 
 
 def _load_per_watt(budgets: ArrayLike | None, budget_w: ArrayLike | None, n_streams: int) -> Array:
@@ -114,9 +128,10 @@ def from_sinr(
     >>> fd.maximize_sum_se(model, min_se=0).powers_w
     array([1., 0.])
     """
-    by_source = _by_source(interference, axes)
+    by_source = _by_source(interference, axes, real_view("signal", signal).size)
     n_streams = len(by_source)
     gain = one_each("signal", signal, n_streams, "streams")
+    _doubt_diagonal(gain, by_source.diagonal())
     noise_power = one_each("noise", noise, n_streams, "streams", positive=True)
     load_per_watt = _load_per_watt(budgets, budget_w, n_streams)
     most_w = _most_watts(p_max_w, load_per_watt)

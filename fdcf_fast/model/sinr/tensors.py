@@ -8,6 +8,7 @@ import numpy as np
 from ...support.checks import Array, counted, first_entry, real_array, real_view, require_known, require_memory
 from ...support.errors import InputError
 from .given_arrays import checked_tensor, one_each, require_stream_count
+from .terms import LinkTerms, StreamTerms
 
 
 class Coefficients(NamedTuple):
@@ -41,6 +42,15 @@ class CoherentTerms(NamedTuple):
     listener: np.ndarray
     stream: np.ndarray
     c_dl: Array
+
+
+def coherent_terms_of(terms: LinkTerms | StreamTerms) -> CoherentTerms:
+    """A model's squared sums. Where a stream has one power, all that it causes is linear in that, so there are none."""
+    if isinstance(terms, StreamTerms):
+        return CoherentTerms(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros((0, 1)))
+    sums = terms.downlink.sums
+    listener, stream, row = sums.listed()
+    return CoherentTerms(listener, stream, sums.coefficients(row) * np.sqrt(terms.load_per_eta).T[stream])
 
 
 def _by_name(name: str, value: Any, fields: tuple[str, ...]) -> dict[str, Any]:
@@ -99,7 +109,9 @@ def _ue_indices(name: str, value: Any, n_dl: int) -> np.ndarray:
 
 def checked_coherent_terms(value: Any, n_aps: int, n_dl: int) -> CoherentTerms:
     """Unlike the other coefficients, ``c_dl`` may be negative."""
-    given = _by_name("coherent_terms", ((), (), ()) if value is None else value, CoherentTerms._fields)
+    given = _by_name(
+        "coherent_terms", ((), (), ()) if value is None or value is False else value, CoherentTerms._fields
+    )
     listener = _ue_indices("listener", given["listener"], n_dl)
     stream = _ue_indices("stream", given["stream"], n_dl)
     c_dl = real_array("c_dl", given["c_dl"])

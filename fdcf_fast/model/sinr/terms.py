@@ -30,6 +30,10 @@ class SquaredSums(NamedTuple):
         stream, slot = np.nonzero(self.listener >= 0)
         return self.listener[stream, slot], stream, self.row[stream, slot]
 
+    def coefficients(self, rows: np.ndarray) -> Array:
+        """``[sum, AP]``, for these rows."""
+        return self.table.T[rows]
+
 
 class DownlinkTerms(NamedTuple):
     """With ``x_mq^2`` the share of AP ``m``'s budget that stream ``q`` takes, and ``u_m`` its load:

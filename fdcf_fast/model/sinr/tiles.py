@@ -18,6 +18,7 @@ from .lsfd_packing import pack_combining, unpack_weights
 from .terms import LinkCoupling, LinkTerms, StreamTerms
 
 _NO_SCALE = np.zeros((0, TILE))
+_TRACE_OF_A_SIGNAL = 1e-40
 
 
 def _tiles_for(count: int) -> int:
@@ -80,6 +81,15 @@ def copy_of(form: Form) -> Form:
     return form._replace(signal=aligned_copy(form.signal), coupling=aligned_copy(form.coupling))
 
 
+def _signal_of_every_useful_link(terms: LinkTerms) -> Array:
+    """The kernels give power only to links with a signal. One without may still cancel a squared sum."""
+    signal, sums = terms.downlink.signal, terms.downlink.sums
+    if terms.root_load_per_signal is not None or not sums.listener.size:  # then every served link has a signal
+        return signal
+    can_only_cancel = (signal == 0) & (terms.load_per_eta > 0) & signal.any(axis=0)
+    return np.where(can_only_cancel, _TRACE_OF_A_SIGNAL, signal)
+
+
 class LinkForm:
     """The normal form of ``LinkTerms``, for equal uplink weights.
 
@@ -113,7 +123,7 @@ class LinkForm:
         self.senders = Senders(aps, ap_in_lane, root.reshape(-1, TILE), scale)
 
         signal = aligned_empty((ap_tiles * n_dl + n_ul, TILE))
-        into_tiles(down.signal[rows], signal[: ap_tiles * n_dl].reshape(ap_tiles, n_dl, TILE))
+        into_tiles(_signal_of_every_useful_link(terms)[rows], signal[: ap_tiles * n_dl].reshape(ap_tiles, n_dl, TILE))
         signal[ap_tiles * n_dl :] = 0.0
         signal.put(self._uplinks, up.signal)
 

@@ -16,7 +16,7 @@ _ROUNDING = 1e-5  # of a matrix's trace: what single precision or six printed di
 def complex_view(name: str, value: Any) -> np.ndarray:
     try:
         array = np.asarray(value)
-    except ValueError as error:
+    except (ValueError, RuntimeError) as error:
         raise InputError(f"{name} must be a rectangular array of numbers ({error})") from None
     if array.dtype.kind not in "biufc":
         raise InputError(f"{name} must hold numbers, got {value!r:.60}")
@@ -47,6 +47,17 @@ def warn_of_unit_gains(names: Iterable[str], power: Array, remedy: str) -> None:
     if has_unit_gains(power):
         message = f"{' and '.join(names)} has a power of one per antenna on every link, so every gain is one"
         warn(f"{message}. If the gains are kept apart, {remedy}", UnitsWarning, "unit gains")
+
+
+def doubt_three_axes(name: str, shape: tuple[int, ...], remedy: str) -> None:
+    """For ``N x N x n``, where nothing else tells whether the last axis is the APs or the UEs."""
+    if len(shape) == 3 and shape[0] == shape[1] and shape[2] > 1:
+        warn(
+            f"{name} has shape {shape}, and is taken as {shape[2]} APs with one UE. If it is one array with "
+            f"{shape[2]} UEs, {remedy}",
+            UnitsWarning,
+            "three axes",
+        )
 
 
 def matrices_last(name: str, array: np.ndarray) -> tuple[np.ndarray, bool]:

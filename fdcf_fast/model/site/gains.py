@@ -1,5 +1,7 @@
 """Large-scale fading gains."""
 
+from __future__ import annotations
+
 import functools
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
@@ -7,10 +9,10 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...support.checks import Array, frozen, real_array, require_nonnegative
+from ...support.checks import Array, frozen, real_array, require_known, require_nonnegative
 from ...support.errors import InputError, UnitsWarning
 from ...support.notices import warn
-from .covariances import checked_covariances, warn_of_unit_gains
+from .covariances import checked_covariances, doubt_three_axes, warn_of_unit_gains
 
 MAX_APS = 10_000
 MAX_UES = 1_000
@@ -158,7 +160,7 @@ class Gains:
         los_ul: ArrayLike | None = None,
         beta_ap: ArrayLike | None = None,
         beta_ue: ArrayLike | None = None,
-    ) -> "Gains":
+    ) -> Gains:
         """Gains from ``(M, K, N, N)`` covariances of the scattered part, and ``(M, K, N)`` lines of sight.
 
         A covariance is in the units of ``beta``, and a line of sight is an amplitude, in those of its square root.
@@ -170,12 +172,15 @@ class Gains:
         for arrays, beta in ((dl, beta_dl), (ul, beta_ul)):
             if beta is not None:
                 warn_of_unit_gains(arrays, beta, "multiply each matrix by its gain")
+        for name, matrices in (("r_dl", r_dl), ("r_ul", r_ul)):
+            if np.ndim(beta_ap) < 2:
+                doubt_three_axes(name, np.shape(matrices), f"give {name}[:, :, None, :]")
         gains = cls(beta_dl, beta_ul, beta_ap, beta_ue)
         gains._take(dl | ul)
         return gains
 
     @classmethod
-    def _adopt(cls, arrays: list[Array], positions: Positions, origin: Origin) -> "Gains":
+    def _adopt(cls, arrays: list[Array], positions: Positions, origin: Origin) -> Gains:
         """Take over valid arrays that nobody else holds, without copying them."""
         gains = cls.__new__(cls)
         gains.__setstate__((*arrays, positions, *origin))
@@ -195,7 +200,7 @@ class Gains:
     def _note(self, origin: Origin) -> None:
         vars(self)["_origin"] = origin
 
-    def _share(self, other: "Gains", names: list[str]) -> None:
+    def _share(self, other: Gains, names: list[str]) -> None:
         """Hold ``other``'s copies of arrays that are known to be equal where their shapes are."""
         for name in names:
             if getattr(self, name).shape == getattr(other, name).shape:
@@ -218,6 +223,20 @@ class Gains:
     @property
     def n_ul(self) -> int:
         return self.beta_ul.shape[1]
+
+    def replace(self, **arrays: ArrayLike) -> Gains:
+        """A copy with some of the four arrays changed. Positions and covariances stay wherever they still fit."""
+        for name in arrays:
+            require_known("gain", name, GAIN_AXES)
+        changed = Gains(**{**self.as_dict(), **arrays})
+        for name in self.covariances:
+            if f"beta_{name[-2:]}" in arrays:
+                raise InputError(f"beta_{name[-2:]} follows from {name}; change that, with Gains.from_covariances")
+        same_size = (changed.n_aps, changed.n_dl, changed.n_ul) == (self.n_aps, self.n_dl, self.n_ul)
+        vars(changed)["positions"] = self.positions if same_size else None
+        changed._note(self._origin._replace(warned_above_one=False))
+        changed._take(self.covariances)
+        return changed
 
     def as_dict(self) -> dict[str, Array]:
         return {name: getattr(self, name) for name in GAIN_AXES}

@@ -1,5 +1,7 @@
 """Local scattering and lines of sight at uniform linear arrays."""
 
+from __future__ import annotations
+
 from typing import NamedTuple
 
 import numpy as np

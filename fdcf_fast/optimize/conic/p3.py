@@ -1,10 +1,13 @@
 """The convex subproblem P3 as one cone program. ``p3_cones`` states its constraints."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...analysis.metrics import mention_lost_weights
 from ...kernels.form.objectives import BY_POWER, BY_RATE
 from ...kernels.form.passes import SIGNAL, SINR
 from ...model.sinr.allocation import Allocation, AllocationLike, fitted
@@ -119,6 +122,8 @@ def build_p3(
         If the allocation gives some UE no signal.
     """
     model, powers = fitted(net, allocation, batch=False)
+    if weights is None:
+        mention_lost_weights(net, allocation)
     problem = Problem(model, min_se, weights)
     x = problem.variables(powers)
     problem.reweigh(x)

@@ -1,5 +1,7 @@
 """The bit width, which the paper's P1 has as a variable."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 

@@ -1,5 +1,7 @@
 """All of the paper's P1: each AP's bit width, its links and whether it sleeps, chosen together with the powers."""
 
+from __future__ import annotations
+
 import contextlib
 import dataclasses
 import time

@@ -7,10 +7,10 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from ..model.beams.moments import LinkMoments
+from ..model.beams.moments import BeamMoments
 from ..model.network import Network, NetworkLike, as_network
 from ..model.setup.pilots import is_shared
-from ..model.sinr.terms import StreamTerms
+from ..model.sinr.terms import StreamTerms, sums_by_stream
 from ..support.errors import InputError
 
 Arrays = dict[str, np.ndarray]
@@ -98,7 +98,7 @@ def _coupled_links(net: Network) -> Arrays:
 
 def _has_plain_pairs(net: Network) -> bool:
     """Whether its only squared sums are those of co-pilot streams, which all have their listener's coefficients."""
-    return net.terms.downlink.sums.table is net.terms.downlink.reach
+    return getattr(net.terms.downlink.sums, "table", None) is net.terms.downlink.reach
 
 
 def _squared_sums(net: Network, slots: int) -> Arrays:
@@ -107,7 +107,7 @@ def _squared_sums(net: Network, slots: int) -> Arrays:
     if not _has_plain_pairs(net):
         used = sums.listener >= 0
         listener[:, : used.shape[1]] = sums.listener * used
-        coefficients[:, : used.shape[1]] = sums.table.T[sums.row] * used[..., None]
+        coefficients[:, : used.shape[1]] = sums_by_stream(sums, net.terms.load_per_eta > 0)
     return {"sum_listener": listener.ravel(), "sum_coefficients": coefficients}
 
 
@@ -143,7 +143,8 @@ def _combining_by_link(net: Network, slots: int) -> Arrays:
     heard = np.zeros((net.n_ul, slots, net.n_aps), complex)
     heard[:, : moments.copilot_ues.shape[1]] = moments.means_at(aps, ues).reshape(net.n_ul, net.n_aps, -1).mT
     heard *= net.stages.radio.a * np.sqrt(rho_ul)[copilot_ues, None]
-    variance = np.broadcast_to(moments.variance.reshape(net.n_aps, -1, net.n_ul), (net.n_aps, net.n_ul, net.n_ul))
+    by_link = moments.variances_at(aps, ues) if isinstance(moments, BeamMoments) else moments.variance[aps]
+    variance = by_link.reshape(net.n_ul, net.n_aps, net.n_ul).swapaxes(0, 1)
     return {
         "mates": np.where(copilot_ues >= 0, copilot_ues, copilot_ues[:, :1]),
         "link_heard": heard[..., None].view(float),  # [UE, slot, M, real or imaginary]
@@ -166,9 +167,9 @@ def _local_forms(nets: Sequence[Network]) -> Iterator[Arrays]:
     """The arrays for shared pilots, coupled links and LSFD are there only if some network needs them."""
     terms, any_lsfd = [net.terms for net in nets], any(net.sinr_model.has_lsfd for net in nets)
     shared = _blocks([net.pilot_of_dl for net in nets]) if any(is_shared(net.pilot_of_dl) for net in nets) else []
-    slots = max((net.terms.downlink.sums.row.shape[1] for net in nets if not _has_plain_pairs(net)), default=0)
+    slots = max((net.terms.downlink.sums.listener.shape[1] for net in nets if not _has_plain_pairs(net)), default=0)
     coupled = any(own.link_coupling is not None for own in terms)
-    by_link = any_lsfd and any(isinstance(own.receiver.moments, LinkMoments) for own in terms)
+    by_link = any_lsfd and any(isinstance(own.receiver.moments, BeamMoments) for own in terms)
     combined = _blocks([net.pilot_of_ul for net in nets]) if any_lsfd and not by_link else []
     most_copilots = max(own.receiver.moments.copilot_ues.shape[1] for own in terms)
     for index, net in enumerate(nets):

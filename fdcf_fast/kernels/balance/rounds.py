@@ -21,7 +21,6 @@ from ..form.passes import (
     LISTENER,
     NOISE,
     POWER,
-    ROW,
     SIGNAL,
     SINR,
     SUMS,
@@ -34,7 +33,7 @@ from ..form.passes import (
     has_sums,
     load_prices,
     span,
-    table_at,
+    sum_coefficients,
 )
 from ..support.jit import Array, borrowing_step, inline, spliced
 from ..support.simd import TILE, get, largest, maximum, put, splat, sqrt, total, where_positive
@@ -77,7 +76,7 @@ def _add_stiffness(form: Form, tile: int, per_cost: Array, width: int, out: Arra
     for q in range(len(form.slots)):
         for slot in range(form.slots.shape[1]):
             if form.slots[q, slot, LISTENER] >= 0:
-                row = get(form.table, table_at(form, tile) + form.slots[q, slot, ROW])
+                row = sum_coefficients(form, tile, q, slot)
                 out[(SUMS + slot) * width + q] += total(row * row * get(per_cost, q))
 
 

@@ -19,7 +19,6 @@ from ..form.passes import (
     LISTENER,
     NOISE,
     POWER,
-    ROW,
     SIGNAL,
     SINR,
     SUMS,
@@ -32,7 +31,7 @@ from ..form.passes import (
     load_prices,
     span,
     spread_prices,
-    table_at,
+    sum_coefficients,
 )
 from ..support.cholesky import factorise
 from ..support.jit import Array, borrowing_step, inline, spliced
@@ -178,7 +177,7 @@ def _own_rows(form: Form, tile: int, q: int, point: Point, system: System) -> in
         k = form.slots[q, slot, LISTENER]
         if k < 0 or system.rank[k] < 0:
             continue
-        reach = get(form.table, table_at(form, tile) + form.slots[q, slot, ROW])
+        reach = sum_coefficients(form, tile, q, slot)
         row = reach * _by_noise(state, k) * (state[SUMS + slot, q] + distorted * reach * (1.0 * form.pilot_distortion))
         if count and ranks[count - 1] == system.rank[k]:
             put(rows, count - 1, get(rows, count - 1) + row)

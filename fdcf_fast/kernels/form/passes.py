@@ -50,6 +50,7 @@ class Form(NamedTuple):
     link_gain: Array | None = None  # B, in the layout of `coupled`
     link_single: Array | None = None
     link_at: Array | None = None
+    table_start: Any = None  # [AP tile, downlink stream]: the row of `table` that the stream's slots count from
 
 
 @inline
@@ -68,8 +69,9 @@ def has_sums(form: Form, tile: int) -> bool:
 
 
 @inline
-def table_at(form: Form, tile: int) -> int:
-    return tile * (len(form.table) // max(form.ap_tiles, 1))
+def sum_coefficients(form: Form, tile: int, q: int, slot: int) -> Any:
+    """``R`` of one of stream ``q``'s sums, in a tile."""
+    return get(form.table, form.table_start[tile, q] + form.slots[q, slot, ROW])
 
 
 @inline
@@ -133,13 +135,12 @@ def forward(form: Form, tile: int, x: Array, x_at: int, change: Array, at: int, 
             form.link_gain, form.link_single, form.link_at, last, tile, x[x_at:], change[at:], sums[NOISE], groups
         )
     if has_sums(form, tile):
-        rows = table_at(form, tile)
         for q in range(last):
             amplitude = get(change, at + q)
             for slot in range(form.slots.shape[1]):
                 if form.slots[q, slot, LISTENER] < 0:
                     break
-                sums[SUMS + slot, q] += total(get(form.table, rows + form.slots[q, slot, ROW]) * amplitude)
+                sums[SUMS + slot, q] += total(sum_coefficients(form, tile, q, slot) * amplitude)
     return load
 
 
@@ -166,7 +167,7 @@ def backward(
         get(form.slope, tile),
         form.pilot_distortion and tile < form.ap_tiles,
     )
-    rows, slots = table_at(form, tile), form.slots.shape[1] * has_sums(form, tile)
+    slots = form.slots.shape[1] * has_sums(form, tile)
     coupled = tile < form.ap_tiles and price_links(
         form.link_gain, form.link_single, form.link_at, last, tile, prices[NOISE], groups, diagonal
     )
@@ -189,7 +190,7 @@ def backward(
         for slot in range(slots):
             if form.slots[k, slot, LISTENER] < 0:
                 break
-            by_amplitude += get(form.table, rows + form.slots[k, slot, ROW]) * prices[SUMS + slot, k]
+            by_amplitude += sum_coefficients(form, tile, k, slot) * prices[SUMS + slot, k]
         put(diagonal, k, 2.0 * by_share)
         put(gradient, k, by_amplitude + 2.0 * by_share * get(x, at + k))
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...support.checks import Array, reciprocal
 from ..channels.direction import Direction
-from .moments import CentralMoments, LinkMoments, normalised_central
+from .moments import CentralMoments, ServedMoments, normalised_central, sum_by_ue
 from .sums import Spread, Sums
 
 LEAST_DRAWS_TO_TEST = 30  # with fewer, no variance is known well enough to rule a mean out
@@ -22,18 +22,11 @@ class Structure(NamedTuple):
     turn: np.ndarray  # [link]: the phase factor on a downlink beam, or one
 
 
-def _sum_by_ue(values: Array, serves: np.ndarray) -> Array:
-    """From [link, column] to [UE, column]."""
-    by_link = np.zeros((*serves.shape, values.shape[1]))
-    by_link[serves] = values
-    return by_link.sum(axis=0)
-
-
 def mean_scores(squared_mean: Array, variance: Array, draws: int, serves: np.ndarray) -> Array:
     """``[k, column]``: how many standard deviations the squared means of a UE's links are above those of noise."""
     ratios = draws * squared_mean / (variance + 1e-12 * squared_mean + 1e-300)
     n_links = serves.sum(axis=0)[:, None]
-    return (_sum_by_ue(ratios, serves) - n_links) / np.sqrt(n_links)
+    return (sum_by_ue(ratios, serves) - n_links) / np.sqrt(n_links)
 
 
 def own_column(values: np.ndarray, serves: np.ndarray) -> np.ndarray:
@@ -75,7 +68,9 @@ def _norm_error(norm: Array, sums: Sums) -> Array:
     return np.sqrt(variance / sums.draws) * reciprocal(norm)
 
 
-def local_moments(sums: Sums, counts: np.ndarray, spread: Spread, kept: Structure, direction: Direction) -> LinkMoments:
+def local_moments(
+    sums: Sums, counts: np.ndarray, spread: Spread, kept: Structure, direction: Direction
+) -> ServedMoments:
     """``spread`` is pooled over the groups in ``counts``."""
     serves = direction.serves
     norm = sums.mean_norms(counts) * serves  # [AP, k]
@@ -92,11 +87,8 @@ def local_moments(sums: Sums, counts: np.ndarray, spread: Spread, kept: Structur
     lost_power = abs(every_mean) ** 2
     lost_power[link, heard[link, slot]] -= abs(kept_means[link, slot]) ** 2
 
-    mean = np.zeros((*serves.shape, heard.shape[1]), kept_means.dtype)
-    mean[serves] = kept_means
-    variance = np.zeros((*serves.shape, direction.n_ues))
-    variance[serves] = spread.variance * per_size**2 + lost_power.clip(0)
-    return LinkMoments(norm, mean, variance, kept.copilot_ues, _norm_error(norm, sums))
+    variance = spread.variance * per_size**2 + lost_power.clip(0)
+    return ServedMoments(norm, kept_means, variance, kept.copilot_ues, _norm_error(norm, sums), serves)
 
 
 def central_moments(sums: Sums, counts: np.ndarray, direction: Direction) -> CentralMoments:

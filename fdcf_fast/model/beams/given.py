@@ -16,14 +16,14 @@ from ..setup.radio import Radio
 from . import doubts
 from .built_in import built_in_moments, central_fronthaul_gain
 from .from_sums import Structure, central_moments, find_structure, local_moments
-from .moments import CentralMoments, LinkMoments, LocalMoments
+from .moments import CentralMoments, LocalMoments, ServedMoments
 from .samples import BeamFunction, read_samples
 from .sums import Sums, sum_samples
 
 
 @dataclass(frozen=True, eq=False)
 class GivenBeams:
-    moments: LinkMoments | CentralMoments
+    moments: ServedMoments | CentralMoments
     draws: int
     keeps_theorem: bool  # whether they are so like maximum ratio that Theorem 1 as printed still applies
     sums: Sums | None = None  # for the sampling error; a result file does not keep them
@@ -40,7 +40,7 @@ class GivenBeams:
         sums, n_groups = self.sums, len(self.sums.counts)
         for group, count in enumerate(sums.counts):
             counts = sums.counts * (np.arange(n_groups) != group)
-            moments: LinkMoments | CentralMoments
+            moments: ServedMoments | CentralMoments
             if self.structure is None:
                 moments = central_moments(sums, counts, direction)
             else:
@@ -54,7 +54,7 @@ def _hardening(moments: LocalMoments, serves: np.ndarray) -> Array:
     return squared_means / ((moments.own_variance * serves).sum(axis=0) + 1e-300 + 1e-12 * squared_means)
 
 
-def _is_like_maximum_ratio(moments: LinkMoments, direction: Direction, params: Params, radio: Radio) -> bool:
+def _is_like_maximum_ratio(moments: ServedMoments, direction: Direction, params: Params, radio: Radio) -> bool:
     """Theorem 1 leaves out a distortion in proportion to the squared mean. That matters more as beams harden."""
     maximum_ratio = built_in_moments(direction, params, radio, None, 0, False)
     assert not isinstance(maximum_ratio, CentralMoments)

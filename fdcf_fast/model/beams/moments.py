@@ -16,14 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...support.checks import Array, reciprocal
-from ..setup.pilots import pilot_numbers, sum_over_pilot
-
-
-class MeanTable(NamedTuple):
-    """The means as real columns."""
-
-    columns: Array  # [AP, column]
-    column_of: np.ndarray  # [k, slot, real or imaginary part]
+from ..setup.pilots import pilot_numbers, sum_by_pilot, sum_over_pilot
 
 
 class ListenerMoments(NamedTuple):
@@ -42,9 +35,6 @@ class ListenerMoments(NamedTuple):
     @property
     def own_variance(self) -> Array:
         return self.variance
-
-    def mean_table(self) -> MeanTable:
-        return MeanTable(self.mean, self.copilot_ues[:, :, None])
 
     def means_at(self, aps: np.ndarray, ues: np.ndarray) -> np.ndarray:
         """``[link, slot]``, for the beams on these links."""
@@ -88,12 +78,12 @@ class LinkMoments(NamedTuple):
     def own_variance(self) -> Array:
         return self.variance.diagonal(0, 1, 2)
 
-    def mean_table(self) -> MeanTable:
-        columns = self.mean.view(float).reshape(len(self.mean), -1)
-        return MeanTable(columns, np.arange(columns.shape[1]).reshape(*self.copilot_ues.shape, -1))
-
     def means_at(self, aps: np.ndarray, ues: np.ndarray) -> np.ndarray:
         return self.mean[aps, ues]
+
+    def variances_at(self, aps: np.ndarray, ues: np.ndarray) -> Array:
+        """``[link, q]``, for the beams on these links."""
+        return self.variance[aps, ues]
 
     def summed_means(self, weights: np.ndarray, *, squared: bool = False) -> np.ndarray:
         return np.einsum("mk,mks->ks", weights, abs(self.mean) ** 2 if squared else self.mean)
@@ -108,6 +98,60 @@ class LinkMoments(NamedTuple):
         return (abs(self.mean) ** 2 * powers[self.copilot_ues]).sum(axis=2)
 
 
+def sum_by_ue(values: np.ndarray, serves: np.ndarray) -> np.ndarray:
+    """From [served link, column] to [UE, column]."""
+    return sum_by_pilot(values.T, np.nonzero(serves)[1], serves.shape[1]).T
+
+
+class ServedMoments(NamedTuple):
+    """``LinkMoments`` on the served links alone, by AP and then by UE. A user's beams have these."""
+
+    norm: Array  # [AP, k]
+    mean: np.ndarray  # [link, slot]
+    variance: Array  # [link, q]
+    copilot_ues: np.ndarray
+    norm_error: Array  # [AP, k]
+    serves: np.ndarray  # [AP, k]
+
+    def _by_ap(self, values: Array) -> Array:
+        """From [link] to [AP, k]."""
+        matrix = np.zeros(self.serves.shape)
+        matrix[self.serves] = values
+        return matrix
+
+    def _rows_at(self, rows: np.ndarray, aps: np.ndarray, ues: np.ndarray) -> np.ndarray:
+        link = self.serves.cumsum().reshape(self.serves.shape) - 1
+        return rows[link[aps, ues]] * self.serves[aps, ues, None]
+
+    @property
+    def own_mean(self) -> Array:
+        return self._by_ap(abs(self.mean[:, 0]))
+
+    @property
+    def own_variance(self) -> Array:
+        return self._by_ap(self.variance[np.arange(len(self.variance)), np.nonzero(self.serves)[1]])
+
+    def means_at(self, aps: np.ndarray, ues: np.ndarray) -> np.ndarray:
+        return self._rows_at(self.mean, aps, ues)
+
+    def variances_at(self, aps: np.ndarray, ues: np.ndarray) -> Array:
+        return self._rows_at(self.variance, aps, ues)
+
+    def summed_means(self, weights: np.ndarray, *, squared: bool = False) -> np.ndarray:
+        values = abs(self.mean) ** 2 if squared else self.mean
+        return sum_by_ue(weights[self.serves][:, None] * values, self.serves)
+
+    def summed_variances(self, weights: Array) -> Array:
+        return sum_by_ue(weights[self.serves][:, None] * self.variance, self.serves)
+
+    def incoherent_power(self, powers: Array) -> Array:
+        return self._by_ap(self.variance @ powers)
+
+    def coherent_power(self, powers: Array) -> Array:
+        heard = self.copilot_ues[np.nonzero(self.serves)[1]]
+        return self._by_ap((abs(self.mean) ** 2 * powers[heard]).sum(axis=1))
+
+
 class CentralMoments(NamedTuple):
     """Of ``v_k' h_q`` summed over the APs, for a beam that spans them and has a mean squared norm of one."""
 
@@ -118,7 +162,8 @@ class CentralMoments(NamedTuple):
     norm_error: Array | None = None  # [k]: the norm's relative standard error, if it was sampled
 
 
-LocalMoments = ListenerMoments | LinkMoments
+BeamMoments = LinkMoments | ServedMoments  # those that differ from beam to beam
+LocalMoments = ListenerMoments | BeamMoments
 Moments = LocalMoments | CentralMoments
 
 

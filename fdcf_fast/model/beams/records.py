@@ -10,7 +10,7 @@ from ...support.errors import InputError
 from ..channels.direction import Direction
 from .from_sums import Structure
 from .given import GivenBeams
-from .moments import CentralMoments, LinkMoments
+from .moments import CentralMoments, ServedMoments
 from .sums import GroupedSpread, Sums
 
 
@@ -18,10 +18,9 @@ def as_record(given: GivenBeams, direction: Direction) -> dict[str, Any]:
     """Local moments are kept for the served links alone."""
     moments = given.moments
     arrays: dict[str, Any] = moments._asdict()
-    if isinstance(moments, LinkMoments):
-        serves = direction.serves
-        arrays = {name: arrays[name][serves] for name in ("norm", "norm_error", "variance")}
-        arrays |= {"mean": moments.mean[serves].real, "mean_imag": moments.mean[serves].imag}
+    if isinstance(moments, ServedMoments):
+        arrays = {name: arrays[name][direction.serves] for name in ("norm", "norm_error")}
+        arrays |= {"variance": moments.variance, "mean": moments.mean.real, "mean_imag": moments.mean.imag}
         arrays["mean_ues"] = moments.copilot_ues
     record = {name: array.ravel() for name, array in arrays.items()}
     record |= {"draws": given.draws, "keeps_theorem": given.keeps_theorem}
@@ -52,21 +51,20 @@ class _Reader:
             raise InputError(f"{key} has {values.size} entries, which do not fit this network") from None
 
 
-def _read_local(read: _Reader, serves: np.ndarray) -> LinkMoments:
+def _read_local(read: _Reader, serves: np.ndarray) -> ServedMoments:
     n_ues, n_links = serves.shape[1], int(serves.sum())
     ues = read.array("mean_ues", (n_ues, -1), signed=True)
     if (ues[:, 0] != np.arange(n_ues)).any() or not np.isin(ues, np.arange(-1, n_ues)).all():
         raise InputError(f"{read.prefix}mean_ues must list each UE, then other UEs, and then -1")
 
-    def on_links(name: str, *shape: int, signed: bool = False) -> np.ndarray:
-        values = np.zeros((*serves.shape, *shape))
-        values[serves] = read.array(name, (n_links, *shape), signed)
-        return values
-
-    mean, imaginary = on_links("mean", ues.shape[1], signed=True), on_links("mean_imag", ues.shape[1], signed=True)
+    mean = read.array("mean", (n_links, ues.shape[1]), signed=True)
+    imaginary = read.array("mean_imag", mean.shape, signed=True)
     if imaginary.any():
         mean = mean + 1j * imaginary
-    return LinkMoments(on_links("norm"), mean, on_links("variance", n_ues), ues.astype(int), on_links("norm_error"))
+    norm, norm_error = np.zeros((2, *serves.shape))
+    norm[serves] = read.array("norm", (n_links,))
+    norm_error[serves] = read.array("norm_error", (n_links,))
+    return ServedMoments(norm, mean, read.array("variance", (n_links, n_ues)), ues.astype(int), norm_error, serves)
 
 
 def _read_central(read: _Reader, n_aps: int, n_ues: int) -> CentralMoments:

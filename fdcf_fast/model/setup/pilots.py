@@ -12,7 +12,7 @@ LEAST_PILOT_SNR = 1e-60
 
 def sum_by_pilot(values: Array, pilot_of: np.ndarray, n_pilots: int) -> Array:
     """From AP by UE to AP by pilot."""
-    sums = np.zeros((len(values), n_pilots))
+    sums = np.zeros((len(values), n_pilots), values.dtype)
     if len(pilot_of):
         order = np.argsort(pilot_of, kind="stable")
         used, starts = np.unique(pilot_of[order], return_index=True)

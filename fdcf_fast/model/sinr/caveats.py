@@ -10,7 +10,7 @@ import numpy as np
 from ...support.checks import Array, reciprocal
 from ...support.errors import ModelWarning
 from ...support.notices import warn
-from ..beams.moments import CentralMoments, LinkMoments, Moments
+from ..beams.moments import BeamMoments, CentralMoments, Moments
 from ..setup.radio import Radio
 from .terms import LinkTerms, StreamTerms
 from .tiles import LinkForm, StreamForm
@@ -58,10 +58,10 @@ class SamplingNoise(NamedTuple):
             if isinstance(moments, CentralMoments) and moments.norm_error is not None:
                 np.maximum(errors, moments.norm_error, out=errors)
         if isinstance(terms, LinkTerms) and isinstance(packed, LinkForm):
-            if isinstance(self.dl, LinkMoments) and self.dl.norm_error is not None:
+            if isinstance(self.dl, BeamMoments) and self.dl.norm_error is not None:
                 amplitudes = terms.downlink.signal * np.sqrt(outcome.eta * terms.load_per_eta)
                 np.maximum(dl, _pooled_error(amplitudes, self.dl.norm_error), out=dl)
-            if isinstance(self.ul, LinkMoments) and self.ul.norm_error is not None:
+            if isinstance(self.ul, BeamMoments) and self.ul.norm_error is not None:
                 amplitudes = abs(packed.weights_for(terms.ap_loads(outcome.eta), outcome.theta)) * self.ul.own_mean
                 np.maximum(ul, _pooled_error(amplitudes, self.ul.norm_error), out=ul)
         return np.concatenate([dl, ul])

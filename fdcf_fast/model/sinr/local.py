@@ -19,16 +19,16 @@ import functools
 import numpy as np
 
 from ...support.checks import Array
-from ..beams.moments import LinkMoments, LocalMoments
+from ..beams.moments import BeamMoments, LocalMoments
 from ..channels.direction import Direction
 from ..setup.pilots import pilot_numbers
 from ..setup.radio import Radio
-from .terms import DownlinkTerms, LinkTerms, SquaredSums
+from .terms import DownlinkTerms, LinkSums, LinkTerms, SquaredSums
 from .uplink import UplinkReceiver
 
 
 def _by_slot(array: np.ndarray) -> np.ndarray:
-    """From [stream, co-pilot UE, real or imaginary part, factor] to [stream, slot].
+    """From [row, co-pilot UE, real or imaginary part, factor] to [row, slot].
 
     At a stream's own UE the mean is real, and the first factor gives the signal, so those are left out.
     """
@@ -37,25 +37,29 @@ def _by_slot(array: np.ndarray) -> np.ndarray:
     return np.hstack([at_own_ue, at_others.reshape(len(array), np.prod(at_others.shape[1:]))])
 
 
-def _squared_sums(moments: LocalMoments, factors: Array) -> SquaredSums:
+def _squared_sums(moments: LocalMoments, serves: np.ndarray, factors: Array) -> SquaredSums | LinkSums:
     """The sums over APs of ``factors[m, f] mu x``. The first factor is the signal's, and the others are the errors'."""
-    columns, column_of = moments.mean_table()
-    table = (factors[:, :, None] * columns[:, None]).reshape(len(factors), -1)  # [AP, factor and column]
-    rows = column_of[..., None] + columns.shape[1] * np.arange(factors.shape[1])
-    listeners = np.broadcast_to(moments.copilot_ues[:, :, None, None], rows.shape)
-    return SquaredSums(_by_slot(listeners), _by_slot(rows), table)
+    ues = moments.copilot_ues[:, :, None, None]
+    n_parts = 2 if np.iscomplexobj(moments.mean) else 1
+    listeners = _by_slot(np.broadcast_to(ues, (*ues.shape[:2], n_parts, factors.shape[1])))
+    if isinstance(moments, BeamMoments):
+        aps, streams = np.nonzero(serves)
+        parts = moments.means_at(aps, streams).view(float).reshape(len(aps), ues.shape[1], n_parts, 1)
+        return LinkSums(listeners, _by_slot(parts * factors[aps, None, None]), serves)
+    table = (factors[:, :, None] * moments.mean[:, None]).reshape(len(factors), -1)  # [AP, factor and listener]
+    return SquaredSums(listeners, _by_slot(ues + len(ues) * np.arange(factors.shape[1])), table)
 
 
 def _downlink_terms(radio: Radio, moments: LocalMoments, serves: np.ndarray) -> DownlinkTerms:
     amplitude = np.sqrt(radio.rho_dl / radio.b)[:, None]
     reach = amplitude * radio.a[:, None] * moments.own_mean
     signal = reach * serves
-    couples_links = isinstance(moments, LinkMoments)
+    couples_links = isinstance(moments, BeamMoments)
     from_aps = np.zeros_like(signal) if couples_links else radio.rho_dl[:, None] * moments.variance
     own_distortion, pilot_of = False, None
     if couples_links or radio.shared_widths is not None:  # the link coupling or the sums hold the distortion
         errors = radio.shared_errors(signal.any(axis=1))
-        sums = _squared_sums(moments, amplitude * np.column_stack([radio.a, errors]))
+        sums = _squared_sums(moments, serves, amplitude * np.column_stack([radio.a, errors]))
     else:
         others = moments.copilot_ues[:, 1:]
         sums = SquaredSums(listener=others, row=others, table=reach)
@@ -66,13 +70,13 @@ def _downlink_terms(radio: Radio, moments: LocalMoments, serves: np.ndarray) -> 
 
 
 def _heard_of_links(
-    radio: Radio, moments: LinkMoments, is_sampled: bool, aps: np.ndarray, streams: np.ndarray
+    radio: Radio, moments: BeamMoments, is_sampled: bool, aps: np.ndarray, streams: np.ndarray
 ) -> Array:
     """``[link, k]``: the variance and the independent distortion that UE ``k`` hears of each link's ``x^2``.
 
     Sampled moments have far fewer digits than single precision, so that is what they are given in.
     """
-    heard = moments.variance[aps, streams]
+    heard = moments.variances_at(aps, streams)
     if radio.quantizes and radio.shared_widths is None:
         listeners = moments.copilot_ues[streams]
         counts = listeners >= 0
@@ -90,7 +94,7 @@ def local_terms(
     # The paper's budget. Every precoder is scaled to the mean squared norm of maximum ratio, or of zero forcing.
     load_per_eta = (radio.b * dl.spare_antennas)[:, None] * dl.gamma * dl.serves
     link_coupling, root_load_per_signal = None, None
-    if isinstance(moments_dl, LinkMoments):
+    if isinstance(moments_dl, BeamMoments):
         load_per_eta *= moments_dl.norm > 0  # a user's beam may be zero
         link_coupling = functools.partial(_heard_of_links, radio, moments_dl, is_sampled)
     else:

@@ -10,7 +10,7 @@ from ...kernels.form.renewal import LEAST_SINGLE
 from ...kernels.support.aligned import aligned_copy, aligned_empty
 from ...kernels.support.batches import BATCH
 from ...support.checks import Array, reciprocal
-from ..beams.moments import LinkMoments
+from ..beams.moments import BeamMoments
 from ..setup.clusters import group_equal_rows
 from ..setup.pilots import pilot_numbers
 from .uplink import UplinkReceiver
@@ -35,7 +35,7 @@ def pack_combining(receiver: UplinkReceiver, into_antenna: Array) -> Combining:
     radio, moments = receiver.radio, receiver.moments
     aps_of_ue = (receiver.serves & (moments.own_mean > 0)).T
     n_ues = len(aps_of_ue)
-    differs_by_beam = isinstance(moments, LinkMoments)  # then no two UEs can share a system
+    differs_by_beam = isinstance(moments, BeamMoments)  # then no two UEs can share a system
     pilots = np.arange(n_ues) if differs_by_beam else pilot_numbers(moments.copilot_ues)
     first_ue, cluster_of_ue = group_equal_rows(np.column_stack([pilots, np.packbits(aps_of_ue, axis=1)]))
 
@@ -43,8 +43,8 @@ def pack_combining(receiver: UplinkReceiver, into_antenna: Array) -> Combining:
     copilot_ues = moments.copilot_ues[first_ue]  # [cluster, slot]
     means = moments.means_at(ap, first_ue[cluster])
     heard = (radio.a[ap, None] * means * np.sqrt(radio.rho_ul)[copilot_ues][cluster]).T  # [slot, link]
-    if differs_by_beam:
-        variance = (radio.b[ap, None] * moments.variance[ap, cluster] * radio.rho_ul).T  # [UE, link]
+    if isinstance(moments, BeamMoments):
+        variance = (radio.b[ap, None] * moments.variances_at(ap, cluster) * radio.rho_ul).T  # [UE, link]
     else:  # it is part of the power at an antenna
         variance = np.zeros((0, len(ap)))
     if np.iscomplexobj(heard):

@@ -26,7 +26,8 @@ class SharedPilots(NamedTuple):
 
 def find_shared_pilots(sums: SquaredSums, signal: Array, served: np.ndarray) -> SharedPilots | None:
     """If the sums are just those of maximum ratio or zero forcing with shared pilots, or there are none."""
-    listener, stream, row = sums.listed()
+    stream, slot = np.nonzero(sums.listener >= 0)
+    listener, row = sums.listener[stream, slot], sums.row[stream, slot]
     n_ues = signal.shape[1]
     share_a_pilot = np.eye(n_ues, dtype=int)
     np.add.at(share_a_pilot, (listener, stream), 1)

@@ -8,7 +8,7 @@ import numpy as np
 from ...support.checks import Array, counted, first_entry, real_array, real_view, require_known, require_memory
 from ...support.errors import InputError
 from .given_arrays import checked_tensor, one_each, require_stream_count
-from .terms import LinkTerms, StreamTerms
+from .terms import LinkTerms, StreamTerms, sums_by_stream
 
 
 class Coefficients(NamedTuple):
@@ -49,8 +49,9 @@ def coherent_terms_of(terms: LinkTerms | StreamTerms) -> CoherentTerms:
     if isinstance(terms, StreamTerms):
         return CoherentTerms(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros((0, 1)))
     sums = terms.downlink.sums
-    listener, stream, row = sums.listed()
-    return CoherentTerms(listener, stream, sums.coefficients(row) * np.sqrt(terms.load_per_eta).T[stream])
+    stream, slot = np.nonzero(sums.listener >= 0)
+    coefficients = sums_by_stream(sums, terms.load_per_eta > 0)[stream, slot]
+    return CoherentTerms(sums.listener[stream, slot], stream, coefficients * np.sqrt(terms.load_per_eta).T[stream])
 
 
 def _by_name(name: str, value: Any, fields: tuple[str, ...]) -> dict[str, Any]:

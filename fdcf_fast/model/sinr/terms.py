@@ -25,14 +25,29 @@ class SquaredSums(NamedTuple):
     row: np.ndarray  # [stream, slot]
     table: Array  # [AP, row]
 
-    def listed(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Each sum's listener, stream and row."""
-        stream, slot = np.nonzero(self.listener >= 0)
-        return self.listener[stream, slot], stream, self.row[stream, slot]
+    def at_links(self, aps: np.ndarray, streams: np.ndarray) -> Array:
+        """``[link, slot]``: the coefficients of these links."""
+        return self.table[aps[:, None], self.row[streams]] * (self.listener[streams] >= 0)
 
-    def coefficients(self, rows: np.ndarray) -> Array:
-        """``[sum, AP]``, for these rows."""
-        return self.table.T[rows]
+
+class LinkSums(NamedTuple):
+    """``SquaredSums`` whose coefficients are each stream's own, and are kept for the served links alone."""
+
+    listener: np.ndarray  # [stream, slot]
+    coefficient: Array  # [link, slot], by AP and then by stream
+    serves: np.ndarray  # [AP, stream]
+
+    def at_links(self, aps: np.ndarray, streams: np.ndarray) -> Array:
+        link = self.serves.cumsum().reshape(self.serves.shape) - 1
+        return self.coefficient[link[aps, streams]] * self.serves[aps, streams, None]
+
+
+def sums_by_stream(sums: SquaredSums | LinkSums, served: np.ndarray) -> Array:
+    """``[stream, slot, AP]``: the coefficients, which are zero on links that are not served."""
+    aps, streams = np.nonzero(served)
+    coefficients = np.zeros((*sums.listener.shape, len(served)))
+    coefficients[streams, :, aps] = sums.at_links(aps, streams)
+    return coefficients
 
 
 class DownlinkTerms(NamedTuple):
@@ -47,7 +62,7 @@ class DownlinkTerms(NamedTuple):
     signal: Array  # [AP, UE]
     from_aps: Array  # [AP, UE]
     from_ues: Array  # [downlink UE, uplink UE]
-    sums: SquaredSums
+    sums: SquaredSums | LinkSums
     distortion: Array  # [AP]
     reach: Array  # [AP, UE]: the signal's coefficient, served or not
     own_distortion: bool  # for q = k

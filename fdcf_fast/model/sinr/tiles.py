@@ -4,6 +4,8 @@ The kernels work on ``TILE`` transmitters at once. Each transmitter has one *lan
 """
 
 import functools
+import math
+from typing import Any
 
 import numpy as np
 
@@ -12,12 +14,13 @@ from ...kernels.form.metrics import Senders
 from ...kernels.form.passes import LISTENER, ROW, Form
 from ...kernels.support.aligned import aligned_copy, aligned_empty, aligned_zeros
 from ...kernels.support.simd import TILE
-from ...support.checks import Array
+from ...support.checks import Array, require_memory
 from ..beams.moments import ListenerMoments
 from .lsfd_packing import pack_combining, unpack_weights
-from .terms import LinkCoupling, LinkTerms, StreamTerms
+from .terms import LinkCoupling, LinkSums, LinkTerms, SquaredSums, StreamTerms
 
-_NO_SCALE = np.zeros((0, TILE))
+_NO_ROWS = np.zeros((0, TILE))
+_NO_STARTS = np.zeros((0, 0), np.int64)
 _TRACE_OF_A_SIGNAL = 1e-40
 
 
@@ -44,6 +47,36 @@ def _tiled(matrix: Array) -> Array:
     tiles = aligned_empty((_tiles_for(len(matrix)), matrix.shape[1], TILE))
     into_tiles(matrix, tiles)
     return tiles.reshape(-1, TILE)
+
+
+def _no_sums(n_dl: int) -> dict[str, Any]:
+    return {"slots": np.empty((n_dl, 0, 2), np.int64), "table": _NO_ROWS, "table_start": _NO_STARTS}
+
+
+def _pack_sums(sums: SquaredSums | LinkSums, aps: np.ndarray, load_per_eta: Array) -> dict[str, Any]:
+    """The fields of ``Form`` that hold the squared sums. ``aps`` are those that send."""
+    n_dl, n_slots = sums.listener.shape
+    if not n_slots:
+        return _no_sums(n_dl)
+    slots = np.empty((n_dl, n_slots, 2), np.int64)
+    slots[..., LISTENER] = sums.listener
+    n_tiles = _tiles_for(len(aps))
+    if isinstance(sums, SquaredSums):  # all streams read one table
+        slots[..., ROW] = sums.row
+        starts = np.repeat(sums.table.shape[1] * np.arange(n_tiles), n_dl).reshape(n_tiles, n_dl)
+        return {"slots": slots, "table": _tiled(sums.table[aps]), "table_start": starts}
+
+    # A stream has a block of rows in each tile that serves it. In the other tiles it reads block 0, which is zero.
+    slots[..., ROW] = np.arange(n_slots)
+    lane, stream = np.nonzero(load_per_eta[aps])
+    is_served = np.zeros((n_tiles, n_dl), bool)
+    is_served[lane // TILE, stream] = True
+    block = is_served.cumsum().reshape(is_served.shape) * is_served
+    shape = (int(is_served.sum()) + 1, n_slots, TILE)
+    require_memory("the beams' means on other UEs", 8 * math.prod(shape))
+    table = aligned_zeros(shape)
+    table[block[lane // TILE, stream], :, lane % TILE] = sums.at_links(aps[lane], stream)
+    return {"slots": slots, "table": table.reshape(-1, TILE), "table_start": block * n_slots}
 
 
 def _pack_link_coupling(coupling: LinkCoupling, aps: np.ndarray, served: np.ndarray) -> dict[str, np.ndarray]:
@@ -114,7 +147,7 @@ class LinkForm:
         distortion[: len(aps)] = down.distortion[rows]
         slope[: len(aps)] = terms.watts_dl[rows]
         slope[uplink_lanes] = terms.watts_ul
-        scale = _NO_SCALE
+        scale = _NO_ROWS
         if terms.root_load_per_signal is not None:
             root[: len(aps)] = terms.root_load_per_signal[rows]
         elif len(aps):
@@ -133,25 +166,21 @@ class LinkForm:
         into_tiles(up.from_aps[rows], coupling[:ap_tiles, n_dl:])
         into_tiles(up.from_ues + np.diag(up.own_distortion), coupling[ap_tiles:, n_dl:])
 
-        slots = np.empty((*down.sums.listener.shape, 2), np.int64)
-        slots[..., LISTENER] = down.sums.listener
-        slots[..., ROW] = down.sums.row
         link_coupling = {}
         if terms.link_coupling is not None and len(aps):
             link_coupling = _pack_link_coupling(terms.link_coupling, aps, terms.load_per_eta[rows] > 0)
         self.form = Form(
             signal=signal,
-            table=_tiled(down.sums.table[rows]) if slots.size else signal[:0],
             coupling=coupling,
             distortion=distortion.reshape(-1, TILE),
             slope=slope.reshape(-1, TILE),
             pilot=np.arange(n_dl) if down.pilot_of is None else down.pilot_of,
-            slots=slots,
             ap_tiles=ap_tiles,
             own_distortion=down.own_distortion,
             pilot_distortion=down.pilot_of is not None,
             n_streams=n_dl + n_ul,
             first_uplink=n_dl,
+            **_pack_sums(down.sums, aps, terms.load_per_eta),
             **link_coupling,
         )
 
@@ -222,21 +251,20 @@ class StreamForm:
         slope.put(self.lanes, terms.watts)
         signal = self.join(terms.signal[: self._n_dl], terms.signal[self._n_dl :])
         no_aps = np.zeros(0, np.int64)
-        self.senders = Senders(no_aps, no_aps.reshape(0, TILE), root, _NO_SCALE)
+        self.senders = Senders(no_aps, no_aps.reshape(0, TILE), root, _NO_ROWS)
         self.form = Form(
             signal=signal,
-            table=signal[:0],
             coupling=coupling,
             distortion=distortion,
             slope=slope,
             pilot=no_aps,
-            slots=no_aps.reshape(0, 0, 2),
             ap_tiles=0,
             own_distortion=False,
             pilot_distortion=False,
             n_streams=n_streams,
             # The start turns the "downlink" down until the limits hold, so it must have all streams that are in any.
             first_uplink=n_streams if limits[:, self._n_dl :].any() else self._n_dl,
+            **_no_sums(0),
         )
 
     def split(self, links: Array) -> tuple[Array, Array]:

@@ -44,8 +44,8 @@ def _in_sums(problem: Problem, listening: np.ndarray, downlink: np.ndarray) -> t
     place, slot = np.nonzero((slots[..., LISTENER] >= 0) & listening[slots[..., LISTENER]])
     link = downlink[place]
     tile, lane = np.divmod(links.transmitter[link], TILE)
-    rows_per_tile = len(form.table) // max(form.ap_tiles, 1)
-    coefficient = form.table[tile * rows_per_tile + slots[place, slot, ROW], lane]
+    rows = form.table_start[tile, links.stream[link]] + slots[place, slot, ROW]
+    coefficient = form.table[rows, lane]
     return _Entries(slots[place, slot, LISTENER], link, coefficient), slot
 
 

@@ -15,7 +15,8 @@ from ..kernels.form.objectives import OBJECTIVES
 from ..model.network import MODES, Network
 from ..optimize.design.search import Design
 from ..optimize.solution import Solution
-from ..studies.summary import summarize, swept_columns
+from ..studies.columns import sweep_rows
+from ..studies.summary import summarize
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -139,7 +140,7 @@ def describe_design(design: Design) -> str:
 
 def describe_sweep(table: "DataFrame") -> str:
     summary = summarize(table)
-    shown = summary[[*swept_columns(table), "scheme", "drops"]].assign(
+    shown = summary[[*sweep_rows(table).settings, "scheme", "drops"]].assign(
         infeasible=summary["infeasible_share"].map("{:.1%}".format),
         failed=summary["failed_share"].map("{:.1%}".format),
         **{"WSEE (Mbit/J)": summary["wsee"] / 1e6, "sum SE": summary["sum_se"]},

@@ -1,48 +1,12 @@
-"""Users' own schemes and gain generators: what they take, and how to tell one from another."""
+"""Users' own schemes and gain generators: what they take."""
 
-import contextlib
 import functools
-import hashlib
 import inspect
-import marshal
 from collections.abc import Callable, Mapping
 from typing import Any
 
-import numpy as np
-
 from ..support.errors import InputError
-
-
-def plain(value: Any) -> Any:
-    """A setting as JSON would hold it. Raises ``TypeError`` for anything but numbers, text and lists of them."""
-    if isinstance(value, np.ndarray | np.generic):
-        return plain(value.tolist())
-    if isinstance(value, list | tuple | range):
-        return [plain(item) for item in value]
-    if value is None or isinstance(value, str | int | float):
-        return value
-    raise TypeError(f"a {type(value).__name__} is not a number, text or a list of them")
-
-
-def _fingerprint(function: Any) -> str:
-    """A digest of the code and of the plain values bound to it, so that an edit makes a different study."""
-    if isinstance(function, functools.partial):
-        code, bound = _fingerprint(function.func), [*function.args, *sorted(function.keywords.items())]
-    else:
-        body = function if inspect.isroutine(function) else type(function).__call__
-        try:
-            code = inspect.getsource(body)
-        except (OSError, TypeError):  # typed at a prompt, or compiled
-            compiled = getattr(body, "__code__", None)
-            code = marshal.dumps((compiled.co_code, compiled.co_names)).hex() if compiled else ""
-            code += repr([item for item in getattr(compiled, "co_consts", ()) if isinstance(item, str | int | float)])
-        bound = [cell.cell_contents for cell in getattr(body, "__closure__", None) or ()]
-        bound += getattr(body, "__defaults__", None) or ()
-    for value in bound:
-        if not isinstance(value, list):  # a list is usually a log that the function fills
-            with contextlib.suppress(TypeError):
-                code += repr(plain(value))
-    return hashlib.sha256(code.encode()).hexdigest()[:16]
+from .fingerprints import code_digest
 
 
 class UserFunction:
@@ -66,4 +30,4 @@ class UserFunction:
         return self.function(*arguments, **{name: settings[name] for name in self.takes if name in settings})
 
     def describe(self) -> dict[str, str]:
-        return {"function": self.name, "digest": _fingerprint(self.function)}
+        return {"function": self.name, "digest": code_digest(self.function)}

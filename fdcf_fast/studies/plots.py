@@ -11,8 +11,9 @@ from ..optimize.design.search import Design
 from ..optimize.solution import Solution
 from ..support.checks import require_known, require_type, whole_number
 from ..support.errors import InputError, import_for_studies
+from .columns import sweep_rows
 from .labels import LABELS, SCHEME_NAMES, label_of, setting_text, shown_setting
-from .summary import VALUES, distinct_rows, summarize, swept_columns, ue_rows
+from .summary import summary_of, ue_rows
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -171,13 +172,14 @@ def plot_sweep(
     -------
     Axes
     """
-    swept = swept_columns(table)
+    rows = sweep_rows(table)
+    swept = rows.settings
     if not swept:
         raise InputError("nothing was swept, so there is no x axis")
     x = swept[0] if x is None else x
     require_known("swept name", x, swept)
-    require_known("value", y, [name for name in VALUES if name in table])
-    summary, ax = summarize(table, paired=paired), _axes(ax)
+    require_known("value", y, [name for name in table.select_dtypes(["number", "bool"]) if name not in swept])
+    summary, ax = summary_of(rows._replace(results=[y]), paired), _axes(ax)
     if summary[x].isna().all():
         raise InputError(f"no scheme in the table uses {x}")
     companions = [name for name in swept if name != x and _moves_with(summary, name, x)]
@@ -196,7 +198,7 @@ def plot_sweep(
             draw_band(ax, np.sort(at), curve.iloc[np.argsort(at)], y, label, style(index) | joined)
     _mention_undrawn(ax, undrawn)
     ax.margins(y=0.1)
-    dress(ax, _literal(" / ".join(map(label_of, [x, *companions]))), LABELS[y])
+    dress(ax, _literal(" / ".join(map(label_of, [x, *companions]))), _literal(label_of(y)))
     if ax.get_legend():
         _clear_the_curves(ax)
         _separate_marks(ax)
@@ -225,10 +227,11 @@ def plot_se_cdf(table: "DataFrame", *, direction: str | None = None, ergodic: bo
     if direction is not None:
         require_known("direction", direction, list(rows["direction"].unique()))
         rows = rows[rows["direction"] == direction]
-    ax, swept = _axes(ax), swept_columns(table)
+    table, swept, _ = sweep_rows(table)
+    ax = _axes(ax)
     rates = dict(_curves(rows.merge(table[[*swept, "scheme"]].drop_duplicates(), how="right"), swept))
     undrawn = []
-    for index, (label, drops) in enumerate(_curves(distinct_rows(table), swept)):
+    for index, (label, drops) in enumerate(_curves(table, swept)):
         se, missing = np.sort(rates[label][column].dropna()), drops["wsee"].isna().mean()
         if not len(se):
             undrawn.append(label)

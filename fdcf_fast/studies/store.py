@@ -23,7 +23,7 @@ from .table import Layout, Table, Unit
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-FORMAT, FORMAT_VERSION = "fdcf-fast study", 3
+FORMAT, FORMAT_VERSION = "fdcf-fast study", 4
 MANIFEST, JOURNAL, RESULTS = "study.json", "journal.txt", "results.csv"
 _SECONDS_PER_SYNC = 2.0
 
@@ -117,6 +117,16 @@ def load_sweep(folder: PathLike) -> "DataFrame":
     return table.frame()
 
 
+def _differences(study: dict[str, Any], stored: dict[str, Any]) -> list[str]:
+    """A parameter that an earlier release lacked had its default there. What its functions read is not known."""
+    stored = stored | {"params": Params().as_dict() | stored.get("params", {})}
+    differing = [key for key in study if key != "inputs" and study[key] != stored.get(key)]
+    if differing or "inputs" not in stored:
+        return differing
+    now, before = study["inputs"], stored["inputs"]
+    return [name for name in now | before if now.get(name) != before.get(name)]
+
+
 class Store:
     """The only writer to a folder, for as long as it is open. ``table`` starts with what the folder holds."""
 
@@ -150,9 +160,7 @@ class Store:
         folder, description, versions = self.folder, study.describe(), [_versions()]
         if (folder / MANIFEST).exists():
             stored = _read_manifest(folder)
-            # A field that an earlier release lacked had its default there.
-            stored["study"]["params"] = Params().as_dict() | stored["study"].get("params", {})
-            if differing := [key for key in description if description[key] != stored["study"].get(key)]:
+            if differing := _differences(description, stored["study"]):
                 raise InputError(
                     f"{folder} holds a different study: they differ in {', '.join(differing)} (see its {MANIFEST}); "
                     "choose another folder"

@@ -23,7 +23,8 @@ from ..optimize.retune import NOTHING_TO_RETUNE, checked_rounds
 from ..support.checks import per_ue, require_known, require_type, truth_value, whole_number
 from ..support.errors import InputError, ModelWarning
 from ..support.notices import Notice, warn
-from .functions import UserFunction, plain
+from .fingerprints import input_digests, plain
+from .functions import UserFunction
 from .settings import COMMON_SETTINGS, OPTIMIZER_SETTINGS, SCHEMES, STUDY_SETTINGS, unused_at, unused_by
 from .table import Layout
 
@@ -182,6 +183,7 @@ class Study:
         self.ergodic_draws = whole_number("ergodic_draws", ergodic_draws, 2 if ergodic_draws else 0, 1e15)
         self._base = _base_params(params, gains)
         self._fixed = {name: _setting(name, value) for name, value in fixed.items()}
+        self._inputs = self._read_inputs()
         self._axes = [_axis(key, values) for key, values in grid.items()]
         self._check_names([*fixed, *(name for axis in self._axes for name in axis[0])])
         if math.prod(map(len, self._axes)) > _MOST_POINTS:
@@ -318,6 +320,16 @@ class Study:
         at = at if any(at) else []
         return Layout(self._swept, list(self.schemes), bool(self.ergodic_draws), n_dl, n_ul, unused, symbols, at)
 
+    def _read_inputs(self) -> dict[str, str]:
+        own: dict[str, Any] = {label: getattr(each, "function", None) for label, each in self.schemes.items()}
+        own |= {"gains": self.generator and self.generator.function, "path_loss": self._fixed.get("path_loss")}
+        return {
+            f"{name} (read by {role})": digest
+            for role, function in own.items()
+            if callable(function)
+            for name, digest in input_digests(function).items()
+        }
+
     def describe(self) -> dict[str, Any]:
         """The study as JSON. Two studies with the same description give the same rows."""
         fixed_params = {name: value for name, value in self._fixed.items() if name in SETTINGS}
@@ -336,4 +348,5 @@ class Study:
             else self.generator and self.generator.describe(),
             "ergodic_draws": self.ergodic_draws,
             "per_ue": self.per_ue,
+            "inputs": self._inputs,
         }

@@ -1,32 +1,14 @@
 """Summaries of a sweep's rows."""
 
-import re
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..support.errors import InputError, import_for_studies
-from .table import LATER_TOTALS
+from .columns import PER_UE_COLUMN, SweepRows, sweep_rows
 
 if TYPE_CHECKING:
     from pandas import DataFrame
-
-_SIMULATED = ("ergodic_sum_se", "ergodic_min_se", "symbol_sum_se", "symbol_min_se")
-VALUES = ("wsee", "sum_se", "min_se", "gee", *_SIMULATED, *LATER_TOTALS)
-
-
-def swept_columns(table: "DataFrame") -> list[str]:
-    columns = list(getattr(table, "columns", []))
-    if not {"drop", "scheme", "status", "wsee"} <= set(columns) or not len(table):
-        raise InputError("table must hold rows from sweep or load_sweep")
-    return columns[: columns.index("drop")]
-
-
-def distinct_rows(table: "DataFrame") -> "DataFrame":
-    """A scheme repeats its row along a setting that it does not use, and that row must count once."""
-    swept = swept_columns(table)
-    keys = [name for name in (*swept, "drop", "drop_seed", "scheme") if name in table]
-    return table[~(table[swept].isna().any(axis=1) & table.duplicated(keys))]
 
 
 def _all_have_results(table: "DataFrame", swept: list[str]) -> Any:
@@ -48,7 +30,8 @@ def summarize(table: "DataFrame", *, paired: bool = False) -> "DataFrame":
     Parameters
     ----------
     table : DataFrame
-        From ``sweep``.
+        From ``sweep``. A column that you added counts as a setting if it is named like one, or if it tells apart
+        tables that you joined. Other numeric ones are averaged.
     paired : bool
         Whether a drop counts only where every scheme has a result at that grid point.
 
@@ -58,17 +41,20 @@ def summarize(table: "DataFrame", *, paired: bool = False) -> "DataFrame":
         A row for each grid point and scheme. It has the shares of infeasible and failed drops, and means over the
         rest. ``averaged`` counts those, and ``NAME_ci95`` is the half-width of a mean's 95% interval.
     """
+    return summary_of(sweep_rows(table), paired)
+
+
+def summary_of(given: SweepRows, paired: bool) -> "DataFrame":
     from scipy.special import stdtrit
 
-    swept, table = swept_columns(table), distinct_rows(table)
+    table, swept, values = given
     counted = _all_have_results(table, swept) if paired else table["wsee"].notna()
-    values = [name for name in VALUES if name in table]
     rows = table[[*swept, "scheme"]].assign(
         counted=counted,
         infeasible=table["status"] == "infeasible",
         failed=table["status"] == "failed",
         meets_floors=table["meets_floors"],
-        **{name: table[name].where(counted) for name in values},
+        **{name: table[name].astype(float).where(counted) for name in values},
     )
     groups = rows.groupby([*swept, "scheme"], sort=False, dropna=False)
     summary = groups.agg(
@@ -97,13 +83,16 @@ def ue_rows(table: "DataFrame") -> "DataFrame":
     DataFrame
         With ``direction``, ``ue``, ``se``, and any ``ergodic_se`` or ``symbol_se``.
     """
-    pandas, keys = import_for_studies("pandas"), [*swept_columns(table), "drop", "scheme"]
-    table, parts = distinct_rows(table), []
-    for match in filter(None, (re.fullmatch(r"se_(dl|ul)_(\d+)", str(name)) for name in table.columns)):
+    pandas = import_for_studies("pandas")
+    table, settings, _ = sweep_rows(table)
+    keys, parts = [*settings, "drop", "scheme"], []
+    for match in filter(None, (PER_UE_COLUMN.fullmatch(str(name)) for name in table.columns)):
+        if match[1]:  # a simulated SE goes with its closed form
+            continue
         rates = {
             f"{kind}se": table[kind + match[0]] for kind in ("", "ergodic_", "symbol_") if kind + match[0] in table
         }
-        parts.append(table[keys].assign(direction=match[1], ue=int(match[2]), **rates))
+        parts.append(table[keys].assign(direction=match[2], ue=int(match[3]), **rates))
     if not parts:
         raise InputError("the table has no per-UE results; run sweep with per_ue=True")
     return pandas.concat(parts).dropna(subset="se").sort_index(kind="stable").reset_index(drop=True)

@@ -154,7 +154,11 @@ def ergodic_rates(
     require_known("knows", knows, KNOWS)
     if knows == "estimates" and not can_know_estimates(net):
         raise InputError(NO_CENTRAL_UPLINK)
-    runs = [_knowing_channels] * (knows == "channel" or net.n_dl > 0) + [_knowing_estimates] * (knows == "estimates")
+    runs = []
+    if knows == "channel" or net.n_dl:
+        runs.append(_knowing_channels)
+    if knows == "estimates":  # it replaces the uplink's rates
+        runs.append(_knowing_estimates)
     nats = np.empty((2, net.n_ues))
     with progress_bar(progress, draws * len(runs), "draws") as advance:
         for run in runs:

@@ -1,17 +1,53 @@
 """The simulations' draws where the beams are a user's function."""
 
+import dataclasses
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from ..kernels.support.batches import BATCH
+from ..model.beams.given import GivenBeams, take_beams
+from ..model.beams.moments import CentralMoments
 from ..model.beams.samples import BeamFunction, beams_of, require_finite
 from ..model.channels.direction import Direction
-from ..model.channels.draws import ChannelDraws, ChannelSampler, link_shape
+from ..model.channels.draws import ChannelDraws, ChannelSampler, link_shape, seeded_sampler
 from ..model.network import Network
 from ..support.checks import Array, reciprocal
-from ..support.errors import InputError
+from ..support.errors import InputError, ModelWarning, UnitsWarning
+from ..support.notices import each_once
 from .draws import padded
+
+_ROUNDING = 1e-4
+
+
+def _own_gains(given: GivenBeams) -> Array:
+    """``[UE]``: what a beam of norm one gains on its own UE, on average."""
+    moments = given.moments
+    return moments.mean if isinstance(moments, CentralMoments) else moments.own_mean.sum(axis=0)
+
+
+def _has_changed(given: GivenBeams, net: Network, direction: Direction) -> bool:
+    """Call the function on its first draws again. One with random numbers of its own is judged by its moments."""
+    function, before = given.function, given.first_beams
+    assert function is not None and before is not None
+
+    def first_beams() -> np.ndarray:
+        draws = next(seeded_sampler(direction, net.seed).batches(net.params.moment_draws))
+        return _beams(function, draws, direction)[: len(before)]
+
+    def agree(one: np.ndarray, other: np.ndarray) -> bool:
+        return bool((abs(one - other) <= _ROUNDING * abs(other).max(axis=(0, 1, 3), keepdims=True)).all())
+
+    now = first_beams()
+    if agree(now, before):
+        return False
+    if agree(now, first_beams()):
+        return True
+    with each_once(ModelWarning, UnitsWarning):  # said by with_beams
+        again = take_beams(function, direction, net.params, net.stages.radio_for_built_in_beams(), net.seed, False)
+    change = np.median(abs(_own_gains(again) - _own_gains(given)) * reciprocal(_own_gains(given)))
+    return bool(change > 0.02 + 3 / np.sqrt(given.draws))
 
 
 def function_of(net: Network, direction: Direction) -> BeamFunction:
@@ -21,6 +57,11 @@ def function_of(net: Network, direction: Direction) -> BeamFunction:
             f"a simulation needs fresh draws of the {direction.name} beams, but the network has only their moments: "
             "they came from samples, a file or a pickle. Give with_beams a function of the draws"
         )
+    if _has_changed(given, net, direction):
+        raise InputError(
+            f"the function for {direction.name} no longer gives the beams that it gave with_beams. Does it read a "
+            "variable that has changed since, as a lambda made in a loop does? Bind the value with functools.partial"
+        )
     return given.function
 
 
@@ -28,6 +69,19 @@ def _beams(function: BeamFunction, draws: ChannelDraws, direction: Direction) ->
     _, beams = beams_of(function, draws, direction)
     require_finite(f"the {direction.name} beams", beams)
     return beams
+
+
+def _require_only_estimates(function: BeamFunction, sampler: ChannelSampler, direction: Direction) -> None:
+    """The errors count as noise only for beams that do not know them. So try the function without the channels."""
+    draws = sampler.take(0, BATCH)
+    try:
+        with np.errstate(all="ignore"):
+            _beams(function, dataclasses.replace(draws, channels=np.full_like(draws.channels, np.nan)), direction)
+    except (ValueError, np.linalg.LinAlgError):
+        raise InputError(
+            'knows="estimates" holds for beams that are made from the estimates, but the function for ul reads the '
+            'true channels; knows="channel" would do'
+        ) from None
 
 
 class GivenDraws:
@@ -60,7 +114,9 @@ class GivenDraws:
 def sinrs_knowing_estimates(net: Network, key: Any, powers: Array, noise: Array, draws: int) -> Iterator[Array]:
     """``[draw, UE]`` for a central uplink, some at a time. It holds for any combiner that uses only the estimates."""
     function, serves = function_of(net, net.uplink), net.serves_ul[..., None]
-    for batch in ChannelSampler(net.uplink, key).batches(draws):
+    sampler = ChannelSampler(net.uplink, key)
+    _require_only_estimates(function, sampler, net.uplink)
+    for batch in sampler.batches(draws):
         estimates = batch.estimates.astype(complex)  # a copy, which the function cannot change
         beams = (_beams(function, batch, net.uplink) * serves).astype(complex)
         errors = np.einsum("q,mqij->mij", powers, batch.error_covariance)

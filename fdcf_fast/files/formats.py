@@ -16,7 +16,7 @@ from .octave_text import NAME_LINE, list_octave_text
 from .source import Variables, decode, read_text, require_bytes, require_entries
 from .tables import TABLE_SUFFIXES, read_table
 
-FORMAT_VERSIONS = {"result": 4, "gains": 2}
+FORMAT_VERSIONS = {"result": 5, "gains": 2}
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _PICKLED = "this is a PyTorch file or a pickle, and pickles are never opened; save the arrays with numpy.savez"
 

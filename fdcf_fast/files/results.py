@@ -66,7 +66,13 @@ def result_record(net: NetworkLike, result: Any, weights: ArrayLike | None = Non
         **{f"params.{name}": value for name, value in net.params.as_dict().items()},
         **found_by,
         **beams_record(net),
+        **summed_gains(net.gains),
     }
+
+
+def summed_gains(gains: Gains) -> Record:
+    """Each UE's gain to all APs. It tells a result's gains from others even where its SINRs rest on saved moments."""
+    return {"summed_gain_dl": gains.beta_dl.sum(axis=0), "summed_gain_ul": gains.beta_ul.sum(axis=0)}
 
 
 def simulated_record(kind: str, rates: ErgodicRates | SamplingError | SymbolRates) -> Record:

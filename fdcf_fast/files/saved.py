@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..analysis.metrics import evaluate
+from ..model.beams.moments import CentralMoments
 from ..model.network import Network, restored_network
 from ..model.setup.choices import KEPT
 from ..model.setup.params import Params
@@ -16,7 +17,7 @@ from ..support.checks import Array, real_array, require_type, truth_value, whole
 from ..support.errors import BudgetWarning, InputError, UnitsWarning
 from ..support.notices import each_once, warn
 from .formats import FORMAT_VERSIONS, list_variables, require_version
-from .results import CSV_HEADER, PILOT_FIELDS, Record
+from .results import CSV_HEADER, PILOT_FIELDS, Record, summed_gains
 from .source import MAX_BYTES, PathLike, as_path, read_text, reading
 from .tables import split_rows
 
@@ -55,8 +56,31 @@ class SavedResult(NamedTuple):
         choices = {name: self.fields[name] for name in KEPT if name in self.fields}
         seed = int(seed, 0) if isinstance(seed, str) else int(seed)
         net = restored_network(gains, self.params, choices, seed, self.fields)
-        check_belongs(net, self.allocation, np.append(self.fields["sinr_dl"], self.fields["sinr_ul"]))
+        with each_once():
+            check_belongs(net, self.allocation, np.append(self.fields["sinr_dl"], self.fields["sinr_ul"]))
+            if net.stages.has_given_beams and not _were_sampled_on(net, self.fields):
+                warn(
+                    "the saved result was made for other gains, and its own beams' moments still describe those. Give "
+                    "the file, or the seed and geometry, that it was made with",
+                    UnitsWarning,
+                    "other gains",
+                )
         return net
+
+
+def _were_sampled_on(net: Network, fields: Record) -> bool:
+    """Files before version 5 do not say. There, no beam can hear much more of a UE than its gains allow."""
+    if "summed_gain_ul" in fields:
+        return all(np.allclose(fields[name], sums, rtol=1e-2, atol=0) for name, sums in summed_gains(net.gains).items())
+    for direction in (net.downlink, net.uplink):
+        moments, most = net.stages.moments_of(direction), 10 * direction.antennas[:, None] * direction.beta
+        if isinstance(moments, CentralMoments):
+            fits = moments.mean**2 <= most.sum(axis=0)
+        else:
+            fits = moments.own_mean**2 <= most
+        if not fits.all():
+            return False
+    return True
 
 
 def check_belongs(net: Network, allocation: Allocation, saved_sinr: Array) -> None:

@@ -12,6 +12,7 @@ from .samples import Pair
 from .sums import Spread, Sums
 
 LEAST_ACCURATE_DRAWS = 200
+_LINKS_COMPARED = 200
 _TOLERATED_DEPENDENCE = 0.03  # in an SE; sampling alone moves one by up to 2% at 1,000 draws
 
 
@@ -66,17 +67,31 @@ def doubt_links(sums: Sums, direction: Direction) -> None:
         warn(f"{problem}, so its SE is zero", ModelWarning, "zero beams")
 
 
-def _look_conjugated(channels: np.ndarray, beams: np.ndarray) -> bool:
-    """Whether the beams would match their channels clearly better if they were conjugated."""
+def _own_share(products: np.ndarray, own_ue: np.ndarray) -> float:
+    """The mean over beams of ``SIR / (1 + SIR)``, from ``v' h`` as [draw, beam, UE]. Each draw counts alike."""
+    products = products * reciprocal(np.linalg.norm(products, axis=2, keepdims=True))
+    return float(np.mean(abs(products[:, np.arange(len(own_ue)), own_ue].mean(axis=0)) ** 2))
 
-    def summed(left: np.ndarray, right: np.ndarray) -> Array:
-        return abs(np.einsum("dmkn,dmkn->mk", left, right))
 
-    conjugates = beams.conj()
-    per_size = reciprocal(summed(conjugates, beams) * summed(channels.conj(), channels))
-    as_given = (summed(conjugates, channels) ** 2 * per_size).sum()
-    conjugated = (summed(beams, channels) ** 2 * per_size).sum()
-    return bool(conjugated > 1.3 * as_given + 0.5)
+def _shares_of_signal(channels: np.ndarray, beams: np.ndarray, direction: Direction) -> Array:
+    """``_own_share`` at single APs, and for the sums over APs. Every UE's channels are scaled to one size."""
+    beta, serves = direction.beta, direction.serves
+    strongest = np.argsort(-(beta * serves), axis=None)[: min(_LINKS_COMPARED, serves.sum())]
+    ap, ue = np.unravel_index(strongest, beta.shape)
+    local = np.einsum("dln,dlqn->dlq", beams[:, ap, ue].conj(), channels[:, ap]) * reciprocal(np.sqrt(beta[ap]))
+    beams = beams * serves[..., None]
+    size = np.einsum("mk,mq->kq", (abs(beams) ** 2).sum(axis=(0, 3)), beta)
+    summed = np.einsum("dmkn,dmqn->dkq", beams.conj(), channels, optimize=True) * reciprocal(np.sqrt(size))
+    return np.array([_own_share(local, ue), _own_share(summed, np.arange(direction.n_ues))])
+
+
+def _look_conjugated(channels: np.ndarray, beams: np.ndarray, direction: Direction) -> bool:
+    """Whether the conjugated beams would have clearly better SIRs, by more than unrelated beams could by chance."""
+    as_given = _shares_of_signal(channels, beams, direction)
+    conjugated = _shares_of_signal(channels, beams.conj(), direction)
+    n_beams = np.array([min(_LINKS_COMPARED, direction.serves.sum()), direction.n_ues])
+    by_chance = 4 / (len(beams) * direction.n_ues * np.sqrt(n_beams))
+    return bool((conjugated > 1.3 * as_given + by_chance).any() and (conjugated > 0.9 * as_given).all())
 
 
 def doubt_own_means(sums: Sums, local: Spread | None, direction: Direction, first_draws: Pair) -> None:
@@ -87,7 +102,7 @@ def doubt_own_means(sums: Sums, local: Spread | None, direction: Direction, firs
     else:
         own_mean, own_variance = (own_column(part, serves) for part in local)
     scores = mean_scores(abs(own_mean[:, None]) ** 2, own_variance[:, None], sums.draws, serves)
-    if _look_conjugated(*first_draws):
+    if _look_conjugated(*first_draws, direction):
         problem = "look conjugated. A beam v hears v^H h, so maximum ratio is the estimate itself"
     elif sums.draws >= LEAST_DRAWS_TO_TEST and np.median(scores) < 4:
         problem = "have almost no mean on their own UEs. Are they conjugated, or for other UEs or other draws?"
@@ -101,7 +116,8 @@ def mention_turns(structure: Structure) -> None:
     if turned:
         warn(
             f"on {turned} links, the dl beam's mean on its own UE is not real and positive. Those beams were turned "
-            "in phase so that it is, as coherent transmission would. To judge them as given, use central=True",
+            "in phase so that it is, as coherent transmission would. That spoils beams that were formed jointly, "
+            "as in central zero forcing; for those, build the network with Params(central=True)",
             ModelWarning,
             "turned beams",
         )

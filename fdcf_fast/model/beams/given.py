@@ -29,6 +29,7 @@ class GivenBeams:
     sums: Sums | None = None  # for the sampling error; a result file does not keep them
     structure: Structure | None = None  # of local moments, likewise
     function: BeamFunction | None = None  # for simulations; neither a file nor a pickle keeps it
+    first_beams: np.ndarray | None = None  # what the function made of the first draws, to tell if it has changed
 
     def with_a_group_left_out(self, direction: Direction) -> Iterator[tuple["GivenBeams", float]]:
         """Each comes with the factor that makes its squared distance from these moments a part of their variance."""
@@ -73,14 +74,16 @@ def take_beams(
     with progress_bar(progress, samples.draws, "draws") as advance:
         sums, first_draws = sum_samples(samples, direction, ap_gain, params.central, advance)
 
-    function = source if callable(source) else None
+    function, first_beams = (source, first_draws[1]) if callable(source) else (None, None)
     spread = None if params.central else sums.local.pooled(sums.counts)
     doubts.doubt_power(sums, direction, params.noise_power_w)
     doubts.doubt_own_means(sums, spread, direction, first_draws)
     doubts.doubt_links(sums, direction)
     doubts.doubt_draws(sums.draws, direction.name)
     if spread is None:
-        return GivenBeams(central_moments(sums, sums.counts, direction), sums.draws, False, sums, None, function)
+        return GivenBeams(
+            central_moments(sums, sums.counts, direction), sums.draws, False, sums, None, function, first_beams
+        )
 
     structure = find_structure(spread, sums.draws, direction)
     doubts.mention_turns(structure)
@@ -89,4 +92,4 @@ def take_beams(
     moments = local_moments(sums, sums.counts, spread, structure, direction)
     may_keep_theorem = radio.as_printed and not direction.is_uplink
     keeps_theorem = may_keep_theorem and _is_like_maximum_ratio(moments, direction, params, radio)
-    return GivenBeams(moments, sums.draws, keeps_theorem, sums, structure, function)
+    return GivenBeams(moments, sums.draws, keeps_theorem, sums, structure, function, first_beams)

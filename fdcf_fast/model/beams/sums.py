@@ -19,7 +19,7 @@ from .samples import Pair, Samples, require_finite
 
 GROUPS = 12
 _MOST_DRAWS_PER_CALL, _MOST_ENTRIES_PER_CALL = 42, 2_000_000
-_FIRST_DRAWS = 8
+_MOST_FIRST_DRAWS, _MOST_FIRST_ENTRIES = 16, 200_000
 
 
 class Spread(NamedTuple):
@@ -171,7 +171,8 @@ def sum_samples(
     for channels, beams in samples.pairs:
         if adder is None and len(channels):
             adder = _Adder(direction, ap_gain, central, channels.dtype)
-            first_draws = (channels[:_FIRST_DRAWS].astype(complex), beams[:_FIRST_DRAWS].astype(complex))
+            kept = int(np.clip(_MOST_FIRST_ENTRIES // channels[0].size, 2, _MOST_FIRST_DRAWS))
+            first_draws = (channels[:kept].astype(complex), beams[:kept].astype(complex))
         first = 0
         while adder is not None and first < len(channels):
             expected = samples.draws or max(GROUPS, 2 * int(adder.counts.sum()))  # so that every group gets some

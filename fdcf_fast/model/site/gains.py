@@ -173,8 +173,8 @@ class Gains:
             if beta is not None:
                 warn_of_unit_gains(arrays, beta, "multiply each matrix by its gain")
         for name, matrices in (("r_dl", r_dl), ("r_ul", r_ul)):
-            if np.ndim(beta_ap) < 2:
-                doubt_three_axes(name, np.shape(matrices), f"give {name}[:, :, None, :]")
+            if np.asarray(beta_ap).ndim < 2:
+                doubt_three_axes(name, np.asarray(matrices).shape, f"give {name}[:, :, None, :]")
         gains = cls(beta_dl, beta_ul, beta_ap, beta_ue)
         gains._take(dl | ul)
         return gains

@@ -87,6 +87,7 @@ def compute(command: str, net: Any, allocation: Allocation | None, options: Reco
             **coefficients(net, allocation=allocation, **options)._asdict(),
             **{"listener": listener + 1, "stream": stream + 1, "c_dl": c_dl},
             **{"gamma_dl": net.gamma_dl, "gamma_ul": net.gamma_ul, **net.choices()},
+            **{"params": net.params.as_dict(), "seed": net.seed},
         }
     if command == "optimize":
         start = {} if allocation is None else {"start": allocation}

@@ -18,12 +18,13 @@ from .values import structs
 
 _STREAM_ARGUMENTS = tuple(inspect.signature(from_sinr).parameters)
 _TENSOR_OPTIONS = tuple(inspect.signature(from_coefficients).parameters)[3:]
-_BESIDE_COEFFICIENTS = ("status", "message", "identifier", "gamma_dl", "gamma_ul", *KEPT)  # from fdcf.coefficients
+_BESIDE_COEFFICIENTS = ("status", "message", "identifier", "gamma_dl", "gamma_ul", "params", "seed", *KEPT)
 _NUMBERS = ("data_fraction", "bandwidth_hz", "axes")
 
 
 class OwnSinrs(NamedTuple):
     fields: Record
+    names_sums: bool  # if even empty ones, which then stand for none
 
     @property
     def has_like(self) -> bool:
@@ -41,7 +42,7 @@ def own_sinrs(fields: Record) -> OwnSinrs:
     for name in ("coefficients", "coherent_terms"):
         for nested in structs(flat.pop(name)) if name in flat else ():
             flat |= nested
-    return OwnSinrs({name: value for name, value in flat.items() if 0 not in value.shape})
+    return OwnSinrs({name: value for name, value in flat.items() if 0 not in value.shape}, "c_dl" in flat)
 
 
 def _arguments(fields: Record, names: tuple[str, ...]) -> dict[str, Any]:
@@ -54,8 +55,8 @@ def _mention_unused(fields: Record, used: tuple[str, ...]) -> None:
         warn(f"the fields {', '.join(unused)} went unused; valid: {', '.join(used)}", UnitsWarning, "unused fields")
 
 
-def build_model(given: OwnSinrs, axes: str | None, network_of: Callable[[Record], Network]) -> SinrModel:
-    """``network_of`` turns the gains in the field ``like`` into a network."""
+def build_model(given: OwnSinrs, axes: str | None, network_of: Callable[[Record, Record], Network]) -> SinrModel:
+    """``network_of`` turns the gains in the field ``like`` into a network. It also gets the other fields."""
     fields = given.fields
     if "signal" in fields or "interference" in fields:
         for name in _STREAM_ARGUMENTS[:3]:
@@ -72,6 +73,7 @@ def build_model(given: OwnSinrs, axes: str | None, network_of: Callable[[Record]
     if given.has_like:
         if len(gains := structs(fields["like"])) != 1:
             raise InputError("like must be one struct of gains")
-        like = network_of(gains[0])
+        like = network_of(gains[0], fields)
     tensors = _arguments(fields, Coefficients._fields)
-    return from_coefficients(tensors, coherent_terms=coherent, like=like, **_arguments(fields, _TENSOR_OPTIONS))
+    sums = coherent if given.names_sums or "listener" in fields else None
+    return from_coefficients(tensors, coherent_terms=sums, like=like, **_arguments(fields, _TENSOR_OPTIONS))

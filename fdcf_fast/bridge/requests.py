@@ -24,6 +24,7 @@ from . import commands, values
 from .beams import DropWithSamples, require_same_beams, with_samples
 from .models import OwnSinrs, build_model, holds_sinrs, own_sinrs
 from .wire import read_request, write_reply
+from .wording import for_matlab
 
 PROTOCOLS = (1, 2)
 _KINDS = {
@@ -36,7 +37,7 @@ _KINDS = {
 
 def _failure(error: Exception) -> Record:
     kind = next((name for cause, name in _KINDS.items() if isinstance(error, cause)), "internal")
-    status, message = {"infeasible": "infeasible", "input": "bad_input"}.get(kind, "failed"), str(error)
+    status, message = {"infeasible": "infeasible", "input": "bad_input"}.get(kind, "failed"), for_matlab(str(error))
     if kind == "internal":
         message = f"Python raised {type(error).__name__}: {error}"
         if not isinstance(error, MemoryError | OSError):
@@ -88,8 +89,14 @@ class _Call:
         params = values.inherited(solved[0], self.changes)[0] if solved else self.params
         return Conventions(noise_power_w=params.noise_power_w, **self.reading)
 
-    def _like(self, fields: Record) -> Network:
-        drop, *more = values.networks(fields, self.conventions([]))
+    def _like(self, fields: Record, tensors: Record) -> Network:
+        """The network that the tensors came from, with the options that ``fdcf.coefficients`` left in them."""
+        params, seed = self.params, self.seed
+        kept: Record = {}
+        if "params" in tensors:
+            (params, kept), seed = values.inherited(tensors, self.changes), values.inherited_seed(tensors)
+            values.check_tensors_hold(tensors, params)
+        drop, *more = values.networks(fields, Conventions(noise_power_w=params.noise_power_w, **self.reading))
         if isinstance(drop, DropWithSamples):
             drop = drop.drop  # its budgets and power model are all that is used
         if isinstance(drop, InputError):
@@ -97,7 +104,7 @@ class _Call:
         if more:
             raise InputError(f"like holds {len(more) + 1} networks; give one")
         choices = untouched(drop.choices, [name for name in self.changes if name in RULE_NAMES])
-        return Network(drop.gains, self.params, seed=self.seed, **(choices | self.choices))
+        return Network(drop.gains, params, seed=seed, **(choices | kept | self.choices))
 
     def _run_on_own_sinrs(self, sinrs: OwnSinrs, given: Record | None) -> Record:
         if self.command not in ("evaluate", "optimize"):
@@ -110,6 +117,7 @@ class _Call:
         model = build_model(sinrs, self.reading.get("axes"), self._like)
         if given:
             values.require_allocation(given)
+            values.mention_lost_weights(self.command, given, self.options)
         allocation = values.allocation(model, given) if given else None
         return commands.compute(self.command, model, allocation, dict(self.options), self.seed)
 
@@ -142,6 +150,7 @@ class _Call:
         net = with_samples(Network(gains, params, seed=seed, **(choices | self.choices)), samples)
         if given and not self.inherit:
             values.check_made_with(net, given)
+            values.mention_lost_weights(self.command, given, options)
         return commands.compute(self.command, net, values.allocation(net, given) if given else None, options, self.seed)
 
 
@@ -152,11 +161,12 @@ def _answer(request: Record) -> list[Record]:
     options = {name: values.option(name, value) for fields in given for name, value in fields.items()}
     if command == "drop":
         return commands.drops(options)
+    values.mention_ignored(options.pop("other_fields", None) or "", options)
     call, allocations = _Call(command, options), values.structs(request["allocations"])
-    conventions = call.conventions(allocations)
+    conventions = functools.cache(lambda: call.conventions(allocations))  # given SINRs have other axes, and need none
     networks: list[Drop | DropWithSamples | OwnSinrs | InputError] = []
     for fields in values.structs(request["networks"]):
-        networks += [own_sinrs(fields)] if holds_sinrs(fields) else values.networks(fields, conventions)
+        networks += [own_sinrs(fields)] if holds_sinrs(fields) else values.networks(fields, conventions())
     if len(allocations) not in (0, 1, len(networks)):
         raise InputError(
             f"there are {len(allocations)} allocations for {len(networks)} networks; give one, or one each"
@@ -172,7 +182,7 @@ def _warnings(scope: Scope) -> np.ndarray:
     said = {}
     for message, category, cause in scope.said.values():
         kind = category.__name__.removesuffix("Warning").lower()
-        said[kind if kind in ("convergence", "budget") else cause] = (f"fdcf:{kind}", message)
+        said[kind if kind in ("convergence", "budget") else cause] = (f"fdcf:{kind}", for_matlab(message))
     return np.array(list(said.values()), dtype=object).ravel()
 
 

@@ -1,10 +1,12 @@
 """MATLAB's structs as options, gains and allocations."""
 
 import functools
+import math
 from typing import Any
 
 import numpy as np
 
+from ..analysis.metrics import evaluate
 from ..files.conventions import Conventions
 from ..files.drops import networks_in
 from ..files.mat import dense
@@ -14,13 +16,13 @@ from ..files.source import MAX_BYTES, FromMatlab
 from ..files.variables import select
 from ..model.network import Network
 from ..model.setup.choices import KEPT, Drop, differences, untouched
-from ..model.setup.params import PER_DEVICE, Params, none_from_text
-from ..model.sinr.allocation import Allocation, fitted
+from ..model.setup.params import PER_DEVICE, SETTINGS, Params, none_from_text
+from ..model.sinr.allocation import Allocation, fitted, stream_watts
 from ..model.sinr.model import SinrModel, as_model
 from ..model.site.gains import Gains
-from ..support.checks import real_view
-from ..support.errors import InputError, ModelWarning
-from ..support.notices import warn
+from ..support.checks import per_ue, real_view, reciprocal
+from ..support.errors import BudgetWarning, InputError, ModelWarning, UnitsWarning
+from ..support.notices import each_once, warn
 from .beams import DropWithSamples, split_samples, with_samples
 
 
@@ -61,7 +63,43 @@ def networks(fields: Record, conventions: Conventions) -> list[Drop | DropWithSa
         return [*found] if isinstance(found, list) else [found]
     if isinstance(found, list):
         return [InputError("a struct with channels and beams must hold one network; use a struct array for many")]
+    for name in samples.keys() & {"channels_dl", "channels_ul"}:  # they are in the units of the gains' roots
+        samples[name] = samples[name] * math.sqrt(conventions.unit)
     return [DropWithSamples(found, samples)]
+
+
+def mention_ignored(other_fields: str, options: Record) -> None:
+    """``other_fields`` lists those of the gains' struct that were not sent."""
+    ignored = [name for name in other_fields.split(",") if name.lower() in SETTINGS and name.lower() not in options]
+    if ignored:
+        warn(
+            f"the fields {', '.join(ignored)} of the gains are ignored; parameters are options, as in "
+            f"'{ignored[0]}', g.{ignored[0]}",
+            UnitsWarning,
+            "ignored fields",
+        )
+
+
+def mention_lost_weights(command: str, result: Record, options: Record) -> None:
+    weights = result.get("weights", np.empty(0))
+    if command == "evaluate" and "weights" not in options and (abs(weights * weights.size - 1) > 1e-9).any():
+        warn(
+            "the result has weights of its own, but the WSEE here takes 1/K for each UE; pass 'weights', r.weights",
+            ModelWarning,
+            "lost weights",
+        )
+
+
+def check_tensors_hold(tensors: Record, params: Params) -> None:
+    """Only what is consumed can change once the tensors are made."""
+    changed = differences(inherited(tensors, {})[0], params)
+    if baked_in := [name for name in changed if not name.startswith(("p_chain", "p_fronthaul", "pa_", "idle_"))]:
+        warn(
+            f"the tensors were made with other {', '.join(baked_in)}, and do not follow these options; give the "
+            "options to fdcf.coefficients",
+            ModelWarning,
+            "other tensors",
+        )
 
 
 def require_allocation(given: Record) -> None:
@@ -69,7 +107,38 @@ def require_allocation(given: Record) -> None:
         raise InputError("the allocation is empty; was this network infeasible?")
 
 
+def _gives_stored_sinrs(net: Network | SinrModel, powers: Allocation, result: Record) -> bool:
+    stored = np.concatenate([result.get(name, np.empty(0)).ravel() for name in ("sinr_dl", "sinr_ul")])
+    with each_once(BudgetWarning, UnitsWarning):
+        metrics = evaluate(net, powers)
+    return len(stored) == net.n_ues and np.allclose(np.append(metrics.sinr_dl, metrics.sinr_ul), stored, rtol=1e-6)
+
+
 def allocation(net: Network | SinrModel, given: Record) -> Allocation:
+    """A result states its powers twice. Where the two differ, its SINRs show which of them was edited."""
+    model, powers = as_model(net), _from_coefficients(net, given)
+    stated = real_view("powers_w", given.get("powers_w", ())).ravel()
+    if powers.eta.ndim > 2 or not stated.size:
+        return powers
+    watts = stream_watts(model, fitted(model, powers)[1])
+    if stated.shape == watts.shape and np.allclose(stated, watts, rtol=1e-9, atol=0):
+        return powers
+    is_unedited = _gives_stored_sinrs(net, powers, given)
+    if not (is_unedited or model.has_plain_streams):
+        return powers
+    stated = per_ue("powers_w", stated, model.n_dl, model.n_ul)
+    in_watts = Allocation(
+        powers.eta * (stated * reciprocal(watts))[: model.n_dl], stated[model.n_dl :] / model.max_ul_w
+    )
+    if is_unedited:
+        return in_watts
+    if _gives_stored_sinrs(net, in_watts, given):
+        return powers
+    warn("the result's theta and powers_w differ on these limits, and powers_w is taken", ModelWarning, "watts")
+    return in_watts
+
+
+def _from_coefficients(net: Network | SinrModel, given: Record) -> Allocation:
     """MATLAB puts a batch's axis last, and drops trailing axes of length one."""
     if "watts" in given:
         if not as_model(net).has_plain_streams:
@@ -108,7 +177,7 @@ def check_inherited(gains: Gains, result: Record, samples: Record) -> None:
         params, choices = inherited(result, {})
         net = with_samples(Network(gains, params, seed=inherited_seed(result), **choices), samples)
         sinr = [result["sinr_dl"], result["sinr_ul"]]
-        powers, saved = allocation(net, result), np.concatenate([part.ravel() for part in sinr])
+        powers, saved = _from_coefficients(net, result), np.concatenate([part.ravel() for part in sinr])
         if powers.eta.ndim == 2 and len(saved) == net.n_ues:
             check_belongs(net, powers, saved)
 

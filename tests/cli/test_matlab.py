@@ -221,3 +221,27 @@ def test_a_struct_with_channels_and_beams(octave, tmp_path):
     expected = fd.max_min_se(net.with_beams(ul=pair)).metrics.min_se
     np.testing.assert_allclose([float(solved), float(judged)], expected, rtol=1e-6)
     assert "made with your own beams" in lost and "(M N) x draws x K" in misshapen and "own beams" in designed
+
+
+def test_results_and_tensors_keep_their_meaning(run):
+    found = run("""c = fdcf.coefficients(g, 'bits', 4, 'n_tx', 4); c.like = g; tensors = fdcf.optimize(c);
+        r = fdcf.optimize(g, 'weights', 1:20); lastwarn(''); plain = fdcf.evaluate(g, r); about_weights = lastwarn();
+        r.powers_w = r.powers_w / 2; halved = fdcf.evaluate(g, r);
+        s = struct('signal', [4; 3] + 1e-18i, 'interference', [0, 2; 1, 0], 'noise', 0.1, 'p_max_w', 2);
+        o = {'axes', 'source,listener'}; r = fdcf.optimize(s, o{:}, 'objective', 'min_se');
+        edited = r; edited.powers_w = [1; 1]; by_watts = fdcf.evaluate(s, edited, o{:});
+        edited = r; edited.theta = [0.5; 0.5]; by_theta = fdcf.evaluate(s, edited, o{:});
+        h = g; h.bits = 4; lastwarn(''); fdcf.evaluate(h); about_bits = lastwarn();
+        try; fdcf.evaluate(g, 'central', true, 'uplink_weights', 'lsfd'); catch problem; hint = problem.message; end
+        u = struct('beta_ul', [1, 2; 3, 4; 5, 6] * 1e-10); u.channels_ul = kron(sqrt(u.beta_ul), [1; 1i]);
+        u.beams_ul = u.channels_ul; physical = fdcf.evaluate(u); noise = 10^-12.14;
+        u.beta_ul = u.beta_ul / noise; u.channels_ul = u.channels_ul / sqrt(noise);
+        normalized = fdcf.evaluate(u, 'noise_normalized', true);""")
+    net = case("paper.mat")
+    assert found["tensors"]["wsee"] == pytest.approx(fd.maximize_wsee(case("paper.mat", bits=4, n_tx=4)).metrics.wsee)
+    half = fd.Allocation(found["plain"]["eta"] / 2, found["plain"]["theta"] / 2)
+    assert found["halved"]["sum_se"] == pytest.approx(fd.evaluate(net, half).sum_se)
+    assert_allclose([found["by_watts"]["sinr_ul"], found["by_theta"]["sinr_ul"]], [[4 / 1.1, 3 / 2.1]] * 2)
+    assert "'weights', r.weights" in found["about_weights"] and "'bits', g.bits" in found["about_bits"]
+    assert "'central', true" in found["hint"] and "=" not in found["hint"]
+    assert_allclose(found["normalized"]["se_ul"], found["physical"]["se_ul"])

@@ -1,7 +1,8 @@
 function m = evaluate(g, varargin)
 %EVALUATE Closed-form SINR, SE, power and energy efficiency.
 %   M = FDCF.EVALUATE(G) evaluates equal power on the gains G.
-%   M = FDCF.EVALUATE(G, R) evaluates the fields eta and theta of R.
+%   M = FDCF.EVALUATE(G, R) evaluates the fields eta and theta of R. If you
+%   have edited R.powers_w instead, each stream is scaled to that.
 %   M = FDCF.EVALUATE(G, ETA, THETA) takes them as M x KD and KU x 1, or a batch
 %   as M x KD x N and KU x N, which gives N columns of results.
 %   M = FDCF.EVALUATE(S, P) evaluates the watts P, K x 1 or K x N, on your own

@@ -10,7 +10,12 @@ choices = {'serves_dl'; 'serves_ul'; 'pilot_of_dl'; 'pilot_of_ul'; 'nulls_dl'; '
 if holds_sinrs(g)
     g = usable_fields(g);
 else
+    given = fieldnames(g);
     g = gain_fields(g, options, choices);
+    other = given(~isfield(g, given));
+    if ~isempty(other)  % Python warns if any is a parameter
+        options.other_fields = sprintf('%s,', other{:});
+    end
 end
 if isnumeric(allocations) && ~isempty(allocations)
     allocations = struct('eta', [], 'theta', [], 'watts', allocations);
@@ -24,14 +29,15 @@ if isstruct(allocations) || ~isempty(allocations)
     if ~isfield(options, 'inherit') && (isfield(allocations, 'solves') || retuned)
         options.inherit = true;
     end
+    powers = {'eta'; 'theta'; 'watts'; 'powers_w'; 'sinr_dl'; 'sinr_ul'};
+    network = [{'params'; 'weights'; 'seed'; 'own_beams'}; choices];
     if isfield(options, 'inherit') && isequal(options.inherit, true)
-        allocations = only(allocations, [{'eta'; 'theta'; 'params'; 'weights'; 'seed'; 'sinr_dl'; 'sinr_ul'; 'tuning'; ...
-            'own_beams'}; choices]);
+        allocations = only(allocations, [powers; network; {'tuning'}]);
     elseif ~isfield(options, 'inherit') && ~strcmp(command, 'optimize')
-        % Python warns if these are not the parameters of the call.
-        allocations = only(allocations, [{'eta'; 'theta'; 'watts'; 'params'; 'seed'; 'own_beams'}; choices]);
+        % Python warns if these are not those of the call.
+        allocations = only(allocations, [powers; network]);
     else
-        allocations = keep_fields(allocations, {'eta', 'theta', 'watts'});
+        allocations = keep_fields(allocations, powers);
     end
 end
 raise = [];

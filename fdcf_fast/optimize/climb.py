@@ -6,6 +6,7 @@ from typing import NamedTuple
 from ..kernels.form.objectives import BY_RATE
 from ..kernels.form.passes import SINR
 from ..support.checks import Array
+from .conic.reserve import affordable_programs
 from .conic.sca import run_sca
 from .conic.solvers import Solvers
 from .newton import COLD_BARRIER, run_newton
@@ -98,7 +99,7 @@ class Climber:
         second = run_newton(problem, start, barrier=COLD_BARRIER, tol=tol, max_iter=max_iter - run.steps)
         return better_of(problem, Climb(run, "newton"), Climb(second, "newton")).run
 
-    def climb(self, x: Array, barrier: float, steps_used: int = 0) -> Climb:
+    def climb(self, x: Array, barrier: float, steps_used: int = 0, is_rival: bool = False) -> Climb:
         """Under ``"auto"``, SCA takes over from Newton's best point if that does not converge."""
         method, max_iter = self.options.method, self.options.max_iter - steps_used
         if self.problem.is_flat:
@@ -108,11 +109,14 @@ class Climber:
         if self.uses_ascent:
             return self.ascend(x)
         run = self._newton(x, barrier, min(max_iter, NEWTON_ITERATIONS) if method == "auto" else max_iter)
-        if method == "newton" or run.status == "converged" or run.steps == max_iter:
+        if method == "newton" or is_rival or run.status == "converged":
             return Climb(run, "newton")
-        return Climb(run.then(self._sca(run.x, max_iter - run.steps)), "newton+sca")
+        steps_left = min(max_iter - run.steps, affordable_programs(self.problem.model))
+        if not steps_left:
+            return Climb(run, "newton")
+        return Climb(run.then(self._sca(run.x, steps_left)), "newton+sca")
 
     def challenge(self, best: Climb, start: Array) -> Climb:
         """Climb from a start that may be infeasible, and keep whichever is better."""
         x = feasible_near(self.problem, start)
-        return best if x is None else better_of(self.problem, best, self.climb(x, RIVAL_BARRIER))
+        return best if x is None else better_of(self.problem, best, self.climb(x, RIVAL_BARRIER, is_rival=True))

@@ -7,6 +7,7 @@ from ..model.sinr.terms import LinkTerms
 from ..support.checks import Array
 from ..support.errors import InfeasibleError, SolverError
 from .conic.margin import MarginProgram
+from .conic.reserve import affordable_programs
 from .conic.solvers import Solvers
 from .maxmin import best_shared_se, highest_level
 from .newton import raise_level
@@ -128,7 +129,8 @@ def feasible_start(problem: Problem, solvers: Solvers) -> Array:
     if problem.has_lsfd:
         return _start_under_other_weights(problem, solvers, run)
     unreachable, x = run.status == "unreachable", run.x
-    for _ in range(0 if unreachable else _SOCP_ROUNDS):
+    may_use_cones = solvers.choice != "auto" or affordable_programs(problem.model) > 0
+    for _ in range(_SOCP_ROUNDS if may_use_cones and not unreachable else 0):
         x, level, _, unreachable = MarginProgram(problem).solve(solvers, x, 1.0)
         if level > 1:
             return inside(problem, x, start)
@@ -141,7 +143,7 @@ def feasible_start(problem: Problem, solvers: Solvers) -> Array:
     cause = "the floors are too near the limit to decide" if level > 0.999 else "the solvers could not decide"
     raise SolverError(
         f"{cause}: the best point has {level:.9f} of the SINR that the floors need, and there is no proof that "
-        "more is impossible; lower min_se"
+        f"more is impossible; lower min_se{'' if may_use_cones else ', or name a solver, which may take minutes'}"
     )
 
 

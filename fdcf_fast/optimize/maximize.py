@@ -67,7 +67,7 @@ def _with_other_quiet_aps(climber: Climber, best: Climb) -> Climb:
     if rival is None:
         return best
     problem.reweigh(rival.x)
-    return better_of(problem, best, climber.climb(rival.x, WARM_BARRIER, steps_used=best.run.steps))
+    return better_of(problem, best, climber.climb(rival.x, WARM_BARRIER, steps_used=best.run.steps, is_rival=True))
 
 
 def _from_own_starts(climber: Climber) -> Climb:

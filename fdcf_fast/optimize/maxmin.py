@@ -11,6 +11,7 @@ from ..model.sinr.model import ModelLike, SinrModel
 from ..support.checks import Array, real_number, require_known, whole_number
 from .balance import balance_stream_powers, balance_with_weights, can_balance, run_balance
 from .conic.margin import raise_level_by_cones
+from .conic.reserve import affordable_programs
 from .conic.solvers import Solvers
 from .newton import raise_level
 from .problem import Problem
@@ -89,9 +90,10 @@ def _climb(problem: Problem, x: Array | None, settings: _Settings) -> tuple[Run,
         budget = min(max_iter - run.steps, NEWTON_ITERATIONS)
         later = raise_level(problem, _interior(problem, run.x), until_feasible=False, tol=tol, max_iter=budget)
         run = _followed_by(run, later)
-    if run.status == "converged" or run.steps >= max_iter:
+    steps_left = min(max_iter - run.steps, affordable_programs(problem.model))
+    if run.status == "converged" or steps_left <= 0:
         return run, "newton"
-    cones = raise_level_by_cones(problem, run.x, solvers, tol=tol, max_iter=max_iter - run.steps)
+    cones = raise_level_by_cones(problem, run.x, solvers, tol=tol, max_iter=steps_left)
     return run.then(cones), "newton+socp"
 
 

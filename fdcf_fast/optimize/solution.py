@@ -12,6 +12,7 @@ from ..model.sinr.caveats import Outcome
 from ..support.checks import Array
 from ..support.errors import ConvergenceWarning, ModelWarning
 from ..support.notices import warn
+from .conic.reserve import affordable_programs
 from .conic.solvers import Solvers
 from .problem import DEFAULT_FLOOR, DEFAULT_FLOOR_ADVICE, Problem
 
@@ -92,6 +93,9 @@ def finish(problem: Problem, run: Run, history: Array, method: str, solvers: Sol
     if run.status != "converged":
         reason = "reached max_iter" if run.status == "max_iter" else "stalled"
         message = f"{method} {reason} after {run.steps} iterations; the allocation is feasible but may not be optimal"
+        if method == "newton" and not affordable_programs(problem.model):
+            asked = "socp" if problem.name == "min_se" else "sca"
+            message += f'. Cone programs of this size can take minutes; to go on, pass method="{asked}" and it as start'
         warn(message, ConvergenceWarning)
     allocation = problem.allocation(run.x)
     metrics = evaluate(problem.model, allocation, weights=problem.weights)

@@ -32,3 +32,10 @@ def octave(octave_program):
         return done.stdout
 
     return run
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    if "matplotlib.pyplot" in sys.modules:
+        sys.modules["matplotlib.pyplot"].close("all")

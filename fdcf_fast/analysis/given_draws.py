@@ -21,10 +21,12 @@ from .draws import padded
 _ROUNDING = 1e-4
 
 
-def _own_gains(given: GivenBeams) -> Array:
-    """``[UE]``: what a beam of norm one gains on its own UE, on average."""
+def _own_gains(given: GivenBeams) -> tuple[Array, Array]:
+    """``[UE]``: the mean of what a beam of norm one gains on its own UE, and the standard deviation."""
     moments = given.moments
-    return moments.mean if isinstance(moments, CentralMoments) else moments.own_mean.sum(axis=0)
+    if isinstance(moments, CentralMoments):
+        return moments.mean, np.sqrt(moments.power.diagonal())
+    return moments.own_mean.sum(axis=0), np.sqrt(moments.own_variance).sum(axis=0)
 
 
 def _has_changed(given: GivenBeams, net: Network, direction: Direction) -> bool:
@@ -46,8 +48,9 @@ def _has_changed(given: GivenBeams, net: Network, direction: Direction) -> bool:
         return True
     with each_once(ModelWarning, UnitsWarning):  # said by with_beams
         again = take_beams(function, direction, net.params, net.stages.radio_for_built_in_beams(), net.seed, False)
-    change = np.median(abs(_own_gains(again) - _own_gains(given)) * reciprocal(_own_gains(given)))
-    return bool(change > 0.02 + 3 / np.sqrt(given.draws))
+    mean, deviation = _own_gains(given)
+    tolerance = 0.02 * mean + 4 * deviation / np.sqrt(given.draws)
+    return bool((abs(_own_gains(again)[0] - mean) > tolerance).any())
 
 
 def function_of(net: Network, direction: Direction) -> BeamFunction:

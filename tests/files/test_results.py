@@ -31,7 +31,7 @@ def test_a_result_comes_back_whole(tmp_path, extension, net):
     assert fd.evaluate(rebuilt, saved.allocation, weights=saved.weights).wsee == solution.metrics.wsee
     assert (saved.fields["status"], saved.fields["format_version"], saved.fields["params.p_pilot_w"]) == (
         "converged",
-        4,
+        5,
         net.params.p_pilot_w,
     )
     assert os.listdir(tmp_path) == [path.name]
@@ -76,8 +76,8 @@ def test_refusals(tmp_path):
         with pytest.raises(fd.InputError, match=message):
             fd.save_result(tmp_path / name, net, fd.equal_power(net))
     fd.save_result(path, net, fd.equal_power(net))
-    path.write_text(json.dumps({**json.loads(path.read_text()), "format_version": 5}))
-    for source, message in ((path, "version 5.*upgrade"), (CASES / "paper.mat", "not a result")):
+    path.write_text(json.dumps({**json.loads(path.read_text()), "format_version": 6}))
+    for source, message in ((path, "version 6.*upgrade"), (CASES / "paper.mat", "not a result")):
         with pytest.raises(fd.InputError, match=message):
             fd.load_allocation(source)
 

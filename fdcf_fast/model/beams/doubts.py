@@ -90,8 +90,11 @@ def _look_conjugated(channels: np.ndarray, beams: np.ndarray, direction: Directi
     as_given = _shares_of_signal(channels, beams, direction)
     conjugated = _shares_of_signal(channels, beams.conj(), direction)
     n_beams = np.array([min(_LINKS_COMPARED, direction.serves.sum()), direction.n_ues])
-    by_chance = 4 / (len(beams) * direction.n_ues * np.sqrt(n_beams))
-    return bool((conjugated > 1.3 * as_given + by_chance).any() and (conjugated > 0.9 * as_given).all())
+    deviation = 1 / (len(beams) * direction.n_ues * np.sqrt(n_beams))
+    by_chance = deviation * (2.2 if len(beams) == 1 else 3.5)  # one draw's share is bounded, and has a short tail
+    return bool(
+        (conjugated > np.maximum(1.3 * as_given, as_given + by_chance)).any() and (conjugated > 0.9 * as_given).all()
+    )
 
 
 def doubt_own_means(sums: Sums, local: Spread | None, direction: Direction, first_draws: Pair) -> None:

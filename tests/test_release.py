@@ -14,8 +14,9 @@ from tests.support import CASES, assert_same_gains, import_torch
 from tests.surface import surface
 
 RELEASES = SAMPLES, SECOND, THIRD = [CASES / f"version_{number}" for number in (1, 2, 3)]
+FOURTH = CASES / "version_4"
 each_release = pytest.mark.parametrize(
-    "released", [json.loads((folder / "surface.json").read_text()) for folder in RELEASES], ids=["1", "2", "3"]
+    "released", [json.loads((folder / "surface.json").read_text()) for folder in (*RELEASES, FOURTH)], ids=list("1234")
 )
 DROPS = [drawn for folder in RELEASES for drawn in json.loads((folder / "drops.json").read_text())]
 GAINS = fd.drop(6, 3, 2, seed=3, side_km=0.4)
@@ -190,9 +191,6 @@ def test_a_study_with_central_points_resumes(tmp_path):
     assert before["uplink_weights"].isna().equals(before["central"]) and len(after) == 12
 
 
-FOURTH = CASES / "version_4"
-
-
 @pytest.mark.parametrize("name", ["result.mat", "result.npz", "result.json", "result.csv", "central.npz"])
 def test_a_result_with_own_beams_opens_without_them(name, recwarn):
     saved = fd.load_result(FOURTH / name)
@@ -214,3 +212,19 @@ def test_a_study_with_the_later_totals_opens():
     table = fd.load_sweep(FOURTH / "study")
     assert len(table) == 4
     assert_allclose(table["sum_se_dl"] + table["sum_se_ul"], table["sum_se"])
+
+
+@pytest.mark.parametrize("kind", ["shared", "lsfd", "by link", "central"])
+def test_every_kind_of_pickled_layer_loads(kind):
+    import_torch()
+    old = pickle.loads((FOURTH / "layers.pickle").read_bytes())[kind]
+    assert_allclose(old["layer"](old["eta"], old["theta"]).se, old["se"], rtol=1e-9)
+
+
+@pytest.mark.parametrize("kind", ["lsfd", "mmse", "central"])
+def test_the_pickled_model_of_a_network_loads(kind):
+    old = pickle.loads((FOURTH / "models.pickle").read_bytes())[kind]
+    model, best, z = old["model"], old["solution"], np.full(len(old["p3"].c), 0.3)
+    assert_allclose(fd.evaluate(model, best).se, best.metrics.se, rtol=1e-6)
+    assert fd.maximize_wsee(model, min_se=0).metrics.wsee == pytest.approx(best.metrics.wsee, rel=1e-4)
+    assert_allclose(old["p3"].allocation(z).eta, fd.build_p3(model, fd.equal_power(model), min_se=0).allocation(z).eta)

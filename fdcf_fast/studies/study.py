@@ -93,6 +93,17 @@ def _hashable(value: Any) -> Any:
     return tuple(map(_hashable, value)) if isinstance(value, list) else value
 
 
+def _mention_redrawn_pilots(net: Network) -> None:
+    by_rule = [way for way in (net.downlink, net.uplink) if f"pilot_of_{way.name}" not in net.stages.own_choices]
+    if net.params.pilot_assignment in ("random", "greedy") and any(way.n_ues > 1 for way in by_rule):
+        warn(
+            "a sweep draws each network's pilots anew, from its own seed; to keep a network's, give "
+            "Network(net.gains, net.params, **net.choices())",
+            ModelWarning,
+            "redrawn pilots",
+        )
+
+
 def _as_drop(item: Gains | Network | Drop) -> Drop:
     if isinstance(item, Network) and item.stages.has_given_beams:
         raise InputError(
@@ -100,6 +111,7 @@ def _as_drop(item: Gains | Network | Drop) -> Drop:
             "in a scheme that returns (network, solution)"
         )
     if isinstance(item, Network):
+        _mention_redrawn_pilots(item)
         return Drop(
             item.gains, {name: c for name, c in item.choices().items() if name in (*item.stages.own_choices, "tuning")}
         )

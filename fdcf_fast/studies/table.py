@@ -120,7 +120,7 @@ class Table:
             blank = np.tile([name in unused for unused in self.layout.unused], len(units))
             if self.layout.unused_at:
                 blank |= np.array([name in unused for unused in self.layout.unused_at])[point]
-            column = pandas.api.extensions.take(values.array, np.where(blank, -1, point), allow_fill=True)
+            column = pandas.api.extensions.take(values.values, np.where(blank, -1, point), allow_fill=True)
             columns[f"{name}_setting" if name in results else name] = column
         columns |= {"drop": drop, "scheme": np.tile(np.array(schemes, dtype=object), len(units))}
         texts = {name: all_texts[units, :, column].ravel() for column, name in enumerate(TEXTS)}

@@ -49,7 +49,7 @@ def test_more_drops_adds_only_those_and_fewer_loses_none(tmp_path, built):
     sheet = pd.read_csv(tmp_path / "results.csv")
     pd.testing.assert_series_equal(sheet.wsee, more.wsee, rtol=1e-14)
     manifest = json.loads((tmp_path / "study.json").read_text())
-    assert manifest["format_version"] == 3 and "numba" in manifest["versions"][0]
+    assert manifest["format_version"] == 4 and "numba" in manifest["versions"][0]
 
 
 @posix_only

@@ -73,6 +73,7 @@ def _fill_tile(form: Form, tile: int, gain: Array, cost: Array, x: Array) -> flo
 
 @inline
 def _add_stiffness(form: Form, tile: int, per_cost: Array, width: int, out: Array) -> None:
+    """Add ``sum_n R_nj^2 / cost_n`` for each squared sum: how far it moves when its price does."""
     for q in range(len(form.slots)):
         for slot in range(form.slots.shape[1]):
             if form.slots[q, slot, LISTENER] >= 0:
@@ -102,6 +103,7 @@ def begin(form: Form, lsfd: Any, target: Array, point: Point, z: Array) -> None:
 
 @spliced
 def _set_prices(form: Form, lsfd: Any, target: Array, z: Array, prices: Array, by_load: Array, unread: Array) -> None:
+    """Turn the unknowns ``z`` into prices on the state, and under LSFD into prices ``by_load``."""
     width = prices.shape[1]
     clear(prices)
     for k in range(len(target)):

@@ -73,6 +73,7 @@ def _proof(form: Form, task: Task, point: Point, level: float, system: System, w
 
 @borrowing_step
 def _centre_duals(point: Point, barrier: float, work: Work) -> None:
+    """Put the multipliers on the central path: ``barrier share / slack``."""
     for i in range(len(work.duals)):
         work.duals[i] = barrier * work.share[i] / point.slacks[i]
 

@@ -126,6 +126,7 @@ def combine(out: Array, kept: float, factor: float, added: Array) -> None:
 
 @borrowing_step
 def dot(left: Array, right: Array) -> float:
+    """``sum(left * right)``, for arrays of whole tiles."""
     sums = splat(0.0)
     for i in range(left.size // TILE):
         sums += get(left, i) * get(right, i)

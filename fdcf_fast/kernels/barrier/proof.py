@@ -39,6 +39,7 @@ def proves_unreachable(form: Form, target: Array, point: Point, prices: Array, s
 
 @kernel
 def check_certificate(form: Form, target: Array, point: Point, weights: Array, prices: Array, scratch: Array) -> bool:
+    """``proves_unreachable`` for given ``weights`` on the floors and limits."""
     clear(prices)
     for k in range(len(weights)):
         prices[SIGNAL, k] = max(weights[k], 0.0)

@@ -98,6 +98,7 @@ def _best_levels(task: Task, fits: float, dl: Array, ul: Array, state: Array, sl
 
 @borrowing_step
 def _to_full_load(form: Form, tile: int) -> Any:
+    """Per lane, ``1 / norm(A)``: the factor on amplitudes ``A`` that fills the budget."""
     at, first, last = span(form, tile)
     squares = splat(0.0)
     for k in range(first, last):

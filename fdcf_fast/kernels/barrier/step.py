@@ -39,6 +39,7 @@ _DUAL_SPREAD = 100.0
 
 @borrowing_step
 def least_ratio(target: Array, state: Array) -> float:
+    """The level: ``min(SINR / target)`` over the streams that have a target."""
     least = math.inf
     for k in range(len(target)):
         if target[k] > 0:
@@ -88,6 +89,7 @@ def assess(form: Form, task: Task, share: Array, point: Point, groups: Array, le
 
 @borrowing_step
 def _longest_step(values: Array, changes: Array) -> float:
+    """The longest step, up to one, that leaves ``values + length changes`` safely positive."""
     length = 1.0
     for i in range(len(values)):
         if length * changes[i] < -_TO_BOUNDARY * values[i]:

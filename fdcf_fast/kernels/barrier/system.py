@@ -65,6 +65,7 @@ _STIFF = 3.0
 
 @inline
 def sinr_price(point: Point, scale: float, duals: Array, k: int) -> float:
+    """The Lagrangian's slope in stream ``k``'s SINR: the objective's, plus its floor's multiplier."""
     return scale * point.slopes[BY_RATE, k] / (1.0 + point.state[SINR, k]) + duals[k]
 
 
@@ -251,6 +252,7 @@ def _is_stiff(form: Form, point: Point, system: System, work: Work, k: int) -> b
 
 @borrowing_step
 def has_stiff_listener(form: Form, n_listeners: int, point: Point, system: System, work: Work) -> bool:
+    """Whether any of the first ``n_listeners`` streams has a stiff floor."""
     found = False
     for k in range(n_listeners):
         found |= work.share[k] > 0 and _is_stiff(form, point, system, work, k)

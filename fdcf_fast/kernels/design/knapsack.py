@@ -43,6 +43,7 @@ _LEAST_GAIN = 1e-7
 
 @inline
 def _ratio(signal: float, noise: float) -> float:
+    """``N^2 / D``, kept positive: the foreseen SINR over the present one."""
     return max(max(signal, 0.0) ** 2 / max(noise, 1e-3 * abs(signal), 1e-12), 1e-3)
 
 
@@ -56,6 +57,7 @@ def _slope(model: Surrogate, k: int, ratio: float, links: float) -> float:
 
 @inline
 def _value(model: Surrogate, k: int, signal: float, noise: float, links: float) -> float:
+    """What stream ``k`` is worth with these sums, less a penalty if it misses its floor."""
     if links < 0.5:
         return _UNSERVED
     ratio = _ratio(signal, noise)
@@ -67,6 +69,7 @@ def _value(model: Surrogate, k: int, signal: float, noise: float, links: float) 
 
 @inline
 def _add(model: Surrogate, choice: Choice, m: int, sign: float) -> None:
+    """Add AP ``m``'s links to their streams' sums, or with a negative ``sign`` take them out."""
     for j in range(model.first[m], model.first[m + 1]):
         if choice.on[j]:
             k = model.stream[j]
@@ -77,6 +80,7 @@ def _add(model: Surrogate, choice: Choice, m: int, sign: float) -> None:
 
 @inline
 def _mode(model: Surrogate, j: int) -> int:
+    """The mode that link ``j`` needs its AP to have."""
     return SENDS if model.stream[j] < model.n_dl else RECEIVES
 
 

@@ -34,6 +34,7 @@ def zeros() -> Any:
 
 @inline
 def entry_at(drawn: Array, index: int) -> tuple[Any, Any]:
+    """The real and imaginary parts of one vector of APs, at a flat index."""
     return load(drawn, index), load(drawn, drawn.size // 2 + index)
 
 
@@ -45,11 +46,13 @@ def add_product(sums: tuple[Any, Any], left: tuple[Any, Any], right: tuple[Any, 
 
 @step
 def drawn_array(n_ues: int, n_antennas: int, n_aps: int) -> Array:
+    """An empty, aligned ``[real or imaginary, UE, antenna, AP]``."""
     return aligned_flat(2 * n_ues * n_antennas * n_aps, f32).reshape(2, n_ues, n_antennas, n_aps)
 
 
 @step
 def draw_units(stream: Any, out: Array) -> None:
+    """Fill ``out`` with independent CN(0, 1)."""
     complex_gaussians(stream, out.reshape(2, out.size // 2))
 
 
@@ -71,6 +74,7 @@ def draw_links(stream: Any, deviations: Array, channel: Array, beam: Array) -> N
 
 @inline
 def put_entry(drawn: Array, index: int, real: Any, imaginary: Any) -> None:
+    """The inverse of ``entry_at``."""
     store(drawn, index, real)
     store(drawn, drawn.size // 2 + index, imaginary)
 
@@ -88,6 +92,7 @@ def inner_product(left: Array, i: int, right: Array, j: int) -> tuple[Any, Any]:
 
 @step
 def _add_scaled(out: Array, i: int, real: Any, imaginary: Any, added: Array, j: int) -> None:
+    """``out[i] += (real + j imaginary) added[j]``, on every antenna."""
     for antenna in range(out.shape[2]):
         at, entry = i + antenna * out.shape[3], entry_at(added, j + antenna * added.shape[3])
         result = add_product(entry_at(out, at), entry, (real, zeros() - imaginary))
@@ -96,6 +101,7 @@ def _add_scaled(out: Array, i: int, real: Any, imaginary: Any, added: Array, j: 
 
 @inline
 def _is_slot(pilots: Pilots, slot: int, m: int, pilot: int) -> Any:
+    """Per AP, one if its null in this slot is on this pilot, and otherwise zero."""
     distance = load(pilots.nulled, slot * pilots.nulled.shape[1] + m) - f32(pilot)
     return where_positive(distance * distance, f32(0), f32(1))
 
@@ -139,6 +145,7 @@ def _force_zeros(pilots: Pilots, observed: Array, work: Array) -> None:
 
 @step
 def pilot_memory(pilots: Pilots) -> tuple[Array, Array]:
+    """Room for the pilots' observations, and for zero forcing's work."""
     n_antennas, n_aps = pilots.antennas.shape
     work = drawn_array(2 * len(pilots.nulled), n_antennas, np.int64(SINGLES))
     return drawn_array(len(pilots.noise), n_antennas, n_aps), work
@@ -181,6 +188,7 @@ def draw_through_pilots(
 def draw_blocks(
     key: Any, first: int, deviations: Array, pilots: Pilots, channels: Array, beams: Array, start: int, stop: int
 ) -> None:
+    """Fill the channels and beams of the blocks from ``start`` to ``stop``, each from its own random stream."""
     for block in range(start, stop):
         observed, work = pilot_memory(pilots)
         stream = counter_hash(key, first + np.int64(block))

@@ -17,6 +17,7 @@ TWIDDLES = np.exp(-2j * np.pi * np.arange(SAMPLES // 2) / SAMPLES).astype(np.com
 
 @inline
 def _quantized(value: Any, step_size: Any, per_step: Any, top: Any) -> Any:
+    """The mid-rise quantizer's output, clipped at ``top`` steps. A step of zero passes the value on."""
     level = minimum(maximum(floor(value * per_step) + f32(0.5), zeros() - top), top)
     return where_positive(step_size, level * step_size, value)
 
@@ -55,6 +56,7 @@ def _rotate(block: Array, at: int, phases: Array, sign: float) -> None:
 
 @lean_step
 def to_unit_size(phases: Array) -> None:
+    """Divide each complex entry by its size."""
     for i in range(0, phases.size // 2, SINGLES):
         real, imaginary = entry_at(phases, i)
         size = f32(1) / sqrt(zeros() + real * real + imaginary * imaginary + f32(1e-30))

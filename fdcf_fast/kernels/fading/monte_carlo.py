@@ -47,6 +47,7 @@ class Fading(NamedTuple):
 
 @inline
 def _power(sums: tuple[Any, Any]) -> float:
+    """The squared size of a complex sum over all lanes."""
     real, imaginary = np.float64(total(sums[0])), np.float64(total(sums[1]))
     return real * real + imaginary * imaginary
 
@@ -105,11 +106,13 @@ def _add_distortion_by_stream(beams: Array, ratio: Array, listeners: Array, out:
 
 @inline
 def _add_lanes(out: Array, row: int, value: Any) -> None:
+    """``out[row] += value``, lane by lane."""
     store(out, row * SINGLES, load(out, row * SINGLES) + value)
 
 
 @step
 def _combiner_norms(combiners: Array, norms: Array) -> None:
+    """``norms[UE, AP]``: each combiner's squared norm."""
     _, n_ues, n_rx, n_aps = combiners.shape
     for l in range(n_ues):
         for m in range(0, n_aps, SINGLES):
@@ -186,6 +189,7 @@ def _downlink_heard(listeners: Array, beams: Array, fading: Fading, powers: Arra
 
 @inline
 def _row_sum(values: Array, row: int, count: int, skipped: int) -> float:
+    """The sum of a row's first ``count`` values, without the one in column ``skipped``."""
     result = 0.0
     for q in range(count):
         result += values[row, q] if q != skipped else 0.0
@@ -205,6 +209,7 @@ def _record(moments: Array, ue: int, count: int, sinr: float) -> None:
 def _run_block(
     fading: Fading, dl: Any, ul: Any, given: Any, key: Any, first_draw: int, place: int, n_draws: int, moments: Array
 ) -> None:
+    """Simulate ``n_draws`` draws, and fill ``moments`` with the mean and the spread of each ``ln(1 + SINR)``."""
     n_dl, n_ul = fading.ue_to_ue.shape
     _, even_dl, n_aps = fading.dl.shape
     even_ul, most = fading.ul.shape[1], max(even_dl, fading.ul.shape[1])

@@ -54,6 +54,7 @@ def weigh(coefficients: Array, row: int, inputs: Array, out: Array, adds: bool) 
 
 @inline
 def _everywhere(sources: Array, j: int, t: int) -> tuple[Any, Any]:
+    """Sample ``t`` of source ``j``, in every lane."""
     return splat(sources[np.uint64(t), np.uint64(j), 0]), splat(sources[np.uint64(t), np.uint64(j), 1])
 
 
@@ -76,6 +77,7 @@ def add_received(channels: Array, sources: Array, out: Array) -> None:
 
 @step
 def new_block(rows: int, samples: int) -> Array:
+    """Zeros for one vector of APs: ``[real or imaginary, row, sample, lane]``."""
     block = drawn_array(rows, samples, np.int64(SINGLES))
     clear(block)
     return block
@@ -83,6 +85,7 @@ def new_block(rows: int, samples: int) -> Array:
 
 @step
 def summed_over_aps(block: Array) -> Array:
+    """A block summed over its lanes."""
     signal = drawn_array(block.shape[1], block.shape[2], np.int64(1))
     flat = signal.reshape(signal.size)
     for i in range(len(flat)):
@@ -102,6 +105,7 @@ def put_sources(block: Array, lanes: int, first: int, by_row: int, sources: Arra
 
 @step
 def as_sources(signal: Array) -> Array:
+    """A signal as ``[sample, source, real or imaginary]``."""
     sources = np.empty((signal.shape[2], signal.shape[1], 2), f32)
     put_sources(signal, np.int64(1), np.int64(0), np.int64(1), sources)
     return sources

@@ -14,12 +14,14 @@ GAIN_AT_1_KM = 10**-14.07
 
 @inline
 def _squared_distance(dx: float, dy: float, side: float) -> float:
+    """The shortest way round a square of this ``side``."""
     dx, dy = min(abs(dx), side - abs(dx)), min(abs(dy), side - abs(dy))
     return dx * dx + dy * dy
 
 
 @inline
 def _correlation_row(points: Array, side: float, per_km: float, i: int, row: Array) -> None:
+    """The shadowing's correlation between point ``i`` and the later ones. Earlier entries are zero."""
     x, y = points[0, i], points[1, i]
     row[:i] = 0.0
     for j in range(np.uint64(i), np.uint64(len(row))):

@@ -46,6 +46,7 @@ class Sending(NamedTuple):
 
 @step
 def _phases(scramble: bool, stream: Any, phases: Array) -> None:
+    """Draw the scramblers' random phases, if there are scramblers."""
     if scramble:
         draw_units(stream, phases)
         to_unit_size(phases)
@@ -53,6 +54,7 @@ def _phases(scramble: bool, stream: Any, phases: Array) -> None:
 
 @step
 def _drawn_signal(stream: Any, rows: int, samples: int) -> Array:
+    """``[real or imaginary, row, sample, 1]`` of independent CN(0, 1)."""
     signal = drawn_array(rows, samples, np.int64(1))
     draw_units(stream, signal)
     return signal
@@ -60,6 +62,7 @@ def _drawn_signal(stream: Any, rows: int, samples: int) -> Array:
 
 @borrowing_step
 def _average(outputs: Array, symbols: Array, means: Array) -> None:
+    """Per UE, a block's means of ``y conj(s)``, ``|y|^2`` and ``|s|^2``."""
     for k in range(len(means)):
         real = imaginary = power = own = 0.0
         for t in range(SAMPLES):
@@ -142,6 +145,7 @@ def _uplink(sending: Sending, stream: Any, channel: Array, beam: Array, sources:
 
 @step
 def _impulses(count: int) -> Array:
+    """A signal in which each stream sends a single one, in a sample of its own."""
     signal = np.zeros((2, count, count, 1), f32)
     for k in range(count):
         signal[0, k, k, 0] = 1.0
@@ -150,6 +154,7 @@ def _impulses(count: int) -> Array:
 
 @step
 def _run_block(sending: Sending, stream: Any, dl: tuple[Array, Array], ul: tuple[Array, Array], means: Array) -> None:
+    """Send one block of symbols in both directions, and fill ``means`` for every UE."""
     (n_dl, n_ul), samples = sending.ue_to_ue.shape, np.int64(SAMPLES)
     to_ues = _drawn_signal(counter_hash(stream, 0), n_dl + n_dl % 2, samples)
     from_ues = _drawn_signal(counter_hash(stream, 1), n_ul, samples)

@@ -22,6 +22,7 @@ _read_singles, _write_singles = accessors(whole_vectors=True, count=TILE)
 
 @inline
 def gain_at(gain: Array, single: Any, row: int) -> Any:
+    """A row of ``B``, from whichever precision holds it."""
     return get(gain, row) if len(gain) else widened(single, row)
 
 

@@ -53,6 +53,7 @@ class Decoder(NamedTuple):
 
 @allocating_inline
 def new_decoder(combining: Combining) -> Decoder:
+    """Working memory for the largest cluster."""
     n_ues, slots, most = len(combining.members), len(combining.heard), combining.most_links
     width = (max(most, combining.into_antenna.shape[1]) + 7) // 8 * 8  # whole cache lines
     rows, small = aligned_flat(4 * width, np.float64).reshape(4, width), np.empty((slots + 1, slots))
@@ -62,6 +63,7 @@ def new_decoder(combining: Combining) -> Decoder:
 
 @borrowing_step
 def _dot(left: Array, right: Array) -> float:
+    """``left @ right``."""
     result = 0.0
     for m in range(len(left)):
         result += left[m] * right[m]
@@ -70,6 +72,7 @@ def _dot(left: Array, right: Array) -> float:
 
 @borrowing_step
 def _add(out: Array, factor: float, row: Array) -> None:
+    """``out += factor row``."""
     for m in range(len(out)):
         out[m] += factor * row[m]
 
@@ -82,6 +85,7 @@ def _root(theta: float) -> float:
 
 @inline
 def _group_size(combining: Combining, cluster: int) -> int:
+    """How many UEs are on a cluster's pilot."""
     size = combining.who.shape[1]
     while combining.who[cluster, size - 1] < 0:
         size -= 1
@@ -90,6 +94,7 @@ def _group_size(combining: Combining, cluster: int) -> int:
 
 @borrowing_step
 def _fill_floor(combining: Combining, theta: Array, group: Array, first: int, floor: Array, decoder: Decoder) -> None:
+    """``1 / d`` on a cluster's links."""
     last = first + len(floor)
     aps, at_antenna = combining.ap[first:last], decoder.at_antenna
     thermal, distortion = combining.per_link[THERMAL, first:last], combining.per_link[DISTORTION, first:last]
@@ -107,6 +112,7 @@ def _fill_floor(combining: Combining, theta: Array, group: Array, first: int, fl
 
 @inline
 def _floor_row(combining: Combining, links: int) -> int:
+    """Which row of ``Decoder.floor`` a cluster with this many links uses."""
     return _WHITE if combining.white and links == combining.into_antenna.shape[1] else _OWN
 
 
@@ -130,6 +136,7 @@ def _fill_gram(combining: Combining, theta: Array, cluster: int, decoder: Decode
 
 @inline
 def _factorise_with_identity(gram: Array, order: int) -> None:
+    """Cholesky's factor of ``I + gram``, in place."""
     for i in range(order):
         gram[i, i] += 1.0
     factorise(gram, order)
@@ -137,6 +144,7 @@ def _factorise_with_identity(gram: Array, order: int) -> None:
 
 @borrowing_step
 def _decode_member(combining: Combining, theta: Array, cluster: int, member: int, decoder: Decoder) -> None:
+    """One UE's best weights, its gains ``w' h`` and its noise, from its cluster's factor."""
     first, last = combining.starts[cluster, 0], combining.starts[cluster + 1, 0]
     group = combining.who[cluster, : _group_size(combining, cluster)]
     ue, own, mix = combining.members[member, 0], combining.members[member, 1], decoder.mix
@@ -163,6 +171,7 @@ def _decode_member(combining: Combining, theta: Array, cluster: int, member: int
 
 @borrowing_step
 def _fill_antennas(combining: Combining, loads: Array, decoder: Decoder) -> None:
+    """``1 + into_antenna' loads``, the power at each AP's antennas, and its reciprocal."""
     n_aps, at_antenna, per_antenna = combining.into_antenna.shape[1], decoder.at_antenna, decoder.floor[_WHITE]
     at_antenna[:], gains = 1.0, combining.into_antenna
     for m in range(0, n_aps - 3, 4):
@@ -263,6 +272,7 @@ def decode_backward(
 
 @allocating_kernel
 def best_weights(combining: Combining, loads: Array, ap_tiles: int) -> Array:
+    """``[UE, link of its cluster]``: the best weights at these loads."""
     decoder = new_decoder(combining)
     decode(combining, loads, ap_tiles, decoder)
     return decoder.weights

@@ -49,6 +49,7 @@ class Senders(NamedTuple):
 
 @inline
 def _per_root_eta(form: Form, senders: Senders, tile: int, row: int) -> Any:
+    """``x / sqrt(eta)`` on one row of links."""
     if len(senders.scale):
         return get(senders.scale, row)
     return get(senders.root, tile) * get(form.signal, row)
@@ -116,6 +117,7 @@ def _sums(form: Form, senders: Senders, eta: Array, theta: Array, scratch: Scrat
 def _fill_metrics(
     state: Array, fixed_power: Array, weights: Array, se_per_nat: float, bandwidth: float, out: Array
 ) -> None:
+    """One row of results: each UE's SINR, SE, power and energy efficiency, and then the totals."""
     n_ues = len(weights)
     sinrs, ses, powers, efficiencies = out[:n_ues], out[n_ues:], out[2 * n_ues :], out[3 * n_ues :]
     sum_se = wsee = total_power = 0.0
@@ -131,6 +133,7 @@ def _fill_metrics(
 def _metrics_of_block(
     form: Form, senders: Senders, scratch: Scratch, lsfd: Any, settings: Settings, eta: Array, theta: Array, out: Array
 ) -> None:
+    """A row of results for each of some allocations."""
     for item in range(len(out)):
         out[item, PEAK_LOAD] = _sums(form, senders, eta[item], theta[item], scratch)
         if lsfd is not None:
@@ -153,6 +156,7 @@ def metrics(
     out: Array,
     block: int,
 ) -> None:
+    """Fill a row of ``out`` for each allocation. Threads take ``block`` of them at a time."""
     for index in prange((len(out) + block - 1) // block):
         part, scratch = slice(index * block, (index + 1) * block), _new_scratch(form, form.coupling.shape[1])
         settings = (fixed_power, weights, se_per_nat, bandwidth)
@@ -200,6 +204,7 @@ def _gradients_of_block(
     ul: Array,
     summary: Array,
 ) -> None:
+    """For each of some allocations, a forward pass for the WSEE and a backward pass for its gradient."""
     state, prices, slopes, loads = scratch.state, scratch.prices, scratch.slopes, scratch.loads
     fixed_power, weights, bits_per_nat = settings[0], settings[1], settings[2] * settings[3]
     for item in range(len(summary)):

@@ -18,6 +18,7 @@ WSEE, SUM_SE, GEE, FAIRNESS, LEAST_POWER = range(5)
 
 @spliced
 def _wsee(weights: Array, fixed_power: Array, state: Array, slopes: Array) -> float:
+    """``sum_k w_k r_k / (fixed_k + P_k)``, the objective of Datta et al.'s P1."""
     score = 0.0
     for k in range(len(weights)):
         per_watt = 1.0 / (fixed_power[k] + state[POWER, k])
@@ -31,6 +32,7 @@ def _wsee(weights: Array, fixed_power: Array, state: Array, slopes: Array) -> fl
 
 @spliced
 def _sum_se(weights: Array, state: Array, slopes: Array) -> float:
+    """``sum_k w_k r_k``."""
     score = 0.0
     for k in range(len(weights)):
         slopes[BY_RATE, k] = weights[k]
@@ -52,6 +54,7 @@ def _gee(weights: Array, fixed_power: Array, state: Array, slopes: Array) -> flo
 
 @spliced
 def _fairness(weights: Array, state: Array, slopes: Array) -> float:
+    """``sum_k w_k ln r_k``."""
     score = 0.0
     for k in range(len(weights)):
         if weights[k] > 0:
@@ -74,6 +77,7 @@ def _least_power(weights: Array, state: Array, slopes: Array) -> float:
 
 @borrowing_step
 def score(kind: int, weights: Array, fixed_power: Array, state: Array, slopes: Array) -> float:
+    """The objective ``kind`` at a state. Its derivatives go into ``slopes``."""
     clear(slopes)
     if kind == WSEE:
         return _wsee(weights, fixed_power, state, slopes)

@@ -65,6 +65,7 @@ def span(form: Form, tile: int) -> tuple[int, int, int]:
 
 @inline
 def has_sums(form: Form, tile: int) -> bool:
+    """Whether a tile's links are in any squared sum."""
     return form.slots.shape[1] > 0 and tile < form.ap_tiles
 
 
@@ -76,6 +77,7 @@ def sum_coefficients(form: Form, tile: int, q: int, slot: int) -> Any:
 
 @inline
 def clear(array: Array) -> None:
+    """Zero an array of whole tiles."""
     for i in range(array.size // TILE):
         put(array, i, 0.0)
 
@@ -223,6 +225,7 @@ def fill_rates(state: Array) -> None:
 
 @inline
 def begin_state(form: Form, state: Array) -> None:
+    """The state at zero power: noises of one, and a signal of one for each limit."""
     clear(state)
     row = state.shape[1] // TILE
     for i in range(row):
@@ -233,6 +236,7 @@ def begin_state(form: Form, state: Array) -> None:
 
 @borrowing_step
 def measure(form: Form, x: Array, loads: Array, state: Array, groups: Array) -> None:
+    """Fill in the loads and the whole state at ``x``."""
     begin_state(form, state)
     for tile in range(len(form.coupling)):
         at = span(form, tile)[0]

@@ -30,6 +30,7 @@ def _list_exposed(exposure: Array, ue: int, aps: Array, packed: Array) -> int:
 
 @borrowing_step
 def _four_columns(gains: Array, first_row: int, aps: Array, packed: Array, count: int, out: Array, half: int) -> None:
+    """``gains' exposure`` for four UEs and half a tile, over the APs that they are exposed to."""
     first = second = third = fourth = nothing(gains)
     for place in range(count):
         heard = read(gains, first_row + number(aps, place))
@@ -43,6 +44,7 @@ def _four_columns(gains: Array, first_row: int, aps: Array, packed: Array, count
 
 @borrowing_step
 def _make_exact(form: Form, column: int, loads: Array, noise: float) -> None:
+    """Scale a column of ``G`` so that ``1 + G' loads`` is ``noise``."""
     n_tiles, n_columns, _ = form.coupling.shape
     heard = splat(0.0)
     for tile in range(n_tiles):

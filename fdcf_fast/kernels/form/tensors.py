@@ -7,6 +7,7 @@ from ..support.jit import Array, ParallelKernel, step
 
 @step
 def _fill_slab(heard: Array, load_per_eta: Array, out: Array) -> None:
+    """``out[m, q] = heard[m] load_per_eta[m, q]``."""
     for m in range(len(out)):
         factor, row, target = heard[m], load_per_eta[m], out[m]
         for q in range(len(row)):

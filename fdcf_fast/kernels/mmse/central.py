@@ -72,6 +72,7 @@ def _counts(central: Central, cluster: int) -> tuple[int, int, int]:
 
 @inline
 def _whiten_link(central: Central, cluster: int, link: int, known: Array, order: int, stride: int, out: Array) -> None:
+    """``inv(L) ghat`` at one AP of a cluster, for each UE that it suppresses."""
     n_ues, place = central.ues.shape[1], (link - central.starts[cluster, LINKS]) * order
     for u in range(_counts(central, cluster)[SUPPRESSED]):
         at = (number(central.ap, link) * n_ues + number(central.ues, cluster * n_ues + u)) * order
@@ -86,6 +87,7 @@ def _whiten_link(central: Central, cluster: int, link: int, known: Array, order:
 
 @lean_step
 def _whiten(central: Central, cluster: int, known: Array, order: int, stride: int, out: Array) -> None:
+    """``_whiten_link`` at all APs of a cluster. The usual numbers of antennas are unrolled."""
     for link in range(central.starts[cluster, LINKS], central.starts[cluster + 1, LINKS]):
         if order == 1:
             _whiten_link(central, cluster, link, known, np.int64(1), stride, out)
@@ -104,6 +106,7 @@ def _plus_three(sums: tuple[Any, Any, Any], left: tuple[Any, Any], right: tuple[
 
 @inline
 def _add_three(out: Array, i: int, sums: tuple[Any, Any, Any]) -> None:
+    """Add a complex product that was formed from three real ones."""
     real, imaginary = entry(out, i)
     set_entry(out, i, (real + (sums[0] + sums[1]), imaginary + (sums[2] - sums[0] + sums[1])))
 
@@ -146,6 +149,7 @@ def _mix(columns: Array, count: int, length: int, stride: int, mixes: Array, n_m
 
 @lean_step
 def _unwhiten(central: Central, cluster: int, order: int, beams: Array, at: int) -> None:
+    """Multiply a whitened beam by ``inv(L)'`` at each AP, in place."""
     first, whitening = central.starts[cluster, LINKS], central.whitening
     for link in range(first, central.starts[cluster + 1, LINKS]):
         block = at + (link - first) * order
@@ -160,6 +164,7 @@ def _unwhiten(central: Central, cluster: int, order: int, beams: Array, at: int)
 def _form_beams(
     central: Central, cluster: int, known: Array, order: int, live: Array, memory: tuple[Array, ...]
 ) -> None:
+    """The beams of a cluster's members, for one batch of draws."""
     (columns, gram, mixes, beams), counts = memory, _counts(central, cluster)
     count, n_members, length = counts[SUPPRESSED], counts[MEMBERS], counts[LINKS] * order
     if not len(central.whitening):
@@ -197,6 +202,7 @@ def _add_member(
     sums: Sums,
     place: tuple[int, int, int],
 ) -> None:
+    """Add one member's ``v' ghat``, its squares and ``v v'`` to the sums."""
     (batch, shard, turn), n_ues, size = place, central.ues.shape[1], order * order
     first, counts = central.starts[cluster, LINKS], _counts(central, cluster)
     own, at = counts[SUPPRESSED] - counts[MEMBERS] + member, member * (counts[LINKS] * order | 1)
@@ -241,6 +247,7 @@ def _add_member(
 
 @lean_step
 def _estimate_all(estimator: Estimator, m: int, order: int, units: Array, known: Array) -> None:
+    """Every UE's estimate at AP ``m``, for one batch."""
     for q in range(len(estimator.pilot)):
         at = (m * len(estimator.pilot) + q) * order
         if order == 4:
@@ -253,6 +260,7 @@ def _estimate_all(estimator: Estimator, m: int, order: int, units: Array, known:
 def _sum_shard(
     estimator: Estimator, central: Central, clusters: tuple[int, int], first: int, last: int, shard: int, sums: Sums
 ) -> None:
+    """Add these clusters' sums over one shard of the batches from ``first`` to ``last``."""
     like, (n_aps, n_ues, order, _, _) = estimator.filter, estimator.filter.shape
     needed, count, n_members, stride = np.zeros(n_aps, np.bool_), 0, 0, 0
     for cluster in range(clusters[0], clusters[1]):

@@ -22,6 +22,7 @@ class Channels(NamedTuple):
 
 @lean_step
 def _add_product(matrix: Array, vector: Array, at: int, factor: float, out: Array, out_at: int) -> None:
+    """``out += factor matrix @ vector``, for a batch of vectors."""
     for i in range(len(matrix)):
         sums = entry(out, out_at + i)
         for j in range(len(matrix)):
@@ -31,6 +32,7 @@ def _add_product(matrix: Array, vector: Array, at: int, factor: float, out: Arra
 
 @step
 def _draw_batch(links: Channels, stream: Any, batch: int, out: Array, units: Array) -> None:
+    """One batch of channels, and the whitened observations of the pilots that were sent through them."""
     n_aps, n_ues, order, _, _ = links.root.shape
     phases, n_observed = links.whitening.shape[1] * order, units.shape[1] // (2 * BATCH)
     drawn, channel = batches(2 * (n_observed + n_ues * order), links.root), batches(2 * order, links.root)

@@ -23,6 +23,7 @@ class Estimator(NamedTuple):
 
 @inline
 def n_units(estimator: Estimator) -> int:
+    """How many CN(0, 1) an AP needs for a draw: its observations, and the phases of its lines of sight."""
     return estimator.n_pilots * estimator.filter.shape[2] + estimator.los.shape[1]
 
 
@@ -35,6 +36,7 @@ def mark_live(estimator: Estimator, batch: int, live: Array) -> None:
 
 @inline
 def phase_of(units: Array, i: int) -> tuple[Any, Any]:
+    """A uniform phase factor, from a Gaussian entry."""
     real, imaginary = entry(units, i)
     size = 1.0 / sqrt(nothing(units) + real * real + imaginary * imaginary + 1e-30)
     return real * size, imaginary * size
@@ -51,6 +53,7 @@ def draw_units(estimator: Estimator, batch: int, m: int, raw: Array, units: Arra
 
 @inline
 def estimate(estimator: Estimator, m: int, q: int, order: int, units: Array, out: Array, at: int) -> None:
+    """``exp(j phi) los + F n``: UE ``q``'s estimate at AP ``m``, for one batch."""
     link, observed = m * len(estimator.pilot) + q, number(estimator.pilot, q) * order
     phase = zero = (nothing(out), nothing(out))
     if estimator.los.shape[1]:

@@ -63,6 +63,7 @@ class _Memory(NamedTuple):
 
 @inline
 def _factor(local: Local, m: int, order: int, at: int, memory: _Memory) -> None:
+    """Cholesky's factor of ``Z + sum_q ghat_q ghat_q'``, over the UEs that AP ``m`` suppresses."""
     factor, n_ues = memory.factor, len(local.copilot_ues)
     for i in range(order * order):
         write(memory.beam, i, number(local.floor, m * order * order + i))
@@ -80,6 +81,7 @@ def _factor(local: Local, m: int, order: int, at: int, memory: _Memory) -> None:
 def _add_batch(
     estimator: Estimator, local: Local, m: int, batch: int, order: int, at: int, memory: _Memory, beams: Array
 ) -> None:
+    """Form AP ``m``'s beams for one batch, and add their means and outer products to the sums."""
     known, beam, slots, size = memory.known, memory.beam, local.copilot_ues.shape[1], order * order
     for q in range(len(local.copilot_ues)):
         estimate(estimator, m, q, order, memory.units, known, q * order)
@@ -139,6 +141,7 @@ def _add_batches(
     second: Array,
     beams: Array,
 ) -> None:
+    """Draw and add the batches from ``first`` to ``last`` at AP ``m``."""
     order, depth = estimator.filter.shape[2], memory.depth
     for batch in range(first, last):
         at = (batch - first) * order * order % depth
@@ -163,6 +166,7 @@ def _add_batches(
 
 @step
 def _sum_at_ap(estimator: Estimator, local: Local, m: int, first: int, last: int, sums: Sums) -> None:
+    """Add AP ``m``'s part of all the sums, over the batches from ``first`` to ``last``."""
     like, (n_ues, slots), order = estimator.filter, local.copilot_ues.shape, estimator.filter.shape[2]
     ues, n_beams, size = np.empty(n_ues, np.int64), 0, order * order
     for k in range(n_ues):

@@ -41,6 +41,7 @@ class Statistics(NamedTuple):
 
 @inline
 def _row_times(matrices: Array, link: int, row: int, vector: Array, at: int) -> tuple[Any, Any]:
+    """One entry of ``matrices[link] @ vector``. A 1 x 1 matrix stands for a multiple of the identity."""
     order, sums = matrices.shape[2], (nothing(vector), nothing(vector))
     if order == 1:
         return plus_product(sums, entry(vector, at + row), constant(matrices, link))

@@ -57,6 +57,7 @@ def _arrange_links(
 
 @lean_step
 def _arrange(channels: Array, beams: Array, scale: Array, by_ap: Array, norms: Array, start: int, stop: int) -> None:
+    """Copy these APs' channels into ``by_ap``, with the UEs along lanes, and find the beams' squared norms."""
     _, n_blocks, most_draws, n_reals, _ = by_ap.shape
     for draw in range(len(channels)):
         for m in range(start, stop):
@@ -89,6 +90,7 @@ def arrange(
 
 @inline
 def _output(channels: Array, at: int, beam: Array, draw: int, order: int) -> tuple[Any, Any]:
+    """``v' h`` of one beam and draw, for a block of UEs."""
     sums = (nothing(channels), nothing(channels))
     for i in range(order):
         sums = plus_inner(sums, entry(channels, at + draw * order + i), constant(beam, draw * order + i))
@@ -112,6 +114,7 @@ def _join(running: Running, at: int, before: int, count: int, first: Any, sums: 
 def _add_link(
     by_ap: Array, beam: Array, order: int, weight: Any, totals: Array, local: Running, row: int, before: int
 ) -> None:
+    """Add one link's ``v' h`` to its running mean and spread, and to its UE's ``totals`` over APs."""
     n_blocks, most_draws, count = by_ap.shape[0], by_ap.shape[1], len(beam)
     for block in range(n_blocks):
         at = block * most_draws * order
@@ -130,6 +133,7 @@ def _add_link(
 
 @lean_step
 def _add_totals(totals: Array, count: int, summed: Running, k: int, before: int) -> None:
+    """Add UE ``k``'s ``totals`` over APs to their running mean and spread."""
     n_blocks = summed.real.shape[1]
     for block in range(n_blocks):
         first = entry(totals, block * count)
@@ -146,6 +150,7 @@ def _add_totals(totals: Array, count: int, summed: Running, k: int, before: int)
 def _add_ap(
     channels: Array, beams: Array, m: int, first_ue: int, links: Links, local: Running, before: int, scratch: Any
 ) -> None:
+    """``_add_link`` for the links from AP ``m`` to some UEs."""
     (beam, totals), (count, n_aps, n_ues, n_reals) = scratch, beams.shape
     for k in range(first_ue, first_ue + len(totals)):
         row, weight, scale, own = links.row[m, k], links.weight[m, k], links.scale[m, k], totals[k - first_ue]

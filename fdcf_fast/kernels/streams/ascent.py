@@ -34,6 +34,7 @@ def _best_power(weight: float, snr: float, own: float, noise: float, price: floa
 
 @borrowing_step
 def _renew_prices(streams: Streams, u: Array, noise: Array, prices: Array) -> None:
+    """What a unit of interference costs each listener."""
     for k in range(len(u)):
         heard, signal = max(noise[k], 1.0), streams.snr[k] * u[k]
         noise[k], prices[k] = heard, streams.weights[k] * signal / (heard * (heard + signal))
@@ -41,6 +42,7 @@ def _renew_prices(streams: Streams, u: Array, noise: Array, prices: Array) -> No
 
 @borrowing_step
 def _measure(streams: Streams, u: Array, noise: Array) -> float:
+    """Fill in the noises, and return the weighted sum rate."""
     noise[:] = 1.0
     for q in range(len(u)):
         if u[q] > 0:
@@ -52,6 +54,7 @@ def _measure(streams: Streams, u: Array, noise: Array) -> float:
 
 @borrowing_step
 def _rate(streams: Streams, u: Array, noise: Array) -> float:
+    """The weighted sum rate at these noises."""
     rate = 0.0
     for k in range(len(u)):
         if u[k] > 0:
@@ -61,6 +64,7 @@ def _rate(streams: Streams, u: Array, noise: Array) -> float:
 
 @borrowing_step
 def _sweep(streams: Streams, u: Array, noise: Array, prices: Array, changes_per_renewal: int) -> None:
+    """Give each stream in turn its best power."""
     changes = changes_per_renewal
     for q in range(len(u)):
         if changes == changes_per_renewal:
@@ -81,6 +85,7 @@ def _sweep(streams: Streams, u: Array, noise: Array, prices: Array, changes_per_
 
 @borrowing_step
 def _copy(source: Array, out: Array) -> None:
+    """``out[:] = source``."""
     for k in range(len(out)):
         out[k] = source[k]
 

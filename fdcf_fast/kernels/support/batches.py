@@ -35,6 +35,8 @@ def number(typing: Any, array: Any, index: Any) -> Any:
 
 @intrinsic
 def set_number(typing: Any, array: Any, index: Any, value: Any) -> Any:
+    """Store a value at a flat offset."""
+
     def build(context: Any, builder: Any, signature: Any, values: Any) -> None:
         data = context.make_array(array)(context, builder, values[0]).data
         builder.store(values[2], builder.gep(data, [values[1]]))
@@ -56,23 +58,27 @@ def batches(count: int, like: Array) -> Array:
 
 @lean_step
 def clear(array: Array) -> None:
+    """Zero an array of whole batches."""
     for i in range(array.size // BATCH):
         write(array, i, 0.0)
 
 
 @inline
 def entry(array: Array, i: int) -> tuple[Any, Any]:
+    """The real and the imaginary batch of entry ``i``."""
     return read(array, 2 * i), read(array, 2 * i + 1)
 
 
 @inline
 def set_entry(array: Array, i: int, value: tuple[Any, Any]) -> None:
+    """The inverse of ``entry``."""
     write(array, 2 * i, value[0])
     write(array, 2 * i + 1, value[1])
 
 
 @inline
 def plus_product(sums: tuple[Any, Any], left: tuple[Any, Any], right: tuple[Any, Any]) -> tuple[Any, Any]:
+    """``sums + left right``."""
     return sums[0] + left[0] * right[0] - left[1] * right[1], sums[1] + left[1] * right[0] + left[0] * right[1]
 
 
@@ -120,6 +126,7 @@ def factorise(matrix: Array, order: int) -> None:
 
 @inline
 def solve(factor: Array, order: int, vector: Array, at: int, first_nonzero: int) -> None:
+    """Solve ``L L' x = vector`` in place. The entries before ``first_nonzero`` must be zero."""
     for i in range(first_nonzero, order):
         known = (nothing(factor), nothing(factor))
         for j in range(first_nonzero, i):

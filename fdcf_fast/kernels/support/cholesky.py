@@ -23,6 +23,7 @@ def factorise(matrix: Array, order: int) -> None:
 
 @borrowing_step
 def solve(factor: Array, order: int, vector: Array) -> None:
+    """Solve ``L L' x = vector`` in place, with the factor from ``factorise``."""
     for i in range(order):
         row, value = factor[i], vector[i]
         for k in range(i):

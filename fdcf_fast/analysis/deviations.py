@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..kernels.fading.channels import Pilots
-from ..kernels.fading.monte_carlo import Fading
+from ..kernels.fading.monte_carlo import DrawFactors
 from ..model.beams.combiners import uplink_noise
 from ..model.channels.direction import Direction
 from ..model.network import Network
@@ -65,7 +65,7 @@ def is_drawn_ahead(net: Network) -> bool:
     return net.downlink.estimator is not None or net.uplink.estimator is not None or net.stages.has_given_beams
 
 
-def describe_draws(net: Network, allocation: Allocation) -> tuple[Fading, Pilots | None, Pilots | None]:
+def describe_draws(net: Network, allocation: Allocation) -> tuple[DrawFactors, Pilots | None, Pilots | None]:
     radio, dl, ul, theta = net.stages.radio, net.downlink, net.uplink, allocation.theta
     loads, kept = net.terms.ap_loads(allocation.eta), radio.a**2 / radio.b
     noise_dl = 1 + (radio.rho_dl * loads) @ dl.unnulled_beta + radio.between_ues @ theta
@@ -84,7 +84,7 @@ def describe_draws(net: Network, allocation: Allocation) -> tuple[Fading, Pilots
         np.multiply(radio.beta_ap, radio.residual_power, out=residual[: net.n_aps, : net.n_aps], casting="same_kind")
         if net.params.central:
             residual[: net.n_aps] /= white_ul[:, None]
-    fading = Fading(
+    fading = DrawFactors(
         factors_dl,
         factors_ul,
         distortion,

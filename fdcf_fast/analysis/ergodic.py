@@ -81,7 +81,7 @@ def _knowing_channels(net: Network, allocation: Allocation, draws: int, seed: in
 
 
 def _knowing_estimates(net: Network, allocation: Allocation, draws: int, seed: int) -> Iterator[_Round]:
-    """The central uplink, with the estimation errors, the APs' interference and the distortion as Gaussian noise."""
+    """The textbook's Theorem 5.1, with the APs' interference and the distortion as further Gaussian noise."""
     radio, theta = net.stages.radio, allocation.theta
     noise = uplink_noise(radio, net.uplink, net.terms.ap_loads(allocation.eta), theta, True)
     powers, key = radio.rho_ul * theta, stream_keys(seed, 4)[3]

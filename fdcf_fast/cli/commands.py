@@ -55,7 +55,7 @@ class AllInfeasible(InfeasibleError):
     """No drop of a file is feasible. Each has been reported."""
 
 
-class Outcome(NamedTuple):
+class Allocated(NamedTuple):
     """What a command made of one network, with the lines that say how."""
 
     net: Network
@@ -65,7 +65,7 @@ class Outcome(NamedTuple):
     design: Design | None = None
 
 
-def _record(args: Namespace, outcome: Outcome) -> tuple[Record, str]:
+def _record(args: Namespace, outcome: Allocated) -> tuple[Record, str]:
     """An outcome's fields, and its report for a person."""
     net, result, weights, summary, design = outcome
     allocation = result.allocation if isinstance(result, Solution) else result
@@ -88,7 +88,7 @@ def _record(args: Namespace, outcome: Outcome) -> tuple[Record, str]:
     return record, f"{describe(net, evaluate(net, allocation, weights=weights), rates)}\n{summary}"
 
 
-def _deliver_many(args: Namespace, drops: list[Drop], work: Callable[[Drop], Outcome]) -> None:
+def _deliver_many(args: Namespace, drops: list[Drop], work: Callable[[Drop], Allocated]) -> None:
     """A line, or a JSON object, for each drop, as it is finished."""
     floors = []
     if not args.json:
@@ -109,7 +109,7 @@ def _deliver_many(args: Namespace, drops: list[Drop], work: Callable[[Drop], Out
         raise AllInfeasible("no drop meets the floors", min(floors))
 
 
-def _deliver(args: Namespace, params: Params, work: Callable[[Drop], Outcome]) -> None:
+def _deliver(args: Namespace, params: Params, work: Callable[[Drop], Allocated]) -> None:
     drops = drops_from(args, params)
     if isinstance(drops, list):
         return _deliver_many(args, drops, work)
@@ -125,13 +125,13 @@ def run_evaluate(args: Namespace) -> None:
     saved = None if args.allocation is None else load_result(args.allocation)
     params = params_from(args, saved.params if saved else DEFAULT_PARAMS)
 
-    def work(drop: Drop) -> Outcome:
+    def work(drop: Drop) -> Allocated:
         if saved is None:
             net = network_from(args, drop, params)
-            return Outcome(net, baseline(net, args.scheme, args.seed), args.weights, f"Allocation    {args.scheme}")
+            return Allocated(net, baseline(net, args.scheme, args.seed), args.weights, f"Allocation    {args.scheme}")
         net = inherited_network(args, drop, params, saved)
         weights = saved.weights if args.weights is None else args.weights
-        return Outcome(net, saved.allocation, weights, f"Allocation    {args.allocation}, with its parameters")
+        return Allocated(net, saved.allocation, weights, f"Allocation    {args.allocation}, with its parameters")
 
     _deliver(args, params, work)
 
@@ -149,7 +149,7 @@ def run_optimize(args: Namespace) -> None:
         if "solves" in saved.fields and not args.inherit:
             warn(f"{args.start} is a design, but --start takes only its powers; --inherit keeps its links and widths")
 
-    def work(drop: Drop) -> Outcome:
+    def work(drop: Drop) -> Allocated:
         net = (
             inherited_network(args, drop, params, saved) if saved and args.inherit else network_from(args, drop, params)
         )
@@ -158,7 +158,7 @@ def run_optimize(args: Namespace) -> None:
         solve = functools.partial(optimize, objective=args.objective, options=options)
         tuned, solution = solve_and_retune(net, solve, args.retune or 0)
         equal = evaluate(net, equal_power(net), weights=solution.weights)  # with the combiners that it would have
-        return Outcome(tuned, solution, solution.weights, describe_run(solution, equal))
+        return Allocated(tuned, solution, solution.weights, describe_run(solution, equal))
 
     _deliver(args, params, work)
 
@@ -166,10 +166,10 @@ def run_optimize(args: Namespace) -> None:
 def run_design(args: Namespace) -> None:
     params, options = params_from(args, DEFAULT_PARAMS), given(args, *DESIGN_ARGUMENTS, "seed")
 
-    def work(drop: Drop) -> Outcome:
+    def work(drop: Drop) -> Allocated:
         choices = {name: choice for name, choice in choices_from(args, drop).items() if name in DESIGN_CHOICES}
         design = design_network(drop.gains, params, progress=True, **options, **choices)
-        return Outcome(design.network, design.solution, design.solution.weights, describe_design(design), design)
+        return Allocated(design.network, design.solution, design.solution.weights, describe_design(design), design)
 
     _deliver(args, params, work)
 

@@ -13,7 +13,7 @@ from .conventions import BLOCKED, Conventions
 from .covariance_layouts import arrange_matrices, arrange_vectors, looks_like_matrices, with_one_ap_or_ue
 from .source import Cells, Readings
 
-Fading = dict[str, np.ndarray]  # by the names in COVARIANCES
+FadingArrays = dict[str, np.ndarray]  # by the names in COVARIANCES
 _ROUNDING = 1e-4
 
 
@@ -100,7 +100,9 @@ def _without_blocked_links(name: str, value: Any, conventions: Conventions) -> A
     return np.where(blocked, 0, value)
 
 
-def _as_stored(direction: str, values: Mapping[str, Any], conventions: Conventions) -> tuple[Fading, Array | None]:
+def _as_stored(
+    direction: str, values: Mapping[str, Any], conventions: Conventions
+) -> tuple[FadingArrays, Array | None]:
     """One direction's arrays by name and their power per antenna, checked, but in the file's units."""
     own = []
     for name in (f"r_{direction}", f"los_{direction}"):
@@ -111,17 +113,19 @@ def _as_stored(direction: str, values: Mapping[str, Any], conventions: Conventio
     return checked_covariances(direction, *own)
 
 
-def _transposed(arrays: Fading, power: Array) -> tuple[Fading, Array]:
+def _transposed(arrays: FadingArrays, power: Array) -> tuple[FadingArrays, Array]:
     return {name: array.swapaxes(0, 1) for name, array in arrays.items()}, power.T
 
 
-def _scaled(arrays: Fading, factor: Array) -> Fading:
+def _scaled(arrays: FadingArrays, factor: Array) -> FadingArrays:
     """``factor`` is on the power of each link. A line of sight is an amplitude."""
     by_axes = {3: np.sqrt(factor)[..., None], 4: factor[..., None, None]}
     return {name: np.ascontiguousarray(array * by_axes[array.ndim]) for name, array in arrays.items()}
 
 
-def in_place_of(direction: str, values: Mapping[str, Any], conventions: Conventions) -> tuple[Fading, Array | None]:
+def in_place_of(
+    direction: str, values: Mapping[str, Any], conventions: Conventions
+) -> tuple[FadingArrays, Array | None]:
     """One direction's covariances by name, and the gains that follow from them."""
     arrays, power = _as_stored(direction, values, conventions)
     if power is None:
@@ -132,7 +136,7 @@ def in_place_of(direction: str, values: Mapping[str, Any], conventions: Conventi
     return _scaled(arrays, np.array(conventions.unit)), power * conventions.unit
 
 
-def _fitted(direction: str, values: Mapping[str, Any], conventions: Conventions, beta: Array) -> Fading:
+def _fitted(direction: str, values: Mapping[str, Any], conventions: Conventions, beta: Array) -> FadingArrays:
     arrays, power = _as_stored(direction, values, conventions)
     if power is None:
         return {}
@@ -153,7 +157,7 @@ def _fitted(direction: str, values: Mapping[str, Any], conventions: Conventions,
     )
 
 
-def beside(direction: str, values: Mapping[str, Any], conventions: Conventions, beta: Array) -> Fading:
+def beside(direction: str, values: Mapping[str, Any], conventions: Conventions, beta: Array) -> FadingArrays:
     """Those that fit the gains, or have unit power and take them. Others go unused."""
     try:
         return _fitted(direction, values, conventions, beta)

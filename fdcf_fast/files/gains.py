@@ -13,7 +13,7 @@ from ..support.errors import InputError, UnitsWarning
 from ..support.notices import each_once, warn
 from .conventions import Conventions
 from .covariances import beside, in_place_of
-from .places import attach_places
+from .places import with_places
 from .shapes import fit_shapes, is_plain_zero
 from .source import MAX_BYTES, Cells, PathLike, Readings, as_path, reading
 from .variables import Contents, read_contents, stem
@@ -126,15 +126,15 @@ def one_network(contents: Contents, conventions: Conventions, source: str, *, st
     gains = Gains(**{**dict.fromkeys(LINKS, np.zeros(0)), **arrays})
     for name in (name for name in LINKS if name in readings and name not in linear):
         covariances |= beside(name[-2:], contents.covariances, conventions, getattr(gains, name))
-    gains._take(covariances)
     if not contents.ours:
         _require_some_gain(gains, contents)
     if not (contents.ours or stacked):
         _check_shapes(gains, readings, conventions)
     noise = conventions.noise_power_w
-    gains._note(Origin(noise if conventions.noise_normalized else None, warn_of_gains_above_one(gains, noise, source)))
+    origin = Origin(noise if conventions.noise_normalized else None, warn_of_gains_above_one(gains, noise, source))
+    gains = gains._with(origin=origin, covariances=covariances)
     with contextlib.suppress(InputError):  # they are no part of the gains
-        attach_places(gains, {name: load() for name, load in contents.places.items()})
+        gains = with_places(gains, {name: load() for name, load in contents.places.items()})
     return gains
 
 

@@ -28,7 +28,7 @@ def _points(name: str, value: Any, count: int) -> np.ndarray:
     return frozen(points)
 
 
-def attach_places(gains: Gains, places: Mapping[str, Any]) -> None:
+def with_places(gains: Gains, places: Mapping[str, Any]) -> Gains:
     """Positions that are incomplete or belong to other gains are left out: whatever needs them says so."""
     places = {name: value[0] if isinstance(value, Readings) else value for name, value in places.items()}
     counts = (gains.n_aps, gains.n_dl, gains.n_ul)
@@ -40,6 +40,6 @@ def attach_places(gains: Gains, places: Mapping[str, Any]) -> None:
             real_number("ap_height_m", numbers["ap_height_m"], positive=False) if "ap_height_m" in numbers else None
         )
     except ValueError:
-        return
-    vars(gains)["positions"] = positions
-    gains._note(gains._origin._replace(wraps=bool(numbers.get("wrap", True)), ap_height_m=height))
+        return gains
+    origin = gains._origin._replace(wraps=bool(numbers.get("wrap", True)), ap_height_m=height)
+    return gains._with(positions=positions, origin=origin)

@@ -34,7 +34,7 @@ GainSource = Callable[..., Gains] | Sequence[Gains | Network | Drop] | None
 Schemes = Iterable[str | Callable[..., Any]] | Mapping[str, str | Callable[..., Any]]
 
 
-class Point(NamedTuple):
+class GridPoint(NamedTuple):
     """One grid point. ``settings`` holds them all, and the other fields are the parts that each call takes."""
 
     settings: dict[str, Any]
@@ -204,7 +204,7 @@ class Study:
             {name: value for step in steps for name, value in step.items()} for steps in itertools.product(*self._axes)
         ]
         self.n_points = len(self._swept)
-        self.points: dict[int, Point] = {}
+        self.points: dict[int, GridPoint] = {}
         self._first_drop: dict[str, Drop] = {}
         self._distortion_models: dict[str, set[bool]] = {}
         self.most_ues = [0, 0]
@@ -254,7 +254,7 @@ class Study:
             for name in set(function.needs) - {*names, *PAPER_SIZE, "seed", "min_se", "weights"}:
                 raise InputError(f"{function.name} needs the setting {name}; pass it, or sweep it")
 
-    def _checked_point(self, given: dict[str, Any]) -> Point:
+    def _checked_point(self, given: dict[str, Any]) -> GridPoint:
         settings = {**PAPER_SIZE, "min_se": 0.1, "weights": None, **given}
         params = self._base.replace(**{name: given[name] for name in given if name in SETTINGS})
         if params.central and "central" in self._swept[0]:  # the local points' settings are not meant for this one
@@ -272,7 +272,7 @@ class Study:
         require_known("knows", settings.get("knows", "channel"), KNOWS)
         if "knows" in settings and not self.ergodic_draws:
             raise InputError("knows is for the simulation that ergodic_draws asks for; set that too")
-        point = Point(settings, params, geometry, options)
+        point = GridPoint(settings, params, geometry, options)
         if "design" in self.schemes.values():
             check_design_options(**point.design_options)
 
@@ -305,7 +305,7 @@ class Study:
         """48 bits, which a spreadsheet keeps whole."""
         return int(np.random.SeedSequence(self.seed, spawn_key=(index,)).generate_state(1, np.uint64)[0]) >> 16
 
-    def draw(self, point: Point, index: int, seed: int) -> Drop:
+    def draw(self, point: GridPoint, index: int, seed: int) -> Drop:
         if self.given_drops:
             return self.given_drops[index]
         if self.generator is None:

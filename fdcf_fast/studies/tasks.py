@@ -24,19 +24,19 @@ from ..support.blas_threads import one_blas_thread
 from ..support.errors import BudgetWarning, ConvergenceWarning, InfeasibleError, InputError, MissingDependencyError
 from ..support.notices import Notice, Scope, within
 from .functions import UserFunction
-from .study import Point, Study
+from .study import GridPoint, Study
 from .table import TOTALS, Unit
 
 _ACCIDENTS = (MemoryError, OSError, MissingDependencyError)
 
 
-def _optimized(scheme: str, point: Point, net: Network) -> Solution:
+def _optimized(scheme: str, point: GridPoint, net: Network) -> Solution:
     if scheme == "max_min":
         return max_min_se(net, solver=point.options.get("solver", "auto"), starts=point.options.get("starts", 1))
     return maximize_wsee(net, **point.options) if scheme == "opa" else maximize(scheme, net, **point.options)
 
 
-def _own_schemes_result(scheme: UserFunction, net: Network, point: Point, seed: int) -> tuple[Any, Any]:
+def _own_schemes_result(scheme: UserFunction, net: Network, point: GridPoint, seed: int) -> tuple[Any, Any]:
     result = scheme(net, settings={**point.settings, "seed": seed})
     if isinstance(getattr(result, "network", None), Network):
         return result.network, result
@@ -45,7 +45,7 @@ def _own_schemes_result(scheme: UserFunction, net: Network, point: Point, seed: 
     return net, result
 
 
-def _allocate(scheme: str | UserFunction, net: Network, point: Point, seed: int) -> tuple[Any, Any]:
+def _allocate(scheme: str | UserFunction, net: Network, point: GridPoint, seed: int) -> tuple[Any, Any]:
     """The network or the model that the scheme's result is for, and that result."""
     if isinstance(scheme, UserFunction):
         return _own_schemes_result(scheme, net, point, seed)
@@ -78,7 +78,7 @@ def _simulated(rates: ErgodicRates | SymbolRates, study: Study) -> list[float | 
     return [float(se.sum()), float(se.min()), *_per_ue(rates.se_dl, rates.se_ul, study)]
 
 
-def _simulations(study: Study, net: Any, allocation: Allocation, point: Point, seed: int) -> list[float | None]:
+def _simulations(study: Study, net: Any, allocation: Allocation, point: GridPoint, seed: int) -> list[float | None]:
     numbers: list[float | None] = []
     knows = point.settings.get("knows", "channel")
     if knows == "estimates" and not can_know_estimates(as_network(net)):
@@ -91,7 +91,7 @@ def _simulations(study: Study, net: Any, allocation: Allocation, point: Point, s
     return numbers
 
 
-def _row(study: Study, scheme: str | UserFunction, given: Network, point: Point, seed: int) -> list[Any]:
+def _row(study: Study, scheme: str | UserFunction, given: Network, point: GridPoint, seed: int) -> list[Any]:
     try:
         net, result = _allocate(scheme, given, point, seed + 1)
     except InfeasibleError as error:
@@ -126,7 +126,7 @@ def failed_unit(study: Study, number: int, error: Exception, *, final: bool) -> 
     return Unit(number, study.drop_seed(number // study.n_points), [_failure(error)] * len(study.schemes), final)
 
 
-def _run_schemes(study: Study, number: int, net: Network, point: Point, seed: int) -> Unit:
+def _run_schemes(study: Study, number: int, net: Network, point: GridPoint, seed: int) -> Unit:
     rows, final = [], True
     for scheme in study.schemes.values():
         try:

@@ -30,7 +30,7 @@ from .channels import (
 f32 = np.float32
 
 
-class Fading(NamedTuple):
+class DrawFactors(NamedTuple):
     """Standard deviations, scaled so that each UE's mean interference plus noise is about one."""
 
     dl: Array  # [estimate, error or beam, UE, AP]
@@ -168,7 +168,7 @@ def _add_shared_distortion(beams: Array, parts: Array, listeners: Array, powers:
 
 
 @step
-def _downlink_heard(listeners: Array, beams: Array, fading: Fading, powers: Array, lanes: Array) -> None:
+def _downlink_heard(listeners: Array, beams: Array, fading: DrawFactors, powers: Array, lanes: Array) -> None:
     """Each downlink stream's power at each listener, and in ``lanes`` the distortion's."""
     for k in range(listeners.shape[1]):
         store(lanes, k * SINGLES, zeros())
@@ -207,7 +207,15 @@ def _record(moments: Array, ue: int, count: int, sinr: float) -> None:
 
 @step
 def _run_block(
-    fading: Fading, dl: Any, ul: Any, given: Any, key: Any, first_draw: int, place: int, n_draws: int, moments: Array
+    fading: DrawFactors,
+    dl: Any,
+    ul: Any,
+    given: Any,
+    key: Any,
+    first_draw: int,
+    place: int,
+    n_draws: int,
+    moments: Array,
 ) -> None:
     """Simulate ``n_draws`` draws, and fill ``moments`` with the mean and the spread of each ``ln(1 + SINR)``."""
     n_dl, n_ul = fading.ue_to_ue.shape
@@ -262,7 +270,7 @@ def _run_block(
 
 
 @ParallelKernel
-def rate_moments(fading: Fading, dl: Any, ul: Any, given: Any, key: Any, edges: Array, moments: Array) -> None:
+def rate_moments(fading: DrawFactors, dl: Any, ul: Any, given: Any, key: Any, edges: Array, moments: Array) -> None:
     """For the draws between each two ``edges``: the mean of ln(1 + SINR) and its squared deviations.
 
     A block that could not get its memory leaves its ``moments`` as they were.

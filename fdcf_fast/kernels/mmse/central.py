@@ -31,7 +31,7 @@ from ..support.batches import (
 )
 from ..support.jit import Array, ThreadedKernel, inline, lean_step, step
 from ..support.simd import total
-from .estimates import Estimator, draw_units, estimate, mark_live, n_units, put_draws
+from .estimates import EstimateSource, draw_units, estimate, mark_live, n_units, put_draws
 
 LINKS, SUPPRESSED, MEMBERS, OUTERS = range(4)  # columns of `starts`
 _ANTENNAS_IN_CACHE = 64  # rows of A lie an odd number of entries apart, so that they do not share cache sets
@@ -48,7 +48,7 @@ class Central(NamedTuple):
     floor: Array
 
 
-class Sums(NamedTuple):
+class CentralSums(NamedTuple):
     """Each shard of the batches has its own, so that they are added in one order on any number of threads."""
 
     mean: Array  # v_k' g_k: [shard, k]
@@ -199,7 +199,7 @@ def _add_member(
     beams: Array,
     packed: Array,
     order: int,
-    sums: Sums,
+    sums: CentralSums,
     place: tuple[int, int, int],
 ) -> None:
     """Add one member's ``v' ghat``, its squares and ``v v'`` to the sums."""
@@ -246,7 +246,7 @@ def _add_member(
 
 
 @lean_step
-def _estimate_all(estimator: Estimator, m: int, order: int, units: Array, known: Array) -> None:
+def _estimate_all(estimator: EstimateSource, m: int, order: int, units: Array, known: Array) -> None:
     """Every UE's estimate at AP ``m``, for one batch."""
     for q in range(len(estimator.pilot)):
         at = (m * len(estimator.pilot) + q) * order
@@ -258,7 +258,13 @@ def _estimate_all(estimator: Estimator, m: int, order: int, units: Array, known:
 
 @step
 def _sum_shard(
-    estimator: Estimator, central: Central, clusters: tuple[int, int], first: int, last: int, shard: int, sums: Sums
+    estimator: EstimateSource,
+    central: Central,
+    clusters: tuple[int, int],
+    first: int,
+    last: int,
+    shard: int,
+    sums: CentralSums,
 ) -> None:
     """Add these clusters' sums over one shard of the batches from ``first`` to ``last``."""
     like, (n_aps, n_ues, order, _, _) = estimator.filter, estimator.filter.shape
@@ -290,12 +296,12 @@ def _sum_shard(
 
 @ThreadedKernel
 def add_central_sums(
-    estimator: Estimator,
+    estimator: EstimateSource,
     central: Central,
     clusters: tuple[int, int],
     first: int,
     last: int,
-    sums: Sums,
+    sums: CentralSums,
     start: int,
     stop: int,
 ) -> None:

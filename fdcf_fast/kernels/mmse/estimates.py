@@ -8,7 +8,7 @@ from ..support.jit import Array, inline, lean_step
 from ..support.simd import sqrt
 
 
-class Estimator(NamedTuple):
+class EstimateSource(NamedTuple):
     """Complex numbers have a last axis of two. Each estimate is scaled by its UE's amplitude over the noise's."""
 
     filter: Array  # [AP, UE, antenna, antenna]
@@ -22,13 +22,13 @@ class Estimator(NamedTuple):
 
 
 @inline
-def n_units(estimator: Estimator) -> int:
+def n_units(estimator: EstimateSource) -> int:
     """How many CN(0, 1) an AP needs for a draw: its observations, and the phases of its lines of sight."""
     return estimator.n_pilots * estimator.filter.shape[2] + estimator.los.shape[1]
 
 
 @inline
-def mark_live(estimator: Estimator, batch: int, live: Array) -> None:
+def mark_live(estimator: EstimateSource, batch: int, live: Array) -> None:
     """One in the lanes that hold a draw, and zero in those past the last."""
     for lane in range(BATCH):
         live[lane] = batch * BATCH + lane < estimator.draws
@@ -43,7 +43,7 @@ def phase_of(units: Array, i: int) -> tuple[Any, Any]:
 
 
 @lean_step
-def draw_units(estimator: Estimator, batch: int, m: int, raw: Array, units: Array) -> None:
+def draw_units(estimator: EstimateSource, batch: int, m: int, raw: Array, units: Array) -> None:
     """``raw`` is scratch."""
     if not len(estimator.given):
         complex_gaussians(counter_hash(counter_hash(estimator.key, batch), m), raw)
@@ -52,7 +52,7 @@ def draw_units(estimator: Estimator, batch: int, m: int, raw: Array, units: Arra
 
 
 @inline
-def estimate(estimator: Estimator, m: int, q: int, order: int, units: Array, out: Array, at: int) -> None:
+def estimate(estimator: EstimateSource, m: int, q: int, order: int, units: Array, out: Array, at: int) -> None:
     """``exp(j phi) los + F n``: UE ``q``'s estimate at AP ``m``, for one batch."""
     link, observed = m * len(estimator.pilot) + q, number(estimator.pilot, q) * order
     phase = zero = (nothing(out), nothing(out))

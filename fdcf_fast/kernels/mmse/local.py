@@ -24,7 +24,7 @@ from ..support.batches import (
 )
 from ..support.jit import Array, ThreadedKernel, inline, lean_step, step
 from ..support.simd import total
-from .estimates import Estimator, draw_units, estimate, mark_live, n_units, put_draws
+from .estimates import EstimateSource, draw_units, estimate, mark_live, n_units, put_draws
 
 _DEPTH = 16  # packed entries in each product: with few antennas, several batches make them up
 
@@ -37,7 +37,7 @@ class Local(NamedTuple):
     copilot_ues: Array  # [UE, slot]
 
 
-class Sums(NamedTuple):
+class LocalSums(NamedTuple):
     mean: Array  # v' g: [link, slot, real or imaginary]
     second: Array  # |v' g|^2: [link, q]
     outer: Array  # v v': [AP, k, packed entry], with those off the diagonal doubled
@@ -79,7 +79,7 @@ def _factor(local: Local, m: int, order: int, at: int, memory: _Memory) -> None:
 
 @inline
 def _add_batch(
-    estimator: Estimator, local: Local, m: int, batch: int, order: int, at: int, memory: _Memory, beams: Array
+    estimator: EstimateSource, local: Local, m: int, batch: int, order: int, at: int, memory: _Memory, beams: Array
 ) -> None:
     """Form AP ``m``'s beams for one batch, and add their means and outer products to the sums."""
     known, beam, slots, size = memory.known, memory.beam, local.copilot_ues.shape[1], order * order
@@ -131,7 +131,7 @@ def _add_products(left: Array, n_left: int, right: Array, n_right: int, depth: i
 
 @lean_step
 def _add_batches(
-    estimator: Estimator,
+    estimator: EstimateSource,
     local: Local,
     m: int,
     first: int,
@@ -165,7 +165,7 @@ def _add_batches(
 
 
 @step
-def _sum_at_ap(estimator: Estimator, local: Local, m: int, first: int, last: int, sums: Sums) -> None:
+def _sum_at_ap(estimator: EstimateSource, local: Local, m: int, first: int, last: int, sums: LocalSums) -> None:
     """Add AP ``m``'s part of all the sums, over the batches from ``first`` to ``last``."""
     like, (n_ues, slots), order = estimator.filter, local.copilot_ues.shape, estimator.filter.shape[2]
     ues, n_beams, size = np.empty(n_ues, np.int64), 0, order * order
@@ -206,7 +206,7 @@ def _sum_at_ap(estimator: Estimator, local: Local, m: int, first: int, last: int
 
 @ThreadedKernel
 def add_local_sums(
-    estimator: Estimator, local: Local, aps: Array, first: int, last: int, sums: Sums, start: int, stop: int
+    estimator: EstimateSource, local: Local, aps: Array, first: int, last: int, sums: LocalSums, start: int, stop: int
 ) -> None:
     """Add the batches from ``first`` up to ``last`` at these APs."""
     for index in range(start, stop):

@@ -34,7 +34,7 @@ class Running(NamedTuple):
     squares: Array  # the summed squared deviations
 
 
-class Links(NamedTuple):
+class BeamScales(NamedTuple):
     row: Array  # [AP, UE]: the link's row in the running sums, or -1 if it is not served
     scale: Array  # [AP, UE]: a factor on the beam, which keeps it in range
     weight: Array  # [AP, UE]: a further factor in the sum over APs
@@ -148,7 +148,7 @@ def _add_totals(totals: Array, count: int, summed: Running, k: int, before: int)
 
 @lean_step
 def _add_ap(
-    channels: Array, beams: Array, m: int, first_ue: int, links: Links, local: Running, before: int, scratch: Any
+    channels: Array, beams: Array, m: int, first_ue: int, links: BeamScales, local: Running, before: int, scratch: Any
 ) -> None:
     """``_add_link`` for the links from AP ``m`` to some UEs."""
     (beam, totals), (count, n_aps, n_ues, n_reals) = scratch, beams.shape
@@ -171,7 +171,7 @@ def _add_ap(
 
 @ThreadedKernel
 def add_moments(
-    by_ap: Array, beams: Array, links: Links, local: Running, summed: Running, before: int, start: int, stop: int
+    by_ap: Array, beams: Array, links: BeamScales, local: Running, summed: Running, before: int, start: int, stop: int
 ) -> None:
     """For these UEs' beams. The running sums hold ``before`` draws so far. ``local`` has no rows if none are wanted."""
     count, n_aps, _, n_reals = beams.shape

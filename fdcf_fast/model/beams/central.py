@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.mmse.central import OUTERS, Central, Sums, add_central_sums
+from ...kernels.mmse.central import OUTERS, Central, CentralSums, add_central_sums
 from ...kernels.support.batches import BATCH
 from ...support.checks import Array, reciprocal, require_memory
 from ...support.progress import Advance
@@ -59,7 +59,7 @@ def _whitening(design: CombinerDesign, table: ClusterTable) -> np.ndarray:
 
 
 class _Round(NamedTuple):
-    sums: Sums  # so far
+    sums: CentralSums  # so far
     work: float  # just done, in draws
     finished_draws: int  # that `sums.sinr` now holds for every UE
 
@@ -92,7 +92,7 @@ class CentralSampler:
         )
         by_cluster = np.argsort(table.cluster_of_ue, kind="stable")
         place, ap = np.nonzero(serves.T[by_cluster])
-        self._links = (ap, by_cluster[place])  # the rows of `Sums.outer`
+        self._links = (ap, by_cluster[place])  # the rows of `CentralSums.outer`
 
         per_antenna = n_suppressed * (n_suppressed / 2 + n_members + n_antennas) + n_members * n_ues
         self._costs = BATCH * 4.0 * (n_links * n_antennas * per_antenna + n_suppressed**3 / 6)  # [cluster], of a batch
@@ -107,7 +107,7 @@ class CentralSampler:
         batches_per_call = shards * int(np.clip(_OPERATIONS_PER_CALL / shards / costs.sum(), 1, _MOST_TURNS))
         call_of_cluster = (costs.cumsum() - costs) * shards // _OPERATIONS_PER_CALL
         edges = [*np.unique(call_of_cluster, return_index=True)[1].tolist(), len(costs)]
-        sums = Sums(
+        sums = CentralSums(
             mean=np.zeros((shards, n_ues)),
             second=np.zeros((shards, n_ues, n_ues)),
             outer=np.zeros((shards, central.starts[-1, OUTERS], n_antennas**2)),

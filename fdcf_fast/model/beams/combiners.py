@@ -1,4 +1,4 @@
-"""What the MMSE beams are designed for. They are the textbook's:
+"""What the MMSE beams are designed for. They are the textbook's, as in its (5.11):
 
     v_k = inv(sum_{q in U} p_q (ghat_q ghat_q' + C_q) + Y I) ghat_k
 
@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ...kernels.mmse.estimates import Estimator as KernelEstimator
+from ...kernels.mmse.estimates import EstimateSource
 from ...support.checks import Array
 from ..channels.direction import Direction
 from ..channels.estimates import Estimator, sum_over_ues
@@ -58,11 +58,11 @@ class CombinerDesign:
         least = np.divide(_LEAST_SNR, estimate_snr, out=np.zeros_like(estimate_snr), where=estimate_snr > 1e-200)
         return np.sqrt(np.maximum(self.powers, least))
 
-    def kernel_estimator(self, scale: Array, dtype: type, draws: int, units: np.ndarray | None) -> KernelEstimator:
+    def kernel_estimator(self, scale: Array, dtype: type, draws: int, units: np.ndarray | None) -> EstimateSource:
         """Draws the estimates times ``scale``, which broadcasts to [AP, UE]. ``units`` replace its random numbers."""
         estimator = self.estimator
         scale = scale * (self.direction.gamma > 0)
-        return KernelEstimator(
+        return EstimateSource(
             filter=real_pairs(estimator.filter * scale[..., None, None], dtype),
             los=scaled_los(estimator, scale, dtype),
             pilot=estimator.pilot,

@@ -9,7 +9,7 @@ from ..channels.direction import Direction
 from ..setup.radio import Radio
 from .from_sums import LEAST_DRAWS_TO_TEST, Structure, mean_scores, own_column
 from .samples import Pair
-from .sums import Spread, Sums
+from .sums import SampleSums, Spread
 
 LEAST_ACCURATE_DRAWS = 200
 _LINKS_COMPARED = 200
@@ -26,7 +26,7 @@ def doubt_draws(draws: int, name: str) -> None:
         )
 
 
-def doubt_power(sums: Sums, direction: Direction, noise_power_w: float) -> None:
+def doubt_power(sums: SampleSums, direction: Direction, noise_power_w: float) -> None:
     has_gain = direction.beta > 0
     if not has_gain.any():
         return
@@ -50,7 +50,7 @@ def doubt_power(sums: Sums, direction: Direction, noise_power_w: float) -> None:
     warn(f"the power of the {direction.name} channels is {problem}", UnitsWarning, "channel power")
 
 
-def doubt_links(sums: Sums, direction: Direction) -> None:
+def doubt_links(sums: SampleSums, direction: Direction) -> None:
     name, has_beam = direction.name, sums.norms.any(axis=0)
     stray = has_beam & ~direction.serves
     if stray.any():
@@ -97,7 +97,7 @@ def _look_conjugated(channels: np.ndarray, beams: np.ndarray, direction: Directi
     )
 
 
-def doubt_own_means(sums: Sums, local: Spread | None, direction: Direction, first_draws: Pair) -> None:
+def doubt_own_means(sums: SampleSums, local: Spread | None, direction: Direction, first_draws: Pair) -> None:
     serves = direction.serves
     if local is None:
         own_mean, own_variance = (part.diagonal() for part in sums.summed.pooled(sums.counts))
@@ -131,7 +131,7 @@ def _disturbance(power: Array, direction: Direction, stream_powers: Array) -> Ar
     return power @ stream_powers if direction.is_uplink else stream_powers @ power
 
 
-def doubt_independence(sums: Sums, direction: Direction, radio: Radio) -> None:
+def doubt_independence(sums: SampleSums, direction: Direction, radio: Radio) -> None:
     """Compare the variance of the sum over APs with the sum of their variances, at full and equal powers."""
     if sums.draws < LEAST_DRAWS_TO_TEST or len(sums.counts) < 4:
         return

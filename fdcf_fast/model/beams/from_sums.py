@@ -7,7 +7,7 @@ import numpy as np
 from ...support.checks import Array, reciprocal
 from ..channels.direction import Direction
 from .moments import CentralMoments, ServedMoments, normalised_central, sum_by_ue
-from .sums import Spread, Sums
+from .sums import SampleSums, Spread
 
 LEAST_DRAWS_TO_TEST = 30  # with fewer, no variance is known well enough to rule a mean out
 _LEAST_SCORE = 6.0
@@ -63,13 +63,13 @@ def find_structure(spread: Spread, draws: int, direction: Direction) -> Structur
     return Structure(_listed(has_mean), bool((imaginary_scores[has_mean] > _LEAST_SCORE).any()), turn)
 
 
-def _norm_error(norm: Array, sums: Sums) -> Array:
+def _norm_error(norm: Array, sums: SampleSums) -> Array:
     variance = (sums.squared_norms / sums.draws - norm**2).clip(0)
     return np.sqrt(variance / sums.draws) * reciprocal(norm)
 
 
 def local_moments(
-    sums: Sums, counts: np.ndarray, spread: Spread, kept: Structure, direction: Direction
+    sums: SampleSums, counts: np.ndarray, spread: Spread, kept: Structure, direction: Direction
 ) -> ServedMoments:
     """``spread`` is pooled over the groups in ``counts``."""
     serves = direction.serves
@@ -91,7 +91,7 @@ def local_moments(
     return ServedMoments(norm, kept_means, variance, kept.copilot_ues, _norm_error(norm, sums), serves)
 
 
-def central_moments(sums: Sums, counts: np.ndarray, direction: Direction) -> CentralMoments:
+def central_moments(sums: SampleSums, counts: np.ndarray, direction: Direction) -> CentralMoments:
     mean, variance = sums.summed.pooled(counts)  # [k, q]
     power = variance + abs(mean) ** 2
     np.fill_diagonal(power, variance.diagonal())

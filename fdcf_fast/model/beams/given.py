@@ -18,7 +18,7 @@ from .built_in import built_in_moments, central_fronthaul_gain
 from .from_sums import Structure, central_moments, find_structure, local_moments
 from .moments import CentralMoments, LocalMoments, ServedMoments
 from .samples import BeamFunction, read_samples
-from .sums import Sums, sum_samples
+from .sums import SampleSums, sum_samples
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +26,7 @@ class GivenBeams:
     moments: ServedMoments | CentralMoments
     draws: int
     keeps_theorem: bool  # whether they are so like maximum ratio that Theorem 1 as printed still applies
-    sums: Sums | None = None  # for the sampling error; a result file does not keep them
+    sums: SampleSums | None = None  # for the sampling error; a result file does not keep them
     structure: Structure | None = None  # of local moments, likewise
     function: BeamFunction | None = None  # for simulations; neither a file nor a pickle keeps it
     first_beams: np.ndarray | None = None  # what the function made of the first draws, to tell if it has changed

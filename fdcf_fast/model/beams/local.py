@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.mmse.local import Local, Sums, add_local_sums
+from ...kernels.mmse.local import Local, LocalSums, add_local_sums
 from ...kernels.support.batches import BATCH
 from ...support.checks import Array, reciprocal
 from ...support.progress import Advance, ignore_progress
@@ -20,7 +20,7 @@ _MOST_BATCHES_PER_CALL = 64  # sums in single precision stay accurate
 class _Sampled(NamedTuple):
     """The kernel scales estimates and beams to keep them in range. The factors, [AP, UE], undo that."""
 
-    sums: Sums
+    sums: LocalSums
     estimate_factor: Array
     beam_factor: Array
 
@@ -43,7 +43,7 @@ def _sample(
     copilot_ues = list_copilot_ues(design.direction.pilot_of)
     suppressed_ues = design.suppressed_ues(own_ues=serves, neighbours=serves)
     noise_floor = _noise_floor(design, suppressed_ues)
-    sums = Sums(
+    sums = LocalSums(
         mean=np.zeros((links_per_ap.sum(), copilot_ues.shape[1], 2)),
         second=np.zeros((links_per_ap.sum(), n_ues)),
         outer=np.zeros((n_aps, n_ues, n_antennas**2)),

@@ -11,7 +11,7 @@ from ..channels.direction import Direction
 from .from_sums import Structure
 from .given import GivenBeams
 from .moments import CentralMoments, ServedMoments
-from .sums import GroupedSpread, Sums
+from .sums import GroupedSpread, SampleSums
 
 
 def as_record(given: GivenBeams, direction: Direction) -> dict[str, Any]:
@@ -90,4 +90,4 @@ def from_record(record: Mapping[str, Any], direction: Direction, central: bool) 
         return GivenBeams(moments, draws, keeps_theorem)
     spreads = {name: GroupedSpread(**kept["sums"][name]) for name in ("local", "summed")}
     structure = kept["structure"] and Structure(**kept["structure"])
-    return GivenBeams(moments, draws, keeps_theorem, Sums(**(kept["sums"] | spreads)), structure)
+    return GivenBeams(moments, draws, keeps_theorem, SampleSums(**(kept["sums"] | spreads)), structure)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.samples.moments import Links, Running, add_moments, arrange
+from ...kernels.samples.moments import BeamScales, Running, add_moments, arrange
 from ...kernels.support.aligned import aligned_zeros
 from ...kernels.support.batches import BATCH
 from ...support.checks import Array, frozen, reciprocal, require_memory
@@ -49,7 +49,7 @@ class GroupedSpread(NamedTuple):
         return Spread((real + 1j * imaginary)[:, ues] * unit, variance[:, ues] * unit**2)
 
 
-class Sums(NamedTuple):
+class SampleSums(NamedTuple):
     counts: np.ndarray  # [group]: its draws
     norms: Array  # [group, AP, UE]: the sum of the beams' squared norms, served or not
     squared_norms: Array  # the sum of their squares, [AP, UE]; or [UE] of a central beam's
@@ -105,12 +105,12 @@ class _Adder:
         require_finite(f"the {self._name} beams", beams, self.counts.sum())
         raise InputError(f"the {self._name} channels or beams are too large; a channel's mean power must be its gain")
 
-    def _links(self, mean_norms: Array) -> Links:
+    def _links(self, mean_norms: Array) -> BeamScales:
         sizes = np.sqrt(mean_norms * self._serves)
         self._link_unit = np.where(self._link_unit > 0, self._link_unit, sizes)
         self._beam_unit = np.where(self._beam_unit > 0, self._beam_unit, sizes.max(axis=0))
         weight = self._ap_gain[:, None] * self._link_unit * reciprocal(self._beam_unit)
-        return Links(self._row, reciprocal(self._link_unit), weight.astype(self._real))
+        return BeamScales(self._row, reciprocal(self._link_unit), weight.astype(self._real))
 
     def add(self, channels: np.ndarray, beams: np.ndarray) -> None:
         count, n_aps, n_ues, _ = channels.shape
@@ -149,11 +149,11 @@ class _Adder:
             norms = np.einsum("mk,dmk->dk", self._serves, norms)
         self._squared_norms += np.einsum("d...,d...->...", norms, norms)
 
-    def finish(self) -> Sums:
+    def finish(self) -> SampleSums:
         del self._by_ap
         n_groups = int(np.count_nonzero(self.counts))
         link_unit = self._link_unit[self._serves][: self._local.real.shape[1]]
-        return Sums(
+        return SampleSums(
             counts=self.counts[:n_groups],
             norms=self._norms[:n_groups],
             squared_norms=self._squared_norms,
@@ -165,7 +165,7 @@ class _Adder:
 
 def sum_samples(
     samples: Samples, direction: Direction, ap_gain: Array, central: bool, advance: Advance
-) -> tuple[Sums, Pair]:
+) -> tuple[SampleSums, Pair]:
     """The sums, and a copy of the first few draws. ``ap_gain`` is each AP's factor in the sums over APs."""
     adder = None
     for channels, beams in samples.pairs:

@@ -4,7 +4,7 @@ With ``n ~ CN(0, I)`` the whitened observation of its pilot, an estimate is ``ex
 
     Psi = noise I + sum_{q on the pilot} tau rho_q R_q = L L'        F = sqrt(tau rho) R inv(L)'
 
-This is the textbook's MMSE estimator. A prime is the conjugate transpose.
+These are (4.5) and (4.6) of the textbook by Demir, Björnson and Sanguinetti. A prime is the conjugate transpose.
 """
 
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""What the fronthaul can carry."""
+"""What the fronthaul can carry: (7) to (9) in Datta et al."""
 
 from typing import NamedTuple, NoReturn
 

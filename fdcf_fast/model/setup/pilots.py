@@ -33,7 +33,7 @@ def sum_over_pilot(values: Array, pilot_of: np.ndarray) -> Array:
 
 
 def estimate_variances(beta: Array, pilot_of: np.ndarray, pilot_energy: Array) -> Array:
-    """``gamma``, the variance of an MMSE estimate on uncorrelated Rayleigh fading.
+    """``gamma``, the variance of an MMSE estimate on uncorrelated Rayleigh fading, from the textbook's (4.5).
 
     ``pilot_energy`` is the paper's ``tau rho_t``: the pilots' length times their power over the noise.
     """

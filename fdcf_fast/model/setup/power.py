@@ -1,4 +1,4 @@
-"""The power that a network draws whatever it radiates."""
+"""The power that a network draws whatever it radiates: the fixed parts of (14) to (16) in Datta et al."""
 
 import numpy as np
 

@@ -7,7 +7,7 @@
     SINR_k = c_kk^2 / (1 + sum_{q != k} |c_kq|^2 + sum_mq rho_d variance_mqk x_mq^2
                        + sum_mq (rho_d - g_m) |mu_mqk|^2 x_mq^2 + sum_l rho_u beta_ue[k, l] theta_l)
 
-This is the downlink of Theorem 1 for any beams, and it assumes that the APs fade independently. The sum in
+This is (12) of Datta et al. for any beams, and it assumes that the APs fade independently. The sum in
 ``rho_d - g`` is the beamformed distortion, of which Theorem 1 as printed leaves out the part with ``q = k``.
 That sum takes the APs' errors as independent. If they are shared, as ``sum_f L_mf e_f`` for independent ``e_f``, it is
 
@@ -91,7 +91,7 @@ def _heard_of_links(
 def local_terms(
     radio: Radio, dl: Direction, moments_dl: LocalMoments, receiver: UplinkReceiver, *, is_sampled: bool, lsfd: bool
 ) -> LinkTerms:
-    # The paper's budget. Every precoder is scaled to the mean squared norm of maximum ratio, or of zero forcing.
+    # Datta et al., (2). Every precoder is scaled to the mean squared norm of maximum ratio, or of zero forcing.
     load_per_eta = (radio.b * dl.spare_antennas)[:, None] * dl.gamma * dl.serves
     link_coupling, root_load_per_signal = None, None
     if isinstance(moments_dl, BeamMoments):

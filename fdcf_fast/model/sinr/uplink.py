@@ -7,7 +7,8 @@ With the symbols of ``beams.moments``, the quantizers' ``a`` and ``b``, and the 
     z_lq   = sum_m conj(w_ml) a_m mu_mlq
     SINR_l = rho_u theta_l |z_ll|^2 / (sum_{q != l} rho_u theta_q |z_lq|^2 + sum_m |w_ml|^2 d_ml)
 
-This is the uplink of Theorem 1 for any beams and weights. It assumes that the APs fade and distort independently.
+This is (13) of Datta et al. for any beams and weights, and without quantizers the textbook's Theorem 5.4. It assumes
+that the APs fade and distort independently.
 """
 
 from typing import NamedTuple

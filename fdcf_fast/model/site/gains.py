@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -92,6 +93,17 @@ def _sizes(arrays: dict[str, Array | None]) -> dict[str, int]:
     return sizes
 
 
+def _from_flat_pickle(*state: Any) -> dict[str, Any]:
+    """Earlier releases pickled one tuple, which each made longer."""
+    rest = iter(state)
+    return {
+        "arrays": dict(zip(GAIN_AXES, rest, strict=False)),
+        "positions": next(rest),
+        "origin": dict(zip(Origin._fields, rest, strict=False)),
+        "covariances": next(rest, {}),
+    }
+
+
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Gains:
     """The large-scale fading, as read-only copies of linear power gains. A network may have one direction alone.
@@ -117,9 +129,8 @@ class Gains:
     beta_ap: Array
     beta_ue: Array
     positions: Positions | None
-    # These are set on each instance, but are not fields.
-    _origin: ClassVar[Origin]
-    covariances: ClassVar[dict[str, np.ndarray]]
+    _origin: Origin
+    covariances: dict[str, np.ndarray]
 
     def __init__(
         self,
@@ -143,7 +154,7 @@ class Gains:
             if array.shape != expected:
                 raise _shape_error(name, array.shape, expected)
             checked.append(array)
-        self.__setstate__((*checked, None))
+        self._hold(checked, None, Origin(), {})
         # An empty array says that its direction is meant to be absent.
         if (beta_dl is None or beta_ul is None) and not (beta_ap is None and beta_ue is None):
             absent = "beta_dl" if beta_dl is None else "beta_ul"
@@ -175,30 +186,41 @@ class Gains:
         for name, matrices in (("r_dl", r_dl), ("r_ul", r_ul)):
             if np.asarray(beta_ap).ndim < 2:
                 doubt_three_axes(name, np.asarray(matrices).shape, f"give {name}[:, :, None, :]")
-        gains = cls(beta_dl, beta_ul, beta_ap, beta_ue)
-        gains._take(dl | ul)
-        return gains
+        return cls(beta_dl, beta_ul, beta_ap, beta_ue)._with(covariances=dl | ul)
 
     @classmethod
-    def _adopt(cls, arrays: list[Array], positions: Positions, origin: Origin) -> Gains:
+    def _adopt(cls, arrays: list[Array], positions: Positions | None, origin: Origin) -> Gains:
         """Take over valid arrays that nobody else holds, without copying them."""
         gains = cls.__new__(cls)
-        gains.__setstate__((*arrays, positions, *origin))
+        gains._hold(arrays, positions, origin, {})
         return gains
 
-    def __getstate__(self) -> tuple[Any, ...]:
-        return (*self.as_dict().values(), self.positions, *self._origin, self.covariances)
+    def _hold(
+        self, arrays: Iterable[Array], positions: Positions | None, origin: Origin, covariances: dict[str, np.ndarray]
+    ) -> None:
+        vars(self).update(zip(GAIN_AXES, map(frozen, arrays), strict=True))
+        covariances = {name: frozen(array) for name, array in covariances.items()}
+        vars(self).update(positions=positions, _origin=origin, covariances=covariances)
 
-    def __setstate__(self, state: tuple[Any, ...]) -> None:
-        vars(self).update(zip(GAIN_AXES, map(frozen, state[:4]), strict=True), positions=state[4])
-        self._note(Origin(*state[5:9]))
-        self._take(state[9] if len(state) > 9 else {})
+    def _with(self, **fields: Any) -> Gains:
+        """The same arrays, with other ``positions``, another ``origin`` or ``covariances`` that are known to fit."""
+        kept = {"positions": self.positions, "origin": self._origin, "covariances": self.covariances}
+        gains = type(self).__new__(type(self))
+        gains._hold(self.as_dict().values(), **kept | fields)
+        return gains
 
-    def _take(self, covariances: dict[str, np.ndarray]) -> None:
-        vars(self)["covariances"] = {name: frozen(array) for name, array in covariances.items()}
+    def __getstate__(self) -> dict[str, Any]:
+        origin = self._origin._asdict()
+        return {
+            "arrays": self.as_dict(),
+            "positions": self.positions,
+            "origin": origin,
+            "covariances": self.covariances,
+        }
 
-    def _note(self, origin: Origin) -> None:
-        vars(self)["_origin"] = origin
+    def __setstate__(self, state: Any) -> None:
+        state = _from_flat_pickle(*state) if isinstance(state, tuple) else state
+        self._hold(state["arrays"].values(), state["positions"], Origin(**state["origin"]), state["covariances"])
 
     def _share(self, other: Gains, names: list[str]) -> None:
         """Hold ``other``'s copies of arrays that are known to be equal where their shapes are."""
@@ -233,10 +255,10 @@ class Gains:
             if f"beta_{name[-2:]}" in arrays:
                 raise InputError(f"beta_{name[-2:]} follows from {name}; change that, with Gains.from_covariances")
         same_size = (changed.n_aps, changed.n_dl, changed.n_ul) == (self.n_aps, self.n_dl, self.n_ul)
-        vars(changed)["positions"] = self.positions if same_size else None
-        changed._note(self._origin._replace(warned_above_one=False))
-        changed._take(self.covariances)
-        return changed
+        origin = self._origin._replace(warned_above_one=False)
+        return changed._with(
+            positions=self.positions if same_size else None, origin=origin, covariances=self.covariances
+        )
 
     def as_dict(self) -> dict[str, Array]:
         return {name: getattr(self, name) for name in GAIN_AXES}

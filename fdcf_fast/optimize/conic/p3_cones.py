@@ -1,4 +1,4 @@
-"""The constraints of P3, one method for each kind.
+"""The constraints of P3, which is (19) in Datta et al., one method for each kind.
 
 Every variable is divided by its size at the current point. So the current point is near all ones, and the Taylor bound
 on each ``p^2 / q`` reads ``2 p - q``. The sizes are *factors*, which are filled in anew at each point.

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..kernels.balance.loop import DONE, PRESSURE, RESIDUAL, balance
+from ..kernels.balance.loop import BALANCE_STATUS, PRESSURE, balance
 from ..kernels.balance.mixing import ROUNDS, new_mixer
 from ..kernels.balance.streams import balance_streams
 from ..kernels.barrier.memory import new_point
@@ -58,24 +58,24 @@ def run_balance(problem: Problem, x: Array, *, tol: float, max_iter: int, patien
     scratch = aligned_empty((3, n_ues, TILE))
     per_stream = np.ones((2, n_ues))
     history = np.empty(max_iter + 1)
-    outcome = np.zeros(3)
+    outcome = np.zeros(1, BALANCE_STATUS)[0]
 
     cost = pass_cost(form)
     if (combining := problem.combining) is not None:
         cost += combining.into_antenna.size + combining.heard.size
     steps_per_call = min(1 + int(_OPERATIONS_PER_CALL / ROUNDS / cost), patience)
     proved = False
-    while not proved and outcome[DONE] < max_iter and outcome[RESIDUAL] < math.inf:
-        room = history[: int(outcome[DONE]) + steps_per_call + 1]
+    while not proved and outcome["steps"] < max_iter and outcome["residual"] < math.inf:
+        room = history[: int(outcome["steps"]) + steps_per_call + 1]
         memory = (point, mixer, prices, scratch, per_stream, best, room, outcome)
         proved = balance(form, _lsfd(problem), problem.task.target, tol, *memory)
-        done = int(outcome[DONE])
+        done = int(outcome["steps"])
         if done > patience and history[done] == history[done - patience]:
             break
 
     problem.reweigh(best)
-    reached = history[: int(outcome[DONE]) + 1].tolist()
-    residual = outcome.item(RESIDUAL)
+    reached = history[: int(outcome["steps"]) + 1].tolist()
+    residual = float(outcome["residual"])
     if residual == math.inf:
         return Run(best, "stalled", reached, pressure=per_stream[PRESSURE])
     return Run(best, "converged" if proved else "max_iter", reached, residual, pressure=per_stream[PRESSURE])

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..kernels.barrier import loop
-from ..kernels.barrier.memory import BARRIER, DAMPING, RESIDUAL, SCALE, STEPS, new_memory
+from ..kernels.barrier.memory import new_memory
 from ..kernels.form.objectives import SUM_SE
 from ..kernels.form.passes import SINR, pass_cost
 from ..model.sinr.tiles import with_rough_coupling
@@ -32,19 +32,19 @@ _STATUS = {
 }
 
 
-def _alternate(problem: Problem, goal: int, x: Array, scalars: Array, advance: Callable[[int], int]) -> int:
+def _alternate(problem: Problem, goal: int, x: Array, status: np.void, advance: Callable[[int], int]) -> int:
     """Renew LSFD's weights between steps. A verdict counts only under the best weights for ``x``, which steps move."""
     raises_level = goal != loop.OBJECTIVE
     weights_are_best = raises_level
     if raises_level:  # other starts are feasible under the weights that they come with
         problem.reweigh(x)
     while True:
-        steps_before, x_before = scalars[STEPS], x.copy()
+        steps_before, x_before = status["steps"], x.copy()
         outcome = advance(1 if raises_level else 2)
         has_verdict = outcome != loop.PAUSED
         if outcome in (loop.MAX_ITER, loop.STALLED):
             return outcome
-        if has_verdict and weights_are_best and scalars[STEPS] == steps_before:
+        if has_verdict and weights_are_best and status["steps"] == steps_before:
             return outcome
         weights_are_best = raises_level or has_verdict or steps_before >= _STEPS_AHEAD
         if weights_are_best:
@@ -68,8 +68,8 @@ def _run(problem: Problem, x: Array, goal: int, barrier: float, tols: tuple[floa
         task = task._replace(kind=SUM_SE)  # it counts for nothing, but must be finite
     point, trial, system, work = new_memory(form, x)
     _share_barrier(problem, point.state.shape[1], work.share)
-    system.scalars[BARRIER] = barrier
-    system.scalars[DAMPING] = barrier > WARM_BARRIER  # far from an optimum, the first steps would be wild
+    system.status["barrier"] = barrier
+    system.status["damping"] = barrier > WARM_BARRIER  # far from an optimum, the first steps would be wild
     history = np.empty(max_iter + 1)
     best = np.array(x)
     products_per_call = _OPERATIONS_PER_CALL / pass_cost(form)
@@ -82,20 +82,20 @@ def _run(problem: Problem, x: Array, goal: int, barrier: float, tols: tuple[floa
         return int(loop.run_barrier(form, rough, task, goal, *tols, *memory, steps, products_per_call))
 
     if problem.has_lsfd:
-        outcome = _alternate(problem, goal, point.x, system.scalars, advance)
+        outcome = _alternate(problem, goal, point.x, system.status, advance)
         if outcome != loop.CONVERGED or not np.array_equal(best, point.x):
             problem.reweigh(best)
     else:
         while (outcome := advance(steps_per_call)) == loop.PAUSED:
             pass
-    steps = int(system.scalars[STEPS])
-    residual = system.scalars.item(RESIDUAL)
+    steps = int(system.status["steps"])
+    residual = float(system.status["residual"])
     return Run(
         x=best,
         status=_STATUS[outcome],
         history=history[: steps + 1].tolist(),
         kkt_residual=residual if math.isfinite(residual) else None,
-        pressure=work.duals[:n_streams] * point.state[SINR, :n_streams] / (system.scalars[SCALE] or 1.0),
+        pressure=work.duals[:n_streams] * point.state[SINR, :n_streams] / (system.status["scale"] or 1.0),
     )
 
 

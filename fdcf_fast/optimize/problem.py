@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..kernels.barrier.memory import SCORE, Point, Task, new_point
+from ..kernels.barrier.memory import Point, Task, new_point
 from ..kernels.barrier.proof import check_certificate
 from ..kernels.barrier.starts import equal_power_start, repair
 from ..kernels.form.objectives import OBJECTIVES, Units
@@ -64,7 +64,7 @@ class Problem:
         self.has_lsfd = model.has_lsfd
         self.combining = model.normal_form.combining
 
-        n_carried = len(self.form.pilot)  # the streams that APs carry; the others are their own transmitters
+        n_carried = self.form.n_carried  # the streams that APs carry; the others are their own transmitters
         self.n_dl_rows = self.form.ap_tiles * n_carried
         self.row_stream = np.arange(n_carried - self.n_dl_rows, model.n_ues)  # the stream in each row of x
         self.row_stream[: self.n_dl_rows] %= max(n_carried, 1)
@@ -146,13 +146,13 @@ class Problem:
 
     def ap_loads(self, x: Array) -> Array:
         """One for each lane of the APs' tiles."""
-        by_tile = x[: self.n_dl_rows].reshape(self.form.ap_tiles, len(self.form.pilot), TILE)
+        by_tile = x[: self.n_dl_rows].reshape(self.form.ap_tiles, self.form.n_carried, TILE)
         return np.einsum("tkl,tkl->tl", by_tile, by_tile).ravel()
 
     def scaled_aps(self, x: Array, by_ap: Array) -> Array:
         """``by_ap`` has a factor for each lane of the APs' tiles."""
         scaled = aligned_copy(x)
-        by_tile = scaled[: self.n_dl_rows].reshape(self.form.ap_tiles, len(self.form.pilot), TILE)
+        by_tile = scaled[: self.n_dl_rows].reshape(self.form.ap_tiles, self.form.n_carried, TILE)
         by_tile *= by_ap.reshape(-1, 1, TILE)
         return scaled
 
@@ -160,7 +160,7 @@ class Problem:
     def links(self) -> Links:
         row, lane = np.nonzero(self.form.signal)
         stream = self.row_stream[row]
-        n_carried = len(self.form.pilot)
+        n_carried = self.form.n_carried
         ap_tile = row // max(n_carried, 1)
         own_tile = self.form.ap_tiles + (stream - n_carried) // TILE
         transmitter = np.where(stream < n_carried, ap_tile, own_tile) * TILE + lane
@@ -198,7 +198,7 @@ class Problem:
         return point
 
     def score(self, x: Array) -> float:
-        return self.observe(x).scalars.item(SCORE)
+        return self.observe(x).merit["score"].item()
 
     def sinr(self, x: Array) -> Array:
         return self.observe(x).state[SINR, : self.model.n_ues].copy()

@@ -28,7 +28,7 @@ def quiet_uplink_start(problem: Problem, optimum: Array) -> Array | None:
 def _interference(problem: Problem, x: Array) -> Array:
     """``[q, k]``: what UE ``k`` hears of another stream ``q``, through the loads."""
     form, n_ues = problem.form, problem.model.n_ues
-    n_carried = len(form.pilot)
+    n_carried = form.n_carried
     link_shares = (x[: problem.n_dl_rows] ** 2).reshape(form.ap_tiles, n_carried, x.shape[1])  # [tile, stream, lane]
     from_aps = np.tensordot(link_shares, form.coupling[: form.ap_tiles, :n_ues], ([0, 2], [0, 2]))
     own_shares = (x[problem.n_dl_rows :] ** 2).sum(axis=1, keepdims=True)  # of streams that are their own transmitters

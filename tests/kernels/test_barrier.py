@@ -56,9 +56,9 @@ def test_the_step_solves_the_newton_system(objective, model):
     slacks[[0, 2]] *= 0.001
     point, _, linear, work = memory.new_memory(problem.form, problem.from_links(x))
     work.share[[*range(5), *lanes]], work.duals[[*range(5), *lanes]] = 1, duals
-    linear.scalars[[memory.SCALE, memory.BARRIER]] = 1, barrier
+    linear.status["scale"], linear.status["barrier"] = 1, barrier
     decrement = newton_step(problem.form, problem.task, point, linear, work)
-    assert 0 < linear.scalars[memory.N_STIFF] < 5
+    assert 0 < linear.status["n_stiff"] < 5
 
     hessian = jacobian(gradient, x, 1e-3) + (slopes[:, 1:] * duals / slacks) @ slopes[:, 1:].T
     if model:  # links that press on their bound are stiffened

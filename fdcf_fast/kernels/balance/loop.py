@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from ..barrier.memory import GROUPS, Point, combine
 from ..barrier.proof import proves_unreachable
 from ..barrier.step import least_ratio
@@ -12,7 +14,7 @@ from ..support.jit import Array, borrowing_step, kernel
 from .mixing import ERROR, ROUNDS, UNKNOWNS, Mixer, mix
 from .rounds import answer, begin
 
-REACHED, RESIDUAL, DONE = range(3)  # entries of `outcome`
+BALANCE_STATUS = np.dtype([("reached", float), ("residual", float), ("steps", np.int64)], align=True)
 PRESSURE, TO_DISPROVE = range(2)  # rows of `per_stream`
 
 
@@ -58,32 +60,31 @@ def balance(
     per_stream: Array,
     best: Array,
     history: Array,
-    outcome: Array,
+    status: Any,
 ) -> bool:
-    """Go on for as many iterations as ``history`` has room for after those DONE, and say whether there is a proof.
+    """Go on for as many iterations as ``history`` has room for after those done, and say whether there is a proof.
 
     ``lsfd`` is None, or its ``Combining`` and a ``Decoder``. The first call starts from ``point.x``.
     ``best`` receives the best point, and ``history`` its level.
     """
     z, errors = mixer.vectors[UNKNOWNS], mixer.vectors[ERROR]
-    if outcome[DONE] == 0:
+    if status.steps == 0:
         measure(form, point.x, point.loads, point.state, scratch[GROUPS])
         begin(form, lsfd, target, point, z)
-        history[0] = outcome[REACHED] = least_ratio(target, point.state)
-    for count in range(int(outcome[DONE]) * ROUNDS, (len(history) - 1) * ROUNDS):
+        history[0] = status.reached = least_ratio(target, point.state)
+    for count in range(status.steps * ROUNDS, (len(history) - 1) * ROUNDS):
         aimed_at = answer(form, lsfd, target, z, point, prices, scratch, errors)
         if not 0 < aimed_at < math.inf:
-            outcome[RESIDUAL] = math.inf
+            status.residual = math.inf
             break
-        if least_ratio(target, point.state) > outcome[REACHED]:
-            outcome[REACHED] = least_ratio(target, point.state)
+        if least_ratio(target, point.state) > status.reached:
+            status.reached = least_ratio(target, point.state)
             combine(best, 0.0, 1.0, point.x)
-        outcome[DONE], outcome[RESIDUAL] = (
-            count // ROUNDS + 1,
-            _weigh(target, point, prices, errors, per_stream[PRESSURE]),
-        )
-        history[count // ROUNDS + 1], level = outcome[REACHED], outcome[REACHED] * (1 + tol)
-        if aimed_at < level and outcome[RESIDUAL] < 10 * tol and count % 2:
+        status.steps = count // ROUNDS + 1
+        status.residual = _weigh(target, point, prices, errors, per_stream[PRESSURE])
+        history[status.steps] = status.reached
+        level = status.reached * (1 + tol)
+        if aimed_at < level and status.residual < 10 * tol and count % 2:
             if lsfd is not None:
                 renew_weights(lsfd[0], form, point.x)
             if _proves(form, target, level, point, prices, per_stream, scratch):

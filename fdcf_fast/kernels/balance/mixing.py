@@ -1,6 +1,6 @@
 """Anderson's mixing: a multisecant Newton step toward a fixed point, from the last few rounds."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,39 +14,47 @@ ROUNDS = 10  # in an iteration, which then costs about as much as one of the bar
 _DEPTH = 12
 # Rows of `vectors`. Then come the changes in the image from round to round, and then those in the error.
 UNKNOWNS, ERROR, _IMAGE, _LAST_ERROR, _VELOCITY, _CORRECTION, _CHANGES = range(7)
-_ROUNDS, _LAST_SIZE, _MIX = range(3)  # entries of `numbers`; the mix takes the rest
+_HISTORY = np.dtype([("rounds", np.int64), ("last_size", float)], align=True)
 _MOST_ERROR, _MOST_CORRECTION, _MOMENTUM = 3.0, 0.5, 0.7
 
 
 class Mixer(NamedTuple):
     vectors: Array
     gram: Array  # of the errors' changes, and below it room for a factor
-    numbers: Array
+    shares: Array  # of the earlier rounds, in the mix
+    history: Any
 
 
 def new_mixer(size: int) -> Mixer:
     """``size`` is in whole tiles."""
-    return Mixer(aligned_zeros((_CHANGES + 2 * _DEPTH, size)), np.empty((2 * _DEPTH, _DEPTH)), np.zeros(_MIX + _DEPTH))
+    return Mixer(
+        vectors=aligned_zeros((_CHANGES + 2 * _DEPTH, size)),
+        gram=np.empty((2 * _DEPTH, _DEPTH)),
+        shares=np.zeros(_DEPTH),
+        history=np.zeros(1, _HISTORY)[0],
+    )
 
 
 @borrowing_step
 def mix(mixer: Mixer) -> None:
     """Move the UNKNOWNS, whose image is they plus the ERROR."""
-    vectors, gram, numbers = mixer.vectors, mixer.gram, mixer.numbers
+    vectors, gram, shares, history = mixer
     z, error, velocity, correction = vectors[UNKNOWNS], vectors[ERROR], vectors[_VELOCITY], vectors[_CORRECTION]
     for i in range(len(z) // TILE):
         put(error, i, minimum(maximum(get(error, i), -_MOST_ERROR), _MOST_ERROR))
     size = dot(error, error)
-    if size > 4.0 * numbers[_LAST_SIZE]:  # the history misleads
-        numbers[_ROUNDS] = 0
-    count, newest = min(int(numbers[_ROUNDS]), _DEPTH), int(numbers[_ROUNDS]) % _DEPTH - 1
-    newest += _DEPTH * (newest < 0)
+    if size > 4.0 * history.last_size:  # the history misleads
+        history.rounds = 0
+    count = min(history.rounds, _DEPTH)
+    newest = (history.rounds - 1) % _DEPTH
     for i in range(len(z) // TILE):
         put(vectors[_CHANGES + newest], i, get(z, i) + get(error, i) - get(vectors[_IMAGE], i))
         put(vectors[_CHANGES + _DEPTH + newest], i, get(error, i) - get(vectors[_LAST_ERROR], i))
         put(vectors[_IMAGE], i, get(z, i) + get(error, i))
         put(vectors[_LAST_ERROR], i, get(error, i))
-    numbers[_ROUNDS], numbers[_LAST_SIZE], factor, shares = numbers[_ROUNDS] + 1, size, gram[_DEPTH:], numbers[_MIX:]
+    history.rounds += 1
+    history.last_size = size
+    factor = gram[_DEPTH:]
     for i in range(count):
         change = vectors[_CHANGES + _DEPTH + i]
         gram[i, newest] = gram[newest, i] = dot(change, vectors[_CHANGES + _DEPTH + newest])

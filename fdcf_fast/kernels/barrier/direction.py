@@ -11,19 +11,12 @@ from ..form.passes import LISTENER, NOISE, POWER, SIGNAL, SINR, SUMS, Form, clea
 from ..support.cholesky import solve
 from ..support.jit import Array, borrowing_step, spliced
 from .memory import (
-    BARRIER,
     CURVED,
-    DAMPING,
     DISCARDED,
-    GRADIENT_NORM,
-    LEVEL,
-    LEVEL_CURVATURE,
     MOVES,
     MULTIPLIER,
-    N_STIFF,
     RESIDUAL_CHANGES,
     RESIDUAL_PRICES,
-    SCALE,
     SEARCH_CHANGES,
     SEARCH_PRICES,
     STEP_CHANGES,
@@ -45,7 +38,7 @@ _LEAST_CURVATURE = 1e-9
 @borrowing_step
 def meet_floors(form: Form, point: Point, system: System, changes: Array, out: Array, loads: Array) -> None:
     """Add to ``changes`` the least step that moves the stiff floors by their ``MOVES``, as far as they yield."""
-    count = int(system.scalars[N_STIFF])
+    count = system.status.n_stiff
     solve(system.gram, count, system.per_floor[MOVES])
     clear(system.forces)
     for i in range(count):
@@ -59,7 +52,7 @@ def _precondition(
     form: Form, task: Task, point: Point, system: System, work: Work, a: float, y: Array, z: Array
 ) -> float:
     """Fill ``z`` with the changes along ``P^-1 (-a gradient + J' y)``; return that step's squared norm in ``P``."""
-    scratch, nothing, count = system.scratch[DISCARDED], work.share[:0], int(system.scalars[N_STIFF])
+    scratch, nothing, count = system.scratch[DISCARDED], work.share[:0], system.status.n_stiff
     respond(form, point, system, y, 0.0, z, scratch, nothing)
     combine(z, 1.0, -a, system.gradient_image)
     for i in range(count):
@@ -68,13 +61,13 @@ def _precondition(
         meet_floors(form, point, system, z, scratch, nothing)
     # Summed as z' B z plus the floors' part, in which nothing large cancels.
     combine(system.forces, 1.0 if count else 0.0, 1.0, y)
-    norm = dot(system.forces, z) - a * (dot(system.forces, system.gradient_image) - a * system.scalars[GRADIENT_NORM])
+    norm = dot(system.forces, z) - a * (dot(system.forces, system.gradient_image) - a * system.status.gradient_norm)
     on_level = 0.0
     for i in range(count):
         k = system.stiff[i]
         norm += system.per_floor[MOVES, i] * system.per_floor[MOVES, i] * point.slacks[k] / work.duals[k]
         on_level += system.per_floor[MOVES, i] * target_of(task, k)
-    return norm + (on_level * on_level / system.scalars[LEVEL_CURVATURE] if system.scalars[LEVEL_CURVATURE] else 0.0)
+    return norm + (on_level * on_level / system.status.level_curvature if system.status.level_curvature else 0.0)
 
 
 @borrowing_step
@@ -83,8 +76,8 @@ def _curve(form: Form, point: Point, system: System, work: Work, changes: Array,
 
     Damping shrinks the other part, so that in the limit the model is convex.
     """
-    state, slopes, scale = point.state, point.slopes, system.scalars[SCALE]
-    undamped, convex, other = 1.0 / (1.0 + system.scalars[DAMPING]), 0.0, 0.0
+    state, slopes, scale = point.state, point.slopes, system.status.scale
+    undamped, convex, other = 1.0 / (1.0 + system.status.damping), 0.0, 0.0
     clear(out)
     for k in range(len(system.rank)):
         sinr, power, per_sinr = changes[SINR, k], changes[POWER, k], 1.0 / (1.0 + state[SINR, k])
@@ -112,10 +105,10 @@ def _curve(form: Form, point: Point, system: System, work: Work, changes: Array,
 @spliced
 def _level_gradient(task: Task, point: Point, system: System, work: Work) -> float:
     """The Lagrangian's slope in a free level."""
-    slope = len(task.target) / point.scalars[LEVEL]
+    slope = len(task.target) / point.merit.level
     for k in range(len(task.target)):
         slope -= work.duals[k] * task.target[k]
-    return slope if system.scalars[LEVEL_CURVATURE] else 0.0
+    return slope if system.status.level_curvature else 0.0
 
 
 @borrowing_step
@@ -127,18 +120,18 @@ def newton_direction(
     The iteration stops when a step adds less than ``accuracy`` of the gain so far, or less than ``enough``.
     On meeting negative curvature, raise the damping and return -1.
     """
-    vectors, scalars, n_columns = work.vectors, system.scalars, len(system.rank)
+    vectors, status, n_columns = work.vectors, system.status, len(system.rank)
     y, z, curved = vectors[RESIDUAL_PRICES], vectors[RESIDUAL_CHANGES], vectors[CURVED]
     search_y, search = vectors[SEARCH_PRICES], vectors[SEARCH_CHANGES]
     step_y, step = vectors[STEP_PRICES], vectors[STEP_CHANGES]
     level_slope = _level_gradient(task, point, system, work)
-    per_level = 1.0 / scalars[LEVEL_CURVATURE] if scalars[LEVEL_CURVATURE] else 0.0
+    per_level = 1.0 / status.level_curvature if status.level_curvature else 0.0
     clear(vectors)
 
     # First centre the stiff floors. Conjugate gradients then keeps them so.
     gain = 0.0
     for k in range(n_columns):
-        off_centre = scalars[BARRIER] * work.share[k] / point.slacks[k] - work.duals[k]
+        off_centre = status.barrier * work.share[k] / point.slacks[k] - work.duals[k]
         work.dual_step[k] = off_centre
         if system.rank[k] < 0:
             y[SINR, k] = off_centre
@@ -146,7 +139,7 @@ def newton_direction(
             wanted = off_centre * point.slacks[k] / work.duals[k]
             system.per_floor[MOVES, system.rank[k]] = wanted + target_of(task, k) * level_slope * per_level
             gain += wanted * off_centre
-    if scalars[N_STIFF]:
+    if status.n_stiff:
         meet_floors(form, point, system, step, system.scratch[DISCARDED], work.share[:0])
         _curve(form, point, system, work, step, curved)
         combine(y, 1.0, -1.0, curved)
@@ -163,10 +156,10 @@ def newton_direction(
         combine(search_y, kept, 1.0, y)
         combine(search, kept, 1.0, z)
         convex, other = _curve(form, point, system, work, search, curved)
-        curvature = energy + convex + other / (1.0 + scalars[DAMPING])
+        curvature = energy + convex + other / (1.0 + status.damping)
         if not curvature > _LEAST_CURVATURE * (energy + convex):
             flat = -other / (energy + convex) - 1.0  # the damping that would leave no curvature
-            scalars[DAMPING] = max(2.0 * flat, 4.0 * scalars[DAMPING], 1e-6)
+            status.damping = max(2.0 * flat, 4.0 * status.damping, 1e-6)
             return -1.0
         length = norm / curvature
         step_a, a, gain = step_a + length * search_a, a - length * search_a, gain + length * norm
@@ -184,7 +177,7 @@ def newton_direction(
     level_change *= per_level
     floors = point.state.shape[1]
     respond(form, point, system, step_y, -step_a, z, work.step, work.slack_step[floors:])
-    decrement = step_a * scalars[GRADIENT_NORM] - dot(step_y, system.gradient_image) + level_slope * level_change
+    decrement = step_a * status.gradient_norm - dot(step_y, system.gradient_image) + level_slope * level_change
     for k in range(n_columns):
         slack_change = z[SINR, k] - level_change * target_of(task, k) if work.share[k] > 0 else 0.0
         decrement += work.dual_step[k] * slack_change
@@ -193,10 +186,10 @@ def newton_direction(
         work.slack_step[k] = slack_change
     for i in range(floors, len(work.duals)):
         work.slack_step[i] = -work.slack_step[i]
-        work.dual_step[i] = (scalars[BARRIER] * work.share[i] - work.duals[i] * work.slack_step[i]) / point.slacks[
+        work.dual_step[i] = (status.barrier * work.share[i] - work.duals[i] * work.slack_step[i]) / point.slacks[
             i
         ] - work.duals[i]
     if not decrement > -1e-13 * n_columns:
-        scalars[DAMPING] = max(8.0 * scalars[DAMPING], 1e-3)
+        status.damping = max(8.0 * status.damping, 1e-3)
         return -1.0
     return max(decrement, 0.0)

@@ -8,18 +8,7 @@ from ..form.passes import LIMIT_FLOOR, NOISE, POWER, RATE, SIGNAL, SINR, Form, c
 from ..support.jit import Array, borrowing_step, inline, kernel, spliced
 from .direction import newton_direction
 from .memory import (
-    BARRIER,
-    CUT,
-    DAMPING,
     GROUPS,
-    LEVEL,
-    LEVEL_CURVATURE,
-    PRODUCTS,
-    REACHED,
-    RESIDUAL,
-    SCALE,
-    SCORE,
-    STEPS,
     TO_DISPROVE,
     Point,
     System,
@@ -79,16 +68,16 @@ def _centre_duals(point: Point, barrier: float, work: Work) -> None:
 
 
 @spliced
-def _adapt(scalars: Array, length: float, distance: float, just_cut: bool) -> None:
+def _adapt(status: Any, length: float, distance: float, just_cut: bool) -> None:
     """Set the damping for the next step, and the cut in the barrier if this one ended near the central path."""
-    cut = 0.05 if scalars[BARRIER] > 1e-4 else 0.03
+    cut = 0.05 if status.barrier > 1e-4 else 0.03
     if just_cut:  # if the last cut hardly moved the centre, nothing binds
         cut = min(cut, max(distance, 1e-4))
     # A damped step is short, so it says nothing about being centred.
-    scalars[CUT] = cut if scalars[DAMPING] < 0.1 and length > 0.5 and distance < 1 else 0.0
+    status.cut = cut if status.damping < 0.1 and length > 0.5 and distance < 1 else 0.0
     if length < 0.2 and distance > 1e3:  # far from the centre, a low barrier makes it crawl along the floors
-        scalars[BARRIER] *= 10.0
-    scalars[DAMPING] *= 0.1 if length > 0.5 else 3.0 if length < 0.2 else 1.0
+        status.barrier *= 10.0
+    status.damping *= 0.1 if length > 0.5 else 3.0 if length < 0.2 else 1.0
 
 
 @inline
@@ -96,7 +85,7 @@ def _form_for_hessian(form: Form, rough: Any, goal: int, point: Point, system: S
     """A floor that binds needs its exact slope, and a run that is slow may be so for want of the exact curvature."""
     if rough is None:
         return form
-    is_slow = goal != OBJECTIVE or system.scalars[STEPS] >= _MOST_ROUGH_STEPS
+    is_slow = goal != OBJECTIVE or system.status.steps >= _MOST_ROUGH_STEPS
     return form if is_slow or has_stiff_listener(form, rough.link_gain.shape[2], point, system, work) else rough
 
 
@@ -122,38 +111,38 @@ def run_barrier(
     ``rough`` is None, or ``form`` with a rough link coupling. ``best`` receives the best point, and ``history``,
     whose length limits the steps, the best value so far: the score, or the least ratio of SINR to target.
     """
-    scalars, n_streams, iteration = system.scalars, len(task.target), int(system.scalars[STEPS])
+    status, n_streams, iteration = system.status, len(task.target), system.status.steps
     least_barrier, last_step = (0.1 if goal == OBJECTIVE else 1e-3) * tol, iteration + most_steps
     feasible = assess(
-        form, task, work.share, point, system.scratch[GROUPS], 0.0 if goal == OBJECTIVE else scalars[BARRIER]
+        form, task, work.share, point, system.scratch[GROUPS], 0.0 if goal == OBJECTIVE else status.barrier
     )
-    scalars[PRODUCTS], retried = 0.0, -1
+    status.products, retried = 0.0, -1
     if iteration == 0:
-        scalars[SCALE], scalars[REACHED] = _scale(point, n_streams) if goal == OBJECTIVE else 0.0, -math.inf
-        _centre_duals(point, scalars[BARRIER], work)
+        status.scale, status.reached = _scale(point, n_streams) if goal == OBJECTIVE else 0.0, -math.inf
+        _centre_duals(point, status.barrier, work)
     while True:
-        value = point.scalars[SCORE] if goal == OBJECTIVE else least_ratio(task.target, point.state)
-        if value >= scalars[REACHED]:
-            scalars[REACHED] = value
+        value = point.merit.score if goal == OBJECTIVE else least_ratio(task.target, point.state)
+        if value >= status.reached:
+            status.reached = value
             combine(best, 0.0, 1.0, point.x)
-        reached = history[iteration] = scalars[REACHED]
-        scalars[STEPS], scalars[RESIDUAL] = iteration, math.inf
+        reached = history[iteration] = status.reached
+        status.steps, status.residual = iteration, math.inf
         if not feasible:
             return STALLED
         if goal == LEVEL_ONE and reached > _AMPLE_LEVEL:
             return CONVERGED
-        if iteration == last_step or scalars[PRODUCTS] > most_products:
+        if iteration == last_step or status.products > most_products:
             return PAUSED
 
-        just_cut = scalars[CUT] > 0 and scalars[BARRIER] > least_barrier
+        just_cut = status.cut > 0 and status.barrier > least_barrier
         if just_cut:
-            scalars[BARRIER] = max(least_barrier, scalars[BARRIER] * scalars[CUT])
+            status.barrier = max(least_barrier, status.barrier * status.cut)
         for_hessian = _form_for_hessian(form, rough, goal, point, system, work)
         gradient = math.sqrt(linearise(form, for_hessian, point, system, work) / n_streams)
         gap = 0.0
         for i in range(len(work.duals)):
             gap += work.duals[i] * point.slacks[i] / n_streams
-        scalars[RESIDUAL] = max(gap, gradient)
+        status.residual = max(gap, gradient)
         if goal == OBJECTIVE:
             if gap <= tol and gradient <= gradient_tol:
                 return CONVERGED
@@ -163,9 +152,9 @@ def run_barrier(
             proved = (goal == LEVEL_ONE or gap < 100 * tol) and _proof(form, task, point, wanted, system, work)
             if proved and goal == LEVEL_ONE and reached <= 1:
                 return UNREACHABLE
-            if proved or scalars[RESIDUAL] <= 10 * least_barrier:
+            if proved or status.residual <= 10 * least_barrier:
                 return CONVERGED
-            scalars[LEVEL_CURVATURE] = _LEVEL_CURVATURE * n_streams / point.scalars[LEVEL] ** 2
+            status.level_curvature = _LEVEL_CURVATURE * n_streams / point.merit.level**2
         if iteration + 1 == len(history):
             return MAX_ITER
 
@@ -173,10 +162,10 @@ def run_barrier(
         decrement = -1.0
         accuracy, enough = min(1e-2, max(1e-4, gradient)), 0.0
         if goal == OBJECTIVE:  # no more than centring or the tolerance needs
-            centring = scalars[BARRIER] if scalars[BARRIER] > least_barrier else 0.0
+            centring = status.barrier if status.barrier > least_barrier else 0.0
             enough = max(0.01 * centring, 0.1 * n_streams * gradient_tol * gradient_tol)
         while decrement < 0:
-            if not scalars[DAMPING] < 1e8:
+            if not status.damping < 1e8:
                 return STALLED
             decrement = newton_direction(for_hessian, task, point, system, work, accuracy, enough)
         length = line_search(form, for_hessian, task, point, decrement, system, work, trial)
@@ -184,17 +173,18 @@ def run_barrier(
             if retried == iteration:
                 return STALLED
             # Multipliers far from the central path can mislead the step about which links press on zero.
-            _centre_duals(point, scalars[BARRIER], work)
-            retried, scalars[CUT], scalars[DAMPING] = iteration, 0.0, max(scalars[DAMPING], 1.0)
+            _centre_duals(point, status.barrier, work)
+            retried, status.cut, status.damping = iteration, 0.0, max(status.damping, 1.0)
             continue
-        update_duals(trial, scalars[BARRIER], work)
-        _adapt(scalars, length, decrement / (n_streams * scalars[BARRIER]), just_cut and goal == OBJECTIVE)
+        update_duals(trial, status.barrier, work)
+        _adapt(status, length, decrement / (n_streams * status.barrier), just_cut and goal == OBJECTIVE)
         combine(point.x, 0.0, 1.0, trial.x)
         combine(point.loads, 0.0, 1.0, trial.loads)
         combine(point.state, 0.0, 1.0, trial.state)
         combine(point.slopes, 0.0, 1.0, trial.slopes)
         for i in range(len(point.slacks)):
             point.slacks[i] = trial.slacks[i]
-        for i in range(3):
-            point.scalars[i] = trial.scalars[i]
+        point.merit.level = trial.merit.level
+        point.merit.score = trial.merit.score
+        point.merit.log_slacks = trial.merit.log_slacks
         iteration += 1

@@ -3,7 +3,7 @@
 Arrays over constraints have the floors and any limits, padded to whole tiles, and then a budget for every lane.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,9 +12,24 @@ from ..support.aligned import aligned_empty, aligned_zeros
 from ..support.jit import Array, borrowing_step, inline
 from ..support.simd import TILE, get, put, splat, total
 
-LEVEL, SCORE, LOG_SLACKS = range(3)  # a point's scalars
-# The method's scalars. They hold all that a paused run needs to go on.
-BARRIER, SCALE, DAMPING, REACHED, STEPS, RESIDUAL, LEVEL_CURVATURE, GRADIENT_NORM, N_STIFF, CUT, PRODUCTS = range(11)
+# Records of scalars, whose fields a kernel reads and writes by name.
+_MERIT = np.dtype([("level", float), ("score", float), ("log_slacks", float)], align=True)
+_STATUS = np.dtype(  # all that a paused run needs to go on
+    [
+        ("barrier", float),
+        ("scale", float),  # on the objective
+        ("damping", float),
+        ("cut", float),  # the factor on the barrier before the next step, or zero
+        ("reached", float),  # the best score or level so far
+        ("residual", float),
+        ("level_curvature", float),  # zero unless the level is free
+        ("gradient_norm", float),
+        ("steps", np.int64),
+        ("n_stiff", np.int64),
+        ("products", np.int64),  # with the Hessian, in this call
+    ],
+    align=True,
+)
 # A step's changes in the state have no use for the rate's row, which holds those of the stiff floors' multipliers.
 MULTIPLIER = RATE
 # The arrays of `System.scratch`, which hold one tile. Kernels take few arrays, as each costs time to pass and compile.
@@ -49,7 +64,7 @@ class Point(NamedTuple):
     state: Array
     slopes: Array
     slacks: Array
-    scalars: Array
+    merit: Any
 
 
 class System(NamedTuple):
@@ -68,7 +83,7 @@ class System(NamedTuple):
     rank: Array  # per stream: its place among those, or -1
     gram: Array
     per_floor: Array
-    scalars: Array
+    status: Any
     coupled_rows: Array | None  # with a link coupling: [rank, downlink stream, lane], each stiff floor's gradient
 
 
@@ -86,34 +101,42 @@ class Work(NamedTuple):
 
 
 def new_point(form: Form, x: Array) -> Point:
-    (rows, width), n_tiles = state_shape(form), len(form.coupling)
+    rows, width = state_shape(form)
     values = aligned_empty((rows + 5, width))
-    ones = np.empty(3 + width + n_tiles * TILE)
-    ones.fill(1.0)
-    return Point(x, np.empty(n_tiles * TILE), values[:rows], values[rows:], ones[3:], ones[:3])
+    slacks = np.empty(width + form.slope.size)
+    slacks.fill(1.0)
+    merit = np.zeros(1, _MERIT)[0]
+    merit["level"] = 1.0
+    return Point(x, np.empty(form.slope.size), values[:rows], values[rows:], slacks, merit)
 
 
 def new_memory(form: Form, x: Array) -> tuple[Point, Point, System, Work]:
-    (rows, width), (n_tiles, n_streams, _) = state_shape(form), form.coupling.shape
+    """Arrays of one shape are cut from one block, as each allocation costs a small solve half a percent."""
+    rows, width = state_shape(form)
+    n_tiles, n_columns, _ = form.coupling.shape
     current, trial, inverse, gradient, step, bend = aligned_empty((6, *form.signal.shape))
     current[:] = x
-    vectors, (softness, downdate) = aligned_empty((11, rows, width)), np.empty((2, n_tiles, TILE))
-    system = System._make(
-        [
-            inverse,
-            gradient,
-            softness,
-            downdate,
-            aligned_empty((7, n_streams, TILE)),
-            *vectors[:4],
-            *np.empty((2, n_streams), np.int64),
-            np.empty((n_streams, n_streams + 1)),
-            np.empty((3, n_streams)),
-            np.zeros(11),
-            None if form.link_gain is None else aligned_empty((form.link_gain.shape[2], len(form.pilot), TILE)),
-        ]
+    states = aligned_empty((4 + CURVED + 1, rows, width))
+    spread, gradient_image, forces, response = states[:4]
+    share, duals, dual_step, slack_step, bend_loads = aligned_zeros((5, width + n_tiles * TILE))
+    system = System(
+        inverse=inverse,
+        gradient=gradient,
+        softness=np.empty((n_tiles, TILE)),
+        downdate=np.empty((n_tiles, TILE)),
+        scratch=aligned_empty((WHOLE + 1, n_columns, TILE)),
+        spread=spread,
+        gradient_image=gradient_image,
+        forces=forces,
+        response=response,
+        stiff=np.empty(n_columns, np.int64),
+        rank=np.empty(n_columns, np.int64),
+        gram=np.empty((n_columns, n_columns + 1)),
+        per_floor=np.empty((TO_DISPROVE + 1, n_columns)),
+        status=np.zeros(1, _STATUS)[0],
+        coupled_rows=None if form.link_gain is None else aligned_empty((form.link_gain.shape[2], form.n_carried, TILE)),
     )
-    work = Work._make([*aligned_zeros((5, width + n_tiles * TILE)), step, bend, vectors[4:]])
+    work = Work(share, duals, dual_step, slack_step, bend_loads, step, bend, vectors=states[4:])
     return new_point(form, current), new_point(form, trial), system, work
 
 

@@ -7,7 +7,7 @@ from ..form.objectives import score
 from ..form.passes import NOISE, POWER, SIGNAL, SINR, Form, fill_rates, measure, span
 from ..support.jit import Array, borrowing_step, kernel, spliced
 from ..support.simd import get, largest, maximum, put, splat, sqrt, total, where_positive
-from .memory import SCORE, Point, Task
+from .memory import Point, Task
 
 _LEVELS = 7
 _LEAST_SHARE = 1e-6
@@ -67,7 +67,7 @@ def repair(form: Form, task: Task, point: Point, groups: Array, most_load: float
             done &= state[SINR, k] >= task.target[k] * (1 + margin / 2)
         if done:
             break
-    point.scalars[SCORE] = score(task.kind, task.weights, task.fixed_power, state, point.slopes)
+    point.merit.score = score(task.kind, task.weights, task.fixed_power, state, point.slopes)
     return done
 
 
@@ -109,7 +109,7 @@ def _to_full_load(form: Form, tile: int) -> Any:
 @kernel
 def equal_power_start(form: Form, task: Task, point: Point, groups: Array, alone: Array) -> None:
     """Set ``point.x`` to EPA 1, with each direction turned down to the level that scores best."""
-    x, n_dl, sent, fits = point.x, len(form.pilot), point.slacks, 1.0
+    x, n_dl, sent, fits = point.x, form.n_carried, point.slacks, 1.0
     for k in range(len(task.target)):
         sent[k] = 0.0
     for uplink in range(2):

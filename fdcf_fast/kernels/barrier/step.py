@@ -14,16 +14,9 @@ from ..support.jit import Array, borrowing_step, spliced
 from ..support.simd import TILE, get, largest, maximum, put, splat, sqrt
 from .direction import meet_floors
 from .memory import (
-    BARRIER,
     GROUPS,
-    LEVEL,
-    LEVEL_CURVATURE,
-    LOG_SLACKS,
     MOVES,
-    N_STIFF,
     RESIDUAL_PRICES,
-    SCALE,
-    SCORE,
     Point,
     System,
     Task,
@@ -71,10 +64,10 @@ def assess(form: Form, task: Task, share: Array, point: Point, groups: Array, le
     """Fill in a point from its ``x``; return whether it is strictly feasible. With a barrier, the level is free."""
     measure(form, point.x, point.loads, point.state, groups)
     if level_barrier > 0:
-        point.scalars[LEVEL] = _centred_level(task.target, point.state, level_barrier)
-    point.scalars[SCORE] = score(task.kind, task.weights, task.fixed_power, point.state, point.slopes)
+        point.merit.level = _centred_level(task.target, point.state, level_barrier)
+    point.merit.score = score(task.kind, task.weights, task.fixed_power, point.state, point.slopes)
     for k in range(len(task.target)):
-        point.slacks[k] = point.state[SINR, k] - point.scalars[LEVEL] * task.target[k] if share[k] > 0 else 1.0
+        point.slacks[k] = point.state[SINR, k] - point.merit.level * task.target[k] if share[k] > 0 else 1.0
     for limit in range(form.n_streams, form.coupling.shape[1]):
         point.slacks[limit] = point.state[SINR, limit] - LIMIT_FLOOR
     for tile in range(len(form.coupling)):
@@ -83,8 +76,8 @@ def assess(form: Form, task: Task, share: Array, point: Point, groups: Array, le
     for i in range(len(share)):
         if share[i] > 0:
             log_slacks += share[i] * math.log(point.slacks[i])
-    point.scalars[LOG_SLACKS] = log_slacks
-    return math.isfinite(log_slacks + point.scalars[SCORE])
+    point.merit.log_slacks = log_slacks
+    return math.isfinite(log_slacks + point.merit.score)
 
 
 @borrowing_step
@@ -134,15 +127,15 @@ def line_search(
 
     A step that fails is bent along the stiff floors, and then halved.
     """
-    n_streams, level = len(task.target), point.scalars[LEVEL]
+    n_streams, level = len(task.target), point.merit.level
     length, bent = _longest_step(point.slacks, work.slack_step), False
-    level_barrier = system.scalars[BARRIER] if system.scalars[LEVEL_CURVATURE] else 0.0
+    level_barrier = system.status.barrier if system.status.level_curvature else 0.0
     while length > 1e-10:
         _move(form, point, length, bent, work, trial)
         accepted = assess(form, task, work.share, trial, system.scratch[GROUPS], level_barrier)
-        gain = system.scalars[SCALE] * (trial.scalars[SCORE] - point.scalars[SCORE])
-        gain += system.scalars[BARRIER] * (trial.scalars[LOG_SLACKS] - point.scalars[LOG_SLACKS])
-        gain += n_streams * math.log1p((trial.scalars[LEVEL] - level) / level)
+        gain = system.status.scale * (trial.merit.score - point.merit.score)
+        gain += system.status.barrier * (trial.merit.log_slacks - point.merit.log_slacks)
+        gain += n_streams * math.log1p((trial.merit.level - level) / level)
         accepted &= gain >= _SUFFICIENT_GAIN * length * decrement - 1e-13 * n_streams
         for k in range(len(system.rank)):
             predicted = point.slacks[k] + length * work.slack_step[k]
@@ -151,7 +144,7 @@ def line_search(
                 system.per_floor[MOVES, system.rank[k]] = predicted - trial.slacks[k]
         if accepted:
             return length
-        bent = system.scalars[N_STIFF] > 0 and not bent
+        bent = system.status.n_stiff > 0 and not bent
         if bent:
             meet_floors(for_hessian, point, system, work.vectors[RESIDUAL_PRICES], work.bend, work.bend_loads)
         else:

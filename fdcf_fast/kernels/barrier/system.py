@@ -37,18 +37,12 @@ from ..support.cholesky import factorise
 from ..support.jit import Array, borrowing_step, inline, spliced
 from ..support.simd import TILE, get, maximum, put, splat, sqrt, total, where_positive
 from .memory import (
-    BARRIER,
     DIAGONAL,
-    GRADIENT_NORM,
     GROUPS,
-    LEVEL_CURVATURE,
     MIXED,
-    N_STIFF,
     OWN_RANKS,
     OWN_ROWS,
-    PRODUCTS,
     PULLED,
-    SCALE,
     WHOLE,
     Point,
     System,
@@ -89,7 +83,7 @@ def linearise(form: Form, for_hessian: Form, point: Point, system: System, work:
 
     The gradient that is kept takes the floors at their multipliers and the budgets at their barriers' prices.
     """
-    x, prices, scale, floors = point.x, system.spread, system.scalars[SCALE], point.state.shape[1] // TILE
+    x, prices, scale, floors = point.x, system.spread, system.status.scale, point.state.shape[1] // TILE
     pulled, diagonal, groups = system.scratch[PULLED], system.scratch[DIAGONAL], system.scratch[GROUPS]
     clear(prices)
     clear(system.gradient_image)
@@ -101,7 +95,7 @@ def linearise(form: Form, for_hessian: Form, point: Point, system: System, work:
         at, first, last = span(form, tile)
         dual, slack = get(work.duals, floors + tile), get(point.slacks, floors + tile)
         backward(form, tile, x, prices, load_prices(form, tile, prices) + dual, pulled, diagonal, groups)
-        off_centre = 2.0 * (system.scalars[BARRIER] * get(work.share, floors + tile) / slack - dual)
+        off_centre = 2.0 * (system.status.barrier * get(work.share, floors + tile) / slack - dual)
         softness = splat(0.0)
         for k in range(first, last):
             amplitude, slope, curvature = get(x, at + k), get(pulled, k), get(diagonal, k)
@@ -120,7 +114,7 @@ def linearise(form: Form, for_hessian: Form, point: Point, system: System, work:
             norm += get(pulled, k) * get(diagonal, k)
         forward(for_hessian, tile, x, at, diagonal, np.int64(0), system.gradient_image, groups)
     finish_changes(form, point.state, system.gradient_image)
-    system.scalars[GRADIENT_NORM] = total(norm)
+    system.status.gradient_norm = total(norm)
     return total(squares)
 
 
@@ -155,7 +149,7 @@ def respond(
         if len(loads):
             put(loads, tile, 2.0 * load)
     finish_changes(form, point.state, changes)
-    system.scalars[PRODUCTS] += 1
+    system.status.products += 1
 
 
 @inline
@@ -211,9 +205,9 @@ def _add_coupled_links(
     """``_add_own_links`` where a link coupling puts each of its listeners' ``h`` on every link. Say if it does."""
     if gain is None:
         return False
-    at, n_dl, count = span(form, tile)[0], len(form.pilot), 0
+    at, n_dl, count = span(form, tile)[0], form.n_carried, 0
     own_rows, mixed, weighted = system.scratch[OWN_ROWS], system.scratch[MIXED], system.scratch[WHOLE]
-    while count < system.scalars[N_STIFF] and system.stiff[count] < gain.shape[2]:
+    while count < system.status.n_stiff and system.stiff[count] < gain.shape[2]:
         k = system.stiff[count]
         clear(rows[count])
         for slot in range(gain.shape[1]):
@@ -241,8 +235,8 @@ def _is_stiff(form: Form, point: Point, system: System, work: Work, k: int) -> b
     """A free level couples all the floors, so then they all are."""
     firmness = work.duals[k] / point.slacks[k]
     if k < form.n_streams:
-        price = sinr_price(point, system.scalars[SCALE], work.duals, k)
-        return system.scalars[LEVEL_CURVATURE] > 0 or 2.0 * point.state[SINR, k] * firmness > _STIFF * price
+        price = sinr_price(point, system.status.scale, work.duals, k)
+        return system.status.level_curvature > 0 or 2.0 * point.state[SINR, k] * firmness > _STIFF * price
     softness = splat(0.0)
     for tile in range(len(form.coupling)):
         by_load = get(form.coupling, tile * form.coupling.shape[1] + k)
@@ -262,7 +256,7 @@ def has_stiff_listener(form: Form, n_listeners: int, point: Point, system: Syste
 @borrowing_step
 def factorise_floors(form: Form, task: Task, point: Point, system: System, work: Work) -> None:
     """Choose the stiff floors and factorise ``Omega^-1 + V' J B^-1 J' V``."""
-    state, gram, level_curvature, count = point.state, system.gram, system.scalars[LEVEL_CURVATURE], 0
+    state, gram, level_curvature, count = point.state, system.gram, system.status.level_curvature, 0
     per_level = 1.0 / level_curvature if level_curvature else 0.0
     for k in range(len(system.rank)):
         system.rank[k] = -1
@@ -272,7 +266,7 @@ def factorise_floors(form: Form, task: Task, point: Point, system: System, work:
                 gram[count, j] = target_of(task, k) * target_of(task, system.stiff[j]) * per_level
             gram[count, count] += point.slacks[k] / work.duals[k]
             count += 1
-    system.scalars[N_STIFF] = count
+    system.status.n_stiff = count
     mixed, whole, n_columns = system.scratch[MIXED], system.scratch[WHOLE], len(system.rank)
     floors = state.shape[1] // TILE
     if not count:

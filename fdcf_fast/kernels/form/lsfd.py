@@ -219,7 +219,7 @@ def decode_into(combining: Combining, form: Form, loads: Array, decoder: Decoder
     """Replace the uplink's signal and noise in ``state`` by those under the best weights."""
     decode(combining, loads, form.ap_tiles, decoder)
     for member in range(len(combining.members)):
-        ue, k = combining.members[member, 0], len(form.pilot) + combining.members[member, 0]
+        ue, k = combining.members[member, 0], form.n_carried + combining.members[member, 0]
         theta = loads[form.ap_tiles * TILE + ue]
         state[SIGNAL, k] = math.sqrt(theta) * decoder.gains[ue, combining.members[member, 1]]
         state[NOISE, k] = decoder.noise[ue]
@@ -259,7 +259,7 @@ def decode_backward(
     by_antenna[:], by_theta = 0.0, loads[form.ap_tiles * TILE :]
     for cluster in range(len(combining.who)):
         for member in range(combining.starts[cluster, 1], combining.starts[cluster + 1, 1]):
-            ue, k = combining.members[member, 0], len(form.pilot) + combining.members[member, 0]
+            ue, k = combining.members[member, 0], form.n_carried + combining.members[member, 0]
             add_noise_slopes(combining, cluster, member, decoder, prices[NOISE, k], by_antenna, by_theta)
             out[ue] = prices[SIGNAL, k] * decoder.gains[ue, combining.members[member, 1]]
             prices[SIGNAL, k] = prices[NOISE, k] = 0.0
@@ -283,6 +283,6 @@ def keep_signals(combining: Combining, form: Form, decoder: Decoder) -> None:
     """Write the uplink's ``A`` under the decoder's weights into ``form``. A UE that has none there keeps none."""
     for member in range(len(combining.members)):
         ue, own = combining.members[member, 0], combining.members[member, 1]
-        row = form.ap_tiles * len(form.pilot) + ue
+        row = form.ap_tiles * form.n_carried + ue
         if form.signal[row, ue % TILE] > 0:
             form.signal[row, ue % TILE] = max(decoder.gains[ue, own], 1e-150)

@@ -85,7 +85,7 @@ def _sums(form: Form, senders: Senders, eta: Array, theta: Array, scratch: Scrat
 
     ``x`` receives the variables if it has a row for every link; otherwise it is scratch for one tile.
     """
-    n_dl, peak, x, state = len(form.pilot), splat(0.0), scratch.x, scratch.state
+    n_dl, peak, x, state = form.n_carried, splat(0.0), scratch.x, scratch.state
     begin_state(form, state)
     for tile in range(len(form.coupling)):
         links, first, last = span(form, tile)
@@ -170,7 +170,7 @@ def metrics(
 @spliced
 def _fill_gradient(form: Form, senders: Senders, memory: Scratch, dl: Array, ul: Array) -> None:
     """``memory.loads`` holds further prices on the loads. The uplink's gradient is added to ``ul``."""
-    n_dl, n_streams, prices, scratch = len(form.pilot), form.coupling.shape[1], memory.prices, memory.links
+    n_dl, n_streams, prices, scratch = form.n_carried, form.coupling.shape[1], memory.prices, memory.links
     for tile in range(len(form.coupling)):
         at, first, last = span(form, tile)
         price = load_prices(form, tile, prices) + get(memory.loads, tile)

@@ -50,13 +50,14 @@ class Form(NamedTuple):
     link_gain: Array | None = None  # B, in the layout of `coupled`
     link_single: Array | None = None
     link_at: Array | None = None
+    n_carried: int = 0  # the streams that APs carry; each of the others is a transmitter of its own
     table_start: Any = None  # [AP tile, downlink stream]: the row of `table` that the stream's slots count from
 
 
 @inline
 def span(form: Form, tile: int) -> tuple[int, int, int]:
     """The tile carries the streams from ``first`` up to ``last``, and stream ``k`` is in link row ``at + k``."""
-    n_dl = len(form.pilot)
+    n_dl = form.n_carried
     if tile < form.ap_tiles:
         return tile * n_dl, 0, n_dl
     first = n_dl + (tile - form.ap_tiles) * TILE

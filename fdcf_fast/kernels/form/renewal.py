@@ -58,7 +58,7 @@ def _make_exact(form: Form, column: int, loads: Array, noise: float) -> None:
 @allocating_kernel
 def renew_weights(combining: Combining, form: Form, x: Array) -> None:
     """Write the uplink's ``A`` and ``G`` under the best weights for ``x`` into ``form``."""
-    (n_tiles, n_aps, _), n_dl, n_ul = combining.into_antenna.shape, len(form.pilot), len(combining.members)
+    (n_tiles, n_aps, _), n_dl, n_ul = combining.into_antenna.shape, form.n_carried, len(combining.members)
     decoder, loads = new_decoder(combining), np.empty(form.slope.size)
     for tile in range(n_tiles):
         at, first, last = span(form, tile)

@@ -180,6 +180,7 @@ class LinkForm:
             pilot_distortion=down.pilot_of is not None,
             n_streams=n_dl + n_ul,
             first_uplink=n_dl,
+            n_carried=n_dl,
             **_pack_sums(down.sums, aps, terms.load_per_eta),
             **link_coupling,
         )

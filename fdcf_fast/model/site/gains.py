@@ -204,7 +204,7 @@ class Gains:
 
     def _with(self, **fields: Any) -> Gains:
         """The same arrays, with other ``positions``, another ``origin`` or ``covariances`` that are known to fit."""
-        kept = {"positions": self.positions, "origin": self._origin, "covariances": self.covariances}
+        kept: dict[str, Any] = {"positions": self.positions, "origin": self._origin, "covariances": self.covariances}
         gains = type(self).__new__(type(self))
         gains._hold(self.as_dict().values(), **kept | fields)
         return gains

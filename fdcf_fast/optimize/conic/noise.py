@@ -71,7 +71,7 @@ def noise_squares(problem: Problem, listening: np.ndarray) -> Squares:
     """``listening`` says for each stream whether its noise is wanted."""
     links, n_ues = problem.links, problem.model.n_ues
     n_slots = max(problem.form.slots.shape[1], 1)
-    downlink = np.flatnonzero(links.stream < len(problem.form.pilot))
+    downlink = np.flatnonzero(links.stream < problem.form.n_carried)
     in_sums, slot = _in_sums(problem, listening, downlink)
     alone = _squared_alone(problem, listening, downlink, in_sums)
 

@@ -9,13 +9,13 @@ from ..support.checks import Array
 from .conic.reserve import affordable_programs
 from .conic.sca import run_sca
 from .conic.solvers import Solvers
-from .newton import COLD_BARRIER, run_newton
+from .methods.ascent import can_ascend, run_ascent
+from .methods.newton import COLD_BARRIER, run_newton
 from .options import Options
 from .problem import Problem
-from .quiet_aps import Search, rises_above
 from .solution import NEWTON_ITERATIONS, Run
-from .starts import feasible_near, quiet_uplink_start
-from .streams import can_ascend, run_ascent
+from .starts.quiet_aps import Search, rises_above
+from .starts.rivals import feasible_near, quiet_uplink_start
 
 RIVAL_BARRIER = 1e-3  # low enough that a start stays on its own side
 _SCA_TOL = 1e-5

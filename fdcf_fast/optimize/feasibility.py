@@ -10,7 +10,7 @@ from .conic.margin import MarginProgram
 from .conic.reserve import affordable_programs
 from .conic.solvers import Solvers
 from .maxmin import best_shared_se, highest_level
-from .newton import raise_level
+from .methods.newton import raise_level
 from .problem import DEFAULT_FLOOR_ADVICE, Problem
 from .solution import Run
 

@@ -16,13 +16,13 @@ from ..model.sinr.model import ModelLike
 from ..support.checks import Array
 from .climb import QUIET_AP_SEARCH, Climb, Climber, better_of
 from .feasibility import feasible_start, warm_start
-from .newton import COLD_BARRIER, WARM_BARRIER
+from .methods.ascent import on_off_pattern
+from .methods.newton import COLD_BARRIER, WARM_BARRIER
 from .options import Options, checked_options
 from .problem import DEFAULT_FLOOR, SAFETY, Problem
-from .quiet_aps import aps_compete, best_rival, further_starts, is_searched_by_default
 from .solution import Run, Solution, finish
-from .starts import rival_starts
-from .streams import on_off_pattern
+from .starts.quiet_aps import aps_compete, best_rival, further_starts, is_searched_by_default
+from .starts.rivals import rival_starts
 
 
 def _paper_start(problem: Problem) -> Array | None:

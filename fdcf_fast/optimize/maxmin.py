@@ -9,14 +9,14 @@ import numpy as np
 from ..model.sinr.allocation import AllocationLike, fitted
 from ..model.sinr.model import ModelLike, SinrModel
 from ..support.checks import Array, real_number, require_known, whole_number
-from .balance import balance_stream_powers, balance_with_weights, can_balance, run_balance
 from .conic.margin import raise_level_by_cones
 from .conic.reserve import affordable_programs
 from .conic.solvers import Solvers
-from .newton import raise_level
+from .methods.balance import balance_stream_powers, balance_with_weights, can_balance, run_balance
+from .methods.newton import raise_level
 from .problem import Problem
-from .quiet_aps import Search, aps_compete, best_rival, further_starts, is_searched_by_default, rises_above
 from .solution import MOST_ITERATIONS, NEWTON_ITERATIONS, Run, Solution, finish
+from .starts.quiet_aps import Search, aps_compete, best_rival, further_starts, is_searched_by_default, rises_above
 
 _TOL = 1e-6
 _ROUGH_TOL, _ROUGH_STEPS = 3e-3, 12

@@ -7,9 +7,9 @@ import pytest
 import fdcf_fast as fd
 from benchmarks.peers.fixed_point import FixedPoint
 from fdcf_fast.optimize import feasibility, maxmin
-from fdcf_fast.optimize.balance import run_balance
 from fdcf_fast.optimize.conic.solvers import Solvers
 from fdcf_fast.optimize.maxmin import _equal_targets
+from fdcf_fast.optimize.methods.balance import run_balance
 from tests.support import EXPECTED, SOLVERS, assert_feasible, case, network, varied_network, wide_network
 
 

@@ -14,7 +14,7 @@ from ...model.setup.params import Params
 from ...model.site.gains import Gains
 from ...model.stages import relinked
 from ...support.checks import Array, per_ue
-from ..newton import COLD_BARRIER, raise_level, run_newton
+from ..methods.newton import COLD_BARRIER, raise_level, run_newton
 from ..problem import Problem
 from ..solution import Run
 

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.sinr.terms import LinkTerms
-from ..support.checks import Array
-from .problem import Problem
-from .solution import Run
+from ...model.sinr.terms import LinkTerms
+from ...support.checks import Array
+from ..problem import Problem
+from ..solution import Run
 
 _QUIET_LOAD = 0.1  # of the busiest AP's
 _LEAST_GAIN = 1e-4

@@ -5,14 +5,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..kernels.barrier import loop
-from ..kernels.barrier.memory import new_memory
-from ..kernels.form.objectives import SUM_SE
-from ..kernels.form.passes import SINR, pass_cost
-from ..model.sinr.tiles import with_rough_coupling
-from ..support.checks import Array
-from .problem import Problem
-from .solution import Run
+from ...kernels.barrier import loop
+from ...kernels.barrier.memory import new_memory
+from ...kernels.form.objectives import SUM_SE
+from ...kernels.form.passes import SINR, pass_cost
+from ...model.sinr.tiles import with_rough_coupling
+from ...support.checks import Array
+from ..problem import Problem
+from ..solution import Run
 
 # With the objective scaled to one per stream. A lower cold start ends at a poorer stationary point more often.
 COLD_BARRIER, WARM_BARRIER = 0.1, 1e-4

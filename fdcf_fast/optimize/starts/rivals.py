@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..kernels.form.passes import NOISE, SINR
-from ..model.sinr.tiles import from_tiles
-from ..support.checks import Array
-from .feasibility import nearby_feasible
-from .problem import Problem
+from ...kernels.form.passes import NOISE, SINR
+from ...model.sinr.tiles import from_tiles
+from ...support.checks import Array
+from ..feasibility import nearby_feasible
+from ..problem import Problem
 
 _QUIET = 0.1  # in amplitude
 

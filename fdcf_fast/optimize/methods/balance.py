@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from ..kernels.balance.loop import BALANCE_STATUS, PRESSURE, balance
-from ..kernels.balance.mixing import ROUNDS, new_mixer
-from ..kernels.balance.streams import balance_streams
-from ..kernels.barrier.memory import new_point
-from ..kernels.form.lsfd import new_decoder
-from ..kernels.form.passes import pass_cost, state_shape
-from ..kernels.support.aligned import aligned_empty, aligned_zeros
-from ..kernels.support.simd import TILE
-from ..support.checks import Array
-from .problem import Problem
-from .solution import MOST_ITERATIONS, Run
+from ...kernels.balance.loop import BALANCE_STATUS, PRESSURE, balance
+from ...kernels.balance.mixing import ROUNDS, new_mixer
+from ...kernels.balance.streams import balance_streams
+from ...kernels.barrier.memory import new_point
+from ...kernels.form.lsfd import new_decoder
+from ...kernels.form.passes import pass_cost, state_shape
+from ...kernels.support.aligned import aligned_empty, aligned_zeros
+from ...kernels.support.simd import TILE
+from ...support.checks import Array
+from ..problem import Problem
+from ..solution import MOST_ITERATIONS, Run
 
 _OPERATIONS_PER_CALL = 2e8  # Python regains control between calls, for Ctrl-C
 _PATIENCE, _STEPS_AT_FIXED_WEIGHTS = 4, 6

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ..kernels.streams.ascent import ROWS, Streams, ascend
-from ..kernels.streams.on_off import best_pattern
-from ..model.sinr.terms import StreamTerms
-from ..support.checks import Array
-from .problem import SAFETY, Problem
-from .solution import Run
+from ...kernels.streams.ascent import ROWS, Streams, ascend
+from ...kernels.streams.on_off import best_pattern
+from ...model.sinr.terms import StreamTerms
+from ...support.checks import Array
+from ..problem import SAFETY, Problem
+from ..solution import Run
 
 _TOL = 1e-8
 _OPERATIONS_PER_CALL = 2e8  # Python regains control between calls, for Ctrl-C

@@ -1,0 +1,1 @@
+"""Starts and moves, on the plain arrays of an ``Iterate``."""

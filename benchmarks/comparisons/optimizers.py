@@ -10,7 +10,8 @@ from threadpoolctl import threadpool_limits
 import fdcf_fast as fd
 from fdcf_fast.optimize.conic.solvers import Solvers
 from fdcf_fast.optimize.feasibility import feasible_start
-from fdcf_fast.optimize.problem import Problem
+from fdcf_fast.optimize.methods.iterate import allocation_of
+from fdcf_fast.optimize.problem import pose
 
 from ..peers import cvxpy_p3
 from ..peers.ipopt import Ipopt
@@ -24,8 +25,8 @@ SEEDS = {"S": range(1, 11), "M": range(1, 4), "L": [1]}
 
 
 def _start(net: fd.Network, min_se: float = 0.1) -> tuple[np.ndarray, np.ndarray]:
-    problem = Problem(net, min_se, None)
-    allocation = problem.allocation(feasible_start(problem, Solvers("auto")))
+    problem = pose(net, min_se, None)
+    allocation = allocation_of(problem, feasible_start(problem, Solvers("auto")))
     return allocation.eta, allocation.theta
 
 

@@ -25,7 +25,8 @@ from ..model.site.geometry import drop
 from ..optimize.design.search import design_network
 from ..optimize.maximize import maximize_sum_se, maximize_wsee
 from ..optimize.maxmin import max_min_se
-from ..optimize.problem import Problem
+from ..optimize.methods.iterate import disproves, equal_power_start
+from ..optimize.problem import pose
 from ..support.errors import ModelWarning, UnitsWarning
 from ..support.notices import each_once
 from ..support.threads import run_on_threads
@@ -60,8 +61,8 @@ def _optimise(net: Network) -> None:
         maximize_wsee(net, min_se=1e-3, method=method, starts=2)
     for method in ("auto", "socp"):
         max_min_se(net, method=method)
-    problem = Problem(net, 1e-3, None)
-    problem.disproves(problem.equal_power_start(), np.ones(net.n_ues))
+    problem = pose(net, 1e-3, None)
+    disproves(problem, equal_power_start(problem), np.ones(net.n_ues))
 
 
 def _run(work: Callable[[Network], object], params: Params, n_dl: int = 3) -> None:

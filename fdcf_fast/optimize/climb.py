@@ -1,81 +1,53 @@
-"""Climbing from one feasible start, by the method that the options ask for."""
+"""Climbing a smooth objective, by the method that the options ask for.
 
-from dataclasses import dataclass, field
-from typing import NamedTuple
+Under ``"auto"`` that is Newton's method. If it does not converge, SCA goes on from its best point, where that is
+affordable. A long path in full duplex hints at rival optima, so it is followed by a second start with a quiet uplink.
+"""
 
-from ..kernels.form.objectives import BY_RATE
-from ..kernels.form.passes import SINR
+import math
+from collections.abc import Iterator
+
+from ..analysis.baselines import equal_power
 from ..support.checks import Array
 from .conic.reserve import affordable_programs
 from .conic.sca import run_sca
 from .conic.solvers import Solvers
-from .methods.ascent import can_ascend, run_ascent
-from .methods.newton import COLD_BARRIER, run_newton
+from .driver import QuietSearch, better_of
+from .feasibility import feasible_start
+from .methods.ascent import can_ascend, on_off_pattern, run_ascent
+from .methods.iterate import Iterate, equal_power_start, iterate_of, level, measure, repaired, reweighed, score
+from .methods.newton import COLD_BARRIER, NEWTON_ITERATIONS, WARM_BARRIER, run_newton
+from .methods.run import Run
 from .options import Options
-from .problem import Problem
-from .solution import NEWTON_ITERATIONS, Run
-from .starts.quiet_aps import Search, rises_above
-from .starts.rivals import feasible_near, quiet_uplink_start
+from .problem import SAFETY, Problem
+from .starts.nearby import feasible_near, warm_start
+from .starts.rivals import quiet_uplink_start, rival_starts
 
-RIVAL_BARRIER = 1e-3  # low enough that a start stays on its own side
+_RIVAL_BARRIER = 1e-3  # low enough that a start stays on its own side
 _SCA_TOL = 1e-5
 _LONG_PATH = 18  # Newton steps; about one hard drop in twenty takes as many
 _ROUGH_TOL, _ROUGH_GRADIENT_TOL, _ROUGH_STEPS = 1e-3, 3e-2, 24
 
 
-class Climb(NamedTuple):
-    run: Run
-    method: str  # as in `Solution`
-
-
-def _climb_roughly(problem: Problem, start: Array, is_cold: bool) -> Run | None:
-    x = feasible_near(problem, start.copy())
-    if x is None:
-        return None
-    looseness = 10 if is_cold else 1  # such a run only gives the next start
-    tols = (looseness * _ROUGH_TOL, looseness * _ROUGH_GRADIENT_TOL)
-    return run_newton(problem, x, barrier=COLD_BARRIER if is_cold else RIVAL_BARRIER, tol=tols, max_iter=_ROUGH_STEPS)
-
-
-def _sinr_prices(problem: Problem, run: Run) -> Array:
-    problem.reweigh(run.x)
-    point, ues = problem.observe(run.x), slice(problem.model.n_ues)
-    by_objective = point.slopes[BY_RATE, ues] * point.state[SINR, ues] / (1 + point.state[SINR, ues])
-    return by_objective if run.pressure is None else by_objective + run.pressure
-
-
-QUIET_AP_SEARCH = Search(_climb_roughly, _sinr_prices, leakages=(0.01,), turns=(0, 2, 1), most_aps=100)
-
-
-def better_of(problem: Problem, first: Climb, rival: Climb) -> Climb:
-    if rival.run.status == "converged" and rises_above(problem, rival.run, first.run, 1e-5):
-        return Climb(first.run.then(rival.run), rival.method)
-    return first
-
-
 def _hints_at_rivals(problem: Problem, run: Run) -> bool:
-    """A long path hints at rival local optima, where the two directions compete."""
     compete = problem.model.n_dl and problem.model.n_ul and not problem.objective.only_floors_need_power
-    return bool(compete) and run.status == "converged" and run.steps >= _LONG_PATH * (1 + problem.has_lsfd)
+    return bool(compete) and run.converged and run.steps >= _LONG_PATH * (1 + problem.has_lsfd)
 
 
-@dataclass
-class Climber:
-    problem: Problem
-    options: Options
-    solvers: Solvers = field(init=False)
+class ScoreClimber:
+    """A ``driver.Climber``."""
 
-    def __post_init__(self) -> None:
-        self.solvers = Solvers(self.options.solver)
+    search = QuietSearch(leakages=(0.01,), turns=(0, 2, 1), most_aps=100)
+    least_gain = 1e-5
 
-    @property
-    def uses_ascent(self) -> bool:
-        return self.options.method == "auto" and can_ascend(self.problem) and not self.problem.is_flat
+    def __init__(self, problem: Problem, options: Options) -> None:
+        self.problem = problem
+        self.options = options
+        self.solvers = Solvers(options.solver)
+        self._is_flat = problem.is_flat
+        self._uses_ascent = options.method == "auto" and can_ascend(problem) and not self._is_flat
 
-    def ascend(self, x: Array | None) -> Climb:
-        return Climb(run_ascent(self.problem, x, tol=self.options.tol, max_iter=self.options.max_iter), "ascent")
-
-    def _sca(self, x: Array, max_iter: int) -> Run:
+    def _sca(self, x: Iterate, max_iter: int) -> Run:
         options = self.options
         return run_sca(
             self.problem,
@@ -88,35 +60,93 @@ class Climber:
             progress=options.progress,
         )
 
-    def _newton(self, x: Array, barrier: float, max_iter: int) -> Run:
+    def _newton(self, x: Iterate, barrier: float, max_iter: int) -> Run:
         problem, tol = self.problem, self.options.tol
         run = run_newton(problem, x, barrier=barrier, tol=tol, max_iter=max_iter)
         if barrier != COLD_BARRIER or run.steps == max_iter or not _hints_at_rivals(problem, run):
             return run
-        start = quiet_uplink_start(problem, run.x)
+        start = feasible_near(problem, quiet_uplink_start(run.x))
         if start is None:
             return run
         second = run_newton(problem, start, barrier=COLD_BARRIER, tol=tol, max_iter=max_iter - run.steps)
-        return better_of(problem, Climb(run, "newton"), Climb(second, "newton")).run
+        return better_of(self, run, second)
 
-    def climb(self, x: Array, barrier: float, steps_used: int = 0, is_rival: bool = False) -> Climb:
-        """Under ``"auto"``, SCA takes over from Newton's best point if that does not converge."""
+    def _climb(self, x: Iterate, barrier: float, steps_used: int = 0) -> Run:
+        """From a strictly feasible ``x``, by one method."""
         method, max_iter = self.options.method, self.options.max_iter - steps_used
-        if self.problem.is_flat:
-            return Climb(Run(x, "converged", [self.problem.score(x)]), "sca" if method == "sca" else "newton")
+        if self._is_flat:
+            return Run(x, "converged", [score(self.problem, x)], "sca" if method == "sca" else "newton")
         if method == "sca":
-            return Climb(self._sca(x, max_iter), "sca")
-        if self.uses_ascent:
-            return self.ascend(x)
-        run = self._newton(x, barrier, min(max_iter, NEWTON_ITERATIONS) if method == "auto" else max_iter)
-        if method == "newton" or is_rival or run.status == "converged":
-            return Climb(run, "newton")
-        steps_left = min(max_iter - run.steps, affordable_programs(self.problem.model))
-        if not steps_left:
-            return Climb(run, "newton")
-        return Climb(run.then(self._sca(run.x, steps_left)), "newton+sca")
+            return self._sca(x, max_iter)
+        if self._uses_ascent:
+            return run_ascent(self.problem, x, tol=self.options.tol, max_iter=max_iter)
+        return self._newton(x, barrier, min(max_iter, NEWTON_ITERATIONS) if method == "auto" else max_iter)
 
-    def challenge(self, best: Climb, start: Array) -> Climb:
-        """Climb from a start that may be infeasible, and keep whichever is better."""
-        x = feasible_near(self.problem, start)
-        return best if x is None else better_of(self.problem, best, self.climb(x, RIVAL_BARRIER, is_rival=True))
+    def _climb_with_reserve(self, x: Iterate, barrier: float) -> Run:
+        run = self._climb(x, barrier)
+        if run.converged or self.options.method != "auto" or self._uses_ascent:
+            return run
+        steps_left = min(self.options.max_iter - run.steps, affordable_programs(self.problem.model))
+        return run.then(self._sca(run.x, steps_left))._replace(method="newton+sca") if steps_left else run
+
+    def _first_start(self) -> Iterate:
+        problem = self.problem
+        if self.options.method == "sca" and not self.options.accelerate:  # the paper starts from EPA 1
+            x, is_feasible = repaired(problem, reweighed(problem, iterate_of(problem, equal_power(problem.model))))
+            if is_feasible:
+                return x
+        return feasible_start(problem, self.solvers)
+
+    def _with_on_off_pattern(self, best: Run) -> Run:
+        problem = self.problem
+        run = better_of(self, best, self.from_rival_start(on_off_pattern(problem, silent_share=1e-3)))
+        pattern, is_feasible = repaired(problem, on_off_pattern(problem, silent_share=0.0))
+        if is_feasible and score(problem, pattern) > run.value:  # an interior point only comes near it
+            run = run._replace(x=pattern, history=[*run.history[:-1], score(problem, pattern)])
+        return run
+
+    def from_own_start(self) -> Run:
+        problem = self.problem
+        if self._uses_ascent:
+            return run_ascent(problem, None, tol=self.options.tol, max_iter=self.options.max_iter)
+        run = self._climb_with_reserve(self._first_start(), COLD_BARRIER)
+        if problem.name == "sum_se" and problem.model.has_plain_streams and not self._is_flat:
+            return self._with_on_off_pattern(run)
+        return run
+
+    def from_given_start(self, given: Iterate) -> tuple[Run, float]:
+        problem = self.problem
+        given_score = score(problem, given) if level(problem, given) >= 1 - SAFETY / 2 else -math.inf
+        x = warm_start(problem, given)
+        if x is None:
+            return self._climb_with_reserve(feasible_start(problem, self.solvers), COLD_BARRIER), given_score
+        is_near_an_optimum = score(problem, x) > score(problem, equal_power_start(problem, like=x))
+        return self._climb_with_reserve(x, WARM_BARRIER if is_near_an_optimum else COLD_BARRIER), given_score
+
+    def from_rival_start(self, x: Iterate) -> Run | None:
+        start = feasible_near(self.problem, x)
+        return None if start is None else self._climb(start, _RIVAL_BARRIER)
+
+    def wants_search(self, best: Run) -> bool:
+        has_steps_left = best.steps < self.options.max_iter
+        return self.options.method != "sca" and not self._is_flat and best.converged and has_steps_left
+
+    def roughly(self, problem: Problem, x: Iterate, is_cold: bool) -> Run | None:
+        start = feasible_near(problem, x)
+        if start is None:
+            return None
+        looseness = 10 if is_cold else 1  # such a run only gives the next start
+        tols = (looseness * _ROUGH_TOL, looseness * _ROUGH_GRADIENT_TOL)
+        barrier = COLD_BARRIER if is_cold else _RIVAL_BARRIER
+        return run_newton(problem, start, barrier=barrier, tol=tols, max_iter=_ROUGH_STEPS)
+
+    def from_rough_optimum(self, x: Iterate, steps_used: int) -> Run:
+        return self._climb(x, WARM_BARRIER, steps_used)
+
+    def prices(self, run: Run) -> Array:
+        reached = measure(self.problem, run.x)
+        by_objective = reached.by_rate * reached.sinr / (1 + reached.sinr)
+        return by_objective if run.pressure is None else by_objective + run.pressure
+
+    def starts_by_stream(self, best: Run) -> Iterator[Iterate]:
+        return rival_starts(self.problem, best.x)

@@ -9,10 +9,13 @@ from ..support.errors import InfeasibleError, SolverError
 from .conic.margin import MarginProgram
 from .conic.reserve import affordable_programs
 from .conic.solvers import Solvers
-from .maxmin import best_shared_se, highest_level
+from .driver import best_run
+from .level import LevelClimber, best_shared_se
+from .methods.iterate import Iterate, equal_power_start, level, repaired, reweighed
 from .methods.newton import raise_level
+from .methods.run import Run
 from .problem import DEFAULT_FLOOR_ADVICE, Problem
-from .solution import Run
+from .starts.nearby import inside
 
 _MOST_STEPS = 100
 _SOCP_ROUNDS = 3
@@ -53,12 +56,12 @@ def _infeasible(problem: Problem, solvers: Solvers, pressure: Array, proved: boo
 def _refuse_hopeless_floors(problem: Problem, solvers: Solvers) -> None:
     """Those that need no optimiser to rule out."""
     model = problem.model
-    unheard = ~problem.heard & (problem.min_se > 0)
+    unheard = ~model.heard & (problem.min_se > 0)
     if unheard.any():
         raise _infeasible(problem, solvers, unheard.astype(float), True, ", with no gain to any AP that serves it")
     if model.shared_errors is None:
         return
-    target_dl = problem.task.target[: model.n_dl]
+    target_dl = problem.target[: model.n_dl]
     capped = model.shared_errors.out_of_reach(target_dl)
     if capped.any():
         needed = bits_to_pass(target_dl[capped].max())
@@ -66,93 +69,58 @@ def _refuse_hopeless_floors(problem: Problem, solvers: Solvers) -> None:
         raise _infeasible(problem, solvers, np.append(capped, np.zeros(model.n_ul)), True, cause)
 
 
-def _holds_for_any_weights(problem: Problem) -> bool:
+def _holds_for_any_weights(problem: Problem, x: Iterate) -> bool:
     """Whether a relaxation proves infeasibility under LSFD: an uplink UE alone, or the downlink's floors alone."""
-    model, target = problem.model, problem.task.target
+    model, target = problem.model, problem.target
     assert isinstance(model.terms, LinkTerms) and model.terms.receiver is not None
     if (model.terms.receiver.sinr_ceilings() * (1 + 1e-9) < target[model.n_dl :]).any():
         return True
-    downlink = problem.with_fixed_weights().with_task(target=target * (np.arange(model.n_ues) < model.n_dl))
-    if not downlink.task.target.any():
+    downlink = problem.with_fixed_weights().with_target(target * (np.arange(model.n_ues) < model.n_dl))
+    if not downlink.target.any():
         return False
-    run = raise_level(downlink, problem.equal_power_start(), until_feasible=True, tol=1e-6, max_iter=_MOST_STEPS)
+    run = raise_level(downlink, equal_power_start(problem, like=x), until_feasible=True, tol=1e-6, max_iter=_MOST_STEPS)
     return run.status == "unreachable"
 
 
-def inside(problem: Problem, x: Array, filler: Array) -> Array:
-    """A feasible ``x`` moved a little toward ``filler``, so that no link is silent and no budget binds."""
-    shift = min(1e-3, (1 - problem.level(x) ** -0.5) / 4)
-    while shift > 1e-14:
-        point = (1 - 2 * shift) * x + shift * filler
-        if problem.level(point) > 1:
-            return point
-        shift /= 10
-    return x
-
-
-def nearby_feasible(problem: Problem, x: Array, *, most_load: float, margin: float, rounds: int) -> Array | None:
-    """A strictly feasible point from scaling the streams of ``x``, or else from raising its level."""
-    scaled = x.copy()
-    if problem.repair(scaled, most_load=most_load, margin=margin, rounds=rounds):
-        return scaled
-    problem.repair(x, most_load=most_load)
-    run = raise_level(problem, x, until_feasible=True, tol=1e-6, max_iter=_MOST_STEPS)
-    return run.x if run.history[-1] > 1 else None
-
-
-def _start_under_other_weights(problem: Problem, solvers: Solvers, failed: Run) -> Array:
+def _start_under_other_weights(problem: Problem, solvers: Solvers, failed: Run) -> Iterate:
     """Under LSFD a failure holds only for the weights that it ended with, and other quiet APs may meet the floors."""
     assert failed.pressure is not None
-    if _holds_for_any_weights(problem):
+    if _holds_for_any_weights(problem, failed.x):
         raise _infeasible(problem, solvers, failed.pressure, True)
     # Scaled as max-min has them, so that with equal floors it finds what `best_min_se` promises.
-    target = problem.task.target
-    run = highest_level(problem.with_task(target=target / target.max()), solvers)
-    problem.reweigh(run.x)
-    if problem.level(run.x) > 1:
-        return inside(problem, run.x, problem.equal_power_start())
+    scaled = problem.with_target(problem.target / problem.target.max())
+    x = reweighed(problem, best_run(LevelClimber(scaled, solvers)).x)
+    if level(problem, x) > 1:
+        return inside(problem, x)
     raise _infeasible(problem, solvers, failed.pressure, False)
 
 
-def feasible_start(problem: Problem, solvers: Solvers) -> Array:
+def feasible_start(problem: Problem, solvers: Solvers) -> Iterate:
     """A strictly feasible point, by the cheapest of three ways that gives one. The last two can prove there is none."""
     _refuse_hopeless_floors(problem, solvers)
-    start = problem.equal_power_start()
-    problem.reweigh(start)
-    x = start.copy()
-    if problem.repair(x, most_load=0.9, margin=0.2, rounds=30):
+    start = reweighed(problem, equal_power_start(problem))
+    x, is_feasible = repaired(problem, start, most_load=0.9, margin=0.2, rounds=30)
+    if is_feasible:
         return x
-
     run = raise_level(problem, start, until_feasible=True, tol=1e-6, max_iter=_MOST_STEPS)
-    if run.history[-1] > 1:
+    if run.value > 1:
         return run.x
     if problem.has_lsfd:
         return _start_under_other_weights(problem, solvers, run)
     unreachable, x = run.status == "unreachable", run.x
     may_use_cones = solvers.choice != "auto" or affordable_programs(problem.model) > 0
     for _ in range(_SOCP_ROUNDS if may_use_cones and not unreachable else 0):
-        x, level, _, unreachable = MarginProgram(problem).solve(solvers, x, 1.0)
-        if level > 1:
-            return inside(problem, x, start)
+        x, reached, _, unreachable = MarginProgram(problem, x).solve(solvers, x, 1.0)
+        if reached > 1:
+            return inside(problem, x)
         if unreachable:
             break
     if unreachable:
         assert run.pressure is not None
         raise _infeasible(problem, solvers, run.pressure, True)
-    level = problem.level(x)
-    cause = "the floors are too near the limit to decide" if level > 0.999 else "the solvers could not decide"
+    reached = level(problem, x)
+    cause = "the floors are too near the limit to decide" if reached > 0.999 else "the solvers could not decide"
     raise SolverError(
-        f"{cause}: the best point has {level:.9f} of the SINR that the floors need, and there is no proof that "
+        f"{cause}: the best point has {reached:.9f} of the SINR that the floors need, and there is no proof that "
         f"more is impossible; lower min_se{'' if may_use_cones else ', or name a solver, which may take minutes'}"
     )
-
-
-def warm_start(problem: Problem, given: Array) -> Array | None:
-    """A strictly feasible point near a caller's start, if scaling its streams finds one."""
-    filler = problem.equal_power_start()
-    silent = problem.sinr(given) < 1e-9 * problem.sinr(filler)
-    x = np.where(silent[problem.row_stream, None], filler, given)
-    if problem.repair(x, most_load=1 - 1e-4, margin=2e-3, rounds=50):
-        return x
-    x = given.copy()
-    return inside(problem, x, filler) if problem.repair(x) and problem.level(x) > 1 else None

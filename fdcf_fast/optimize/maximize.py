@@ -1,107 +1,27 @@
-"""The public optimisers, and their choice of starts."""
+"""The public optimisers of the smooth objectives."""
 
 from __future__ import annotations
 
-import itertools
 import time
-from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..analysis.baselines import equal_power
-from ..model.sinr.allocation import AllocationLike, fitted
+from ..model.sinr.allocation import AllocationLike
 from ..model.sinr.model import ModelLike
-from ..support.checks import Array
-from .climb import QUIET_AP_SEARCH, Climb, Climber, better_of
-from .feasibility import feasible_start, warm_start
-from .methods.ascent import on_off_pattern
-from .methods.newton import COLD_BARRIER, WARM_BARRIER
+from .climb import ScoreClimber
+from .driver import best_run
 from .options import Options, checked_options
-from .problem import DEFAULT_FLOOR, SAFETY, Problem
-from .solution import Run, Solution, finish
-from .starts.quiet_aps import aps_compete, best_rival, further_starts, is_searched_by_default
-from .starts.rivals import rival_starts
-
-
-def _paper_start(problem: Problem) -> Array | None:
-    """EPA 1, where the paper starts, if it is feasible."""
-    x = problem.variables(equal_power(problem.model))
-    problem.reweigh(x)
-    return x if problem.repair(x) else None
-
-
-def _from_callers_start(climber: Climber, start: AllocationLike) -> Climb:
-    """The barrier first moves inward, but the caller never gets less than was given."""
-    problem = climber.problem
-    given = problem.variables(fitted(problem.model, start, batch=False, name="start")[1])
-    problem.repair(given)
-    problem.reweigh(given)
-    given_score = problem.score(given) if problem.level(given) >= 1 - SAFETY / 2 else -np.inf
-    x = warm_start(problem, given)
-    if x is None:
-        run, method = climber.climb(feasible_start(problem, climber.solvers), COLD_BARRIER)
-    else:
-        is_near_an_optimum = problem.score(x) > problem.score(problem.equal_power_start())
-        run, method = climber.climb(x, WARM_BARRIER if is_near_an_optimum else COLD_BARRIER)
-    if given_score > run.history[-1]:
-        run = run._replace(x=given)
-    return Climb(run._replace(history=[max(given_score, reached) for reached in run.history]), method)
-
-
-def _with_on_off_pattern(climber: Climber, best: Climb) -> Climb:
-    problem = climber.problem
-    run, method = climber.challenge(best, on_off_pattern(problem, silent_share=1e-3))
-    pattern = on_off_pattern(problem, silent_share=0.0)  # an interior point only comes near it
-    if problem.repair(pattern) and problem.score(pattern) > run.history[-1]:
-        run = run._replace(x=pattern, history=[*run.history[:-1], problem.score(pattern)])
-    return Climb(run, method)
-
-
-def _with_other_quiet_aps(climber: Climber, best: Climb) -> Climb:
-    problem = climber.problem
-    if best.run.status != "converged" or best.run.steps >= climber.options.max_iter:
-        return best
-    rival = best_rival(problem, best.run, QUIET_AP_SEARCH)
-    if rival is None:
-        return best
-    problem.reweigh(rival.x)
-    return better_of(problem, best, climber.climb(rival.x, WARM_BARRIER, steps_used=best.run.steps, is_rival=True))
-
-
-def _from_own_starts(climber: Climber) -> Climb:
-    problem, options = climber.problem, climber.options
-    if climber.uses_ascent:
-        return climber.ascend(None)
-    is_as_in_the_paper = options.method == "sca" and not options.accelerate
-    x = _paper_start(problem) if is_as_in_the_paper else None
-    best = climber.climb(feasible_start(problem, climber.solvers) if x is None else x, COLD_BARRIER)
-    if problem.is_flat:
-        return best
-    if problem.name == "sum_se" and problem.model.has_plain_streams:
-        return _with_on_off_pattern(climber, best)
-    if options.method != "sca" and is_searched_by_default(problem, QUIET_AP_SEARCH):
-        return _with_other_quiet_aps(climber, best)
-    return best
-
-
-def _further_starts(problem: Problem, best: Callable[[], Run]) -> Iterator[Array]:
-    """Endless. Where APs compete, two in three decide which stay quiet."""
-    by_stream = rival_starts(problem, best().x)
-    by_ap = further_starts(problem, QUIET_AP_SEARCH, best)
-    return map(next, itertools.cycle([by_ap, by_stream, by_ap] if aps_compete(problem) else [by_stream]))
+from .problem import DEFAULT_FLOOR, Problem, pose
+from .solution import Solution, finish
 
 
 def _maximize(problem: Problem, start: AllocationLike | None, options: Options, started: float) -> Solution:
-    climber = Climber(problem, options)
-    best = _from_own_starts(climber) if start is None else _from_callers_start(climber, start)
-    if options.starts > 1 and not problem.is_flat:
-        starts = _further_starts(problem, lambda: best.run)  # they follow `best` as it improves
-        for x in itertools.islice(starts, options.starts - 1):
-            best = climber.challenge(best, x)
-    history = np.array([problem.reported(score) for score in best.run.history])
-    return finish(problem, best.run, history, best.method, climber.solvers, started)
+    climber = ScoreClimber(problem, options)
+    run = best_run(climber, start, options.starts)
+    history = np.array([problem.reported(score) for score in run.history])
+    return finish(problem, run, history, climber.solvers, started)
 
 
 def maximize_wsee(
@@ -172,7 +92,7 @@ def maximize_wsee(
     """
     started = time.perf_counter()
     options = Options(method, solver, tol, max_iter, rate_bound, accelerate, progress, starts)
-    return _maximize(Problem(net, min_se, weights), start, options, started)
+    return _maximize(pose(net, min_se, weights), start, options, started)
 
 
 def maximize(
@@ -184,7 +104,7 @@ def maximize(
     **options: Any,
 ) -> Solution:
     started = time.perf_counter()
-    return _maximize(Problem(net, min_se, weights, objective=objective), start, checked_options(options), started)
+    return _maximize(pose(net, min_se, weights, objective=objective), start, checked_options(options), started)
 
 
 def maximize_sum_se(

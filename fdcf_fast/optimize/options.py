@@ -7,7 +7,7 @@ from typing import Any
 from ..support.checks import real_number, require_known, require_type, whole_number
 from .conic.p3 import RATE_BOUNDS
 from .conic.solvers import require_solver
-from .solution import MOST_ITERATIONS
+from .methods.run import MOST_ITERATIONS
 
 METHODS = ("auto", "newton", "sca")
 

@@ -2,7 +2,6 @@
 
 import time
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,30 +13,9 @@ from ..support.errors import ConvergenceWarning, ModelWarning
 from ..support.notices import warn
 from .conic.reserve import affordable_programs
 from .conic.solvers import Solvers
+from .methods.iterate import allocation_of
+from .methods.run import Run
 from .problem import DEFAULT_FLOOR, DEFAULT_FLOOR_ADVICE, Problem
-
-MOST_ITERATIONS = 1_000_000
-# When Newton's method has a reserve, it hands over after this many steps.
-NEWTON_ITERATIONS = 150
-
-
-class Run(NamedTuple):
-    """One method's result in the problem's own variables, with its score or level. ``history[0]`` is the start."""
-
-    x: Array
-    status: str
-    history: list[float]
-    kkt_residual: float | None = None
-    step_residual: float | None = None
-    pressure: Array | None = None  # per stream: its floor's multiplier times its SINR
-
-    @property
-    def steps(self) -> int:
-        return len(self.history) - 1
-
-    def then(self, later: "Run") -> "Run":
-        """This run followed by one that started from its best point."""
-        return later._replace(history=self.history + [max(self.history[-1], value) for value in later.history[1:]])
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,16 +66,17 @@ class Solution:
         return "+" in self.method
 
 
-def finish(problem: Problem, run: Run, history: Array, method: str, solvers: Solvers, started: float) -> Solution:
+def finish(problem: Problem, run: Run, history: Array, solvers: Solvers, started: float) -> Solution:
     """Name a run's results for the caller, with a warning if it did not converge."""
-    if run.status != "converged":
+    method = run.method
+    if not run.converged:
         reason = "reached max_iter" if run.status == "max_iter" else "stalled"
         message = f"{method} {reason} after {run.steps} iterations; the allocation is feasible but may not be optimal"
         if method == "newton" and not affordable_programs(problem.model):
             asked = "socp" if problem.name == "min_se" else "sca"
             message += f'. Cone programs of this size can take minutes; to go on, pass method="{asked}" and it as start'
         warn(message, ConvergenceWarning)
-    allocation = problem.allocation(run.x)
+    allocation = allocation_of(problem, run.x)
     metrics = evaluate(problem.model, allocation, weights=problem.weights)
     if problem.has_unasked_floor and metrics.min_se < 1.01 * DEFAULT_FLOOR:
         held = problem.model.name_of_ue(int(metrics.se.argmin()))
@@ -108,7 +87,7 @@ def finish(problem: Problem, run: Run, history: Array, method: str, solvers: Sol
         )
     if problem.model.caveats:
         sinr = np.concatenate([metrics.sinr_dl, metrics.sinr_ul])
-        promised = np.full(len(sinr), sinr.min()) if problem.name == "min_se" else problem.task.target
+        promised = np.full(len(sinr), sinr.min()) if problem.name == "min_se" else problem.target
         problem.model.check_caveats(Outcome(allocation.eta, allocation.theta, sinr, promised))
     return Solution(
         allocation=allocation,

@@ -17,7 +17,7 @@ _MOVED = {
     "optimize.bits": "optimize.design.bits",
 }
 # Tuples inside a pickled `Problem`, which builds them anew.
-_DISCARDED = {"kernels.links": "Links"}
+_DISCARDED = {"kernels.links": "Links", "optimize.problem": "Links"}
 
 
 def register_old_names() -> None:
@@ -25,5 +25,5 @@ def register_old_names() -> None:
         sys.modules[f"fdcf_fast.{old}"] = sys.modules[f"fdcf_fast.{new}"]
     vars(sys.modules["fdcf_fast"])["errors"] = sys.modules["fdcf_fast.errors"]
     for old, name in _DISCARDED.items():
-        module = sys.modules[f"fdcf_fast.{old}"] = ModuleType(f"fdcf_fast.{old}")
+        module = sys.modules.setdefault(f"fdcf_fast.{old}", ModuleType(f"fdcf_fast.{old}"))
         vars(module)[name] = type(name, (tuple,), {"__new__": lambda cls, *fields: fields})

@@ -8,7 +8,9 @@ import fdcf_fast as fd
 from benchmarks.peers.wide import Wide
 from fdcf_fast.kernels.barrier import direction, memory, step, system
 from fdcf_fast.optimize.by_name import optimize
-from fdcf_fast.optimize.problem import Problem
+from fdcf_fast.optimize.methods.iterate import allocation_of, disproves, iterate_of, task_of
+from fdcf_fast.optimize.methods.link_list import LinkList
+from fdcf_fast.optimize.problem import pose
 from tests.support import network
 
 SCORES = {
@@ -36,28 +38,30 @@ def test_the_step_solves_the_newton_system(objective, model):
     net, rng = network(4, 3, 2, p_dbm=10, fronthaul_bps=3.2e6, side_km=0.3, **model), np.random.default_rng(0)
     weights, wide, barrier = np.array([1.0, 0.5, 0.8, 0.3, 0.9]), Wide(net), 1e-6
     best = optimize(net, objective, {"min_se": 0.05, "weights": weights})
-    problem = Problem(net, best.metrics.se * [0.97, 0.01, 0.98, 0.01, 0.3], weights, objective=objective)
-    links, lanes = problem.links.position, 32 + net.normal_form.lanes
-    x = np.maximum(0.995 * problem.variables(best.allocation).take(links), 2e-3)
+    problem = pose(net, best.metrics.se * [0.97, 0.01, 0.98, 0.01, 0.3], weights, objective=objective)
+    optimum = iterate_of(problem, best.allocation)
+    listed = LinkList(optimum)
+    links, lanes = listed._position, 32 + net.normal_form.lanes
+    x = np.maximum(0.995 * listed.amplitudes(optimum), 2e-3)
     duals = np.r_[[0.02, 1e-5, 0.01, 1e-5, 1e-4], 0.02 * rng.random(6)]
 
     def values(x):
-        allocation = problem.allocation(problem.from_links(x)).as_dict().values()
+        allocation = allocation_of(problem, listed.iterate(x)).as_dict().values()
         found = wide.evaluate(*allocation)
         score = SCORES[objective](np.log1p(found.sinr), found.power, weights)
-        return np.r_[score, found.sinr - problem.task.target, 1 - wide.loads(*allocation)]
+        return np.r_[score, found.sinr - problem.target, 1 - wide.loads(*allocation)]
 
     def gradient(x):
         return -jacobian(values, x, 1e-4) @ np.r_[1, duals]
 
     slopes, slacks = jacobian(values, x, 1e-5), values(x)[1:]
     assert slacks.min() > 0
-    problem.task.target[[0, 2]] += 0.999 * slacks[[0, 2]]  # two stiff floors
+    problem.target[[0, 2]] += 0.999 * slacks[[0, 2]]  # two stiff floors
     slacks[[0, 2]] *= 0.001
-    point, _, linear, work = memory.new_memory(problem.form, problem.from_links(x))
+    point, _, linear, work = memory.new_memory(optimum.form, listed.iterate(x).packed)
     work.share[[*range(5), *lanes]], work.duals[[*range(5), *lanes]] = 1, duals
     linear.status["scale"], linear.status["barrier"] = 1, barrier
-    decrement = newton_step(problem.form, problem.task, point, linear, work)
+    decrement = newton_step(optimum.form, task_of(problem), point, linear, work)
     assert 0 < linear.status["n_stiff"] < 5
 
     hessian = jacobian(gradient, x, 1e-3) + (slopes[:, 1:] * duals / slacks) @ slopes[:, 1:].T
@@ -75,10 +79,13 @@ def test_the_step_solves_the_newton_system(objective, model):
 def test_no_point_or_prices_prove_a_reachable_level_unreachable(model):
     net, rng = network(5, 2, 2, p_dbm=20, **model), np.random.default_rng(0)
     best = fd.max_min_se(net)
-    problem = Problem(net, best.metrics.min_se, None)
-    optimum, proofs = problem.variables(best.allocation), {0.999: 0, 30.0: 0}
+    problem = pose(net, best.metrics.min_se, None)
+    optimum, proofs = iterate_of(problem, best.allocation), {0.999: 0, 30.0: 0}
     for _ in range(2000):
-        x, prices = optimum * np.exp(rng.normal(0, rng.random(), optimum.shape)), rng.random(4) ** 3
+        x, prices = (
+            optimum.at(optimum.packed * np.exp(rng.normal(0, rng.random(), optimum.packed.shape))),
+            rng.random(4) ** 3,
+        )
         for factor in proofs:
-            proofs[factor] += problem.with_task(target=factor * problem.task.target).disproves(x, prices)
+            proofs[factor] += disproves(problem.with_target(factor * problem.target), x, prices)
     assert proofs[0.999] == 0 < proofs[30.0]

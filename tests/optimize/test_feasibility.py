@@ -6,9 +6,9 @@ import pytest
 
 import fdcf_fast as fd
 from benchmarks.peers.fixed_point import FixedPoint
-from fdcf_fast.optimize import feasibility, maxmin
+from fdcf_fast.optimize import feasibility, level
 from fdcf_fast.optimize.conic.solvers import Solvers
-from fdcf_fast.optimize.maxmin import _equal_targets
+from fdcf_fast.optimize.methods import iterate
 from fdcf_fast.optimize.methods.balance import run_balance
 from tests.support import EXPECTED, SOLVERS, assert_feasible, case, network, varied_network, wide_network
 
@@ -43,8 +43,8 @@ def test_the_cone_program_decides_when_newton_gives_up(solver, distortion, monke
     net = case("uneven.npz", downlink_distortion=distortion)
     limit = fd.max_min_se(net).metrics.min_se
     monkeypatch.setattr(feasibility, "_MOST_STEPS", 1)
-    monkeypatch.setattr(maxmin, "NEWTON_ITERATIONS", 4)
-    monkeypatch.setattr(maxmin, "can_balance", lambda problem: False)
+    monkeypatch.setattr(level, "NEWTON_ITERATIONS", 4)
+    monkeypatch.setattr(level, "can_balance", lambda problem: False)
     solution = fd.maximize_wsee(net, min_se=0.999 * limit, method="newton", solver=solver)
     assert solution.solver == solver
     assert_feasible(net, solution.allocation, 0.999 * limit)
@@ -89,9 +89,9 @@ def test_an_uplink_alone_has_the_level_of_the_textbooks_fixed_point(weights, pil
 
 
 def test_the_fixed_point_converges_only_with_a_proof():
-    problem = _equal_targets(network(40, 8, 8, pilots_dl=4, downlink_distortion="exact"))
-    start, best = problem.equal_power_start(), fd.max_min_se(problem.model, method="socp").metrics.sinr_dl.min()
+    problem = level.equal_targets(network(40, 8, 8, pilots_dl=4, downlink_distortion="exact"))
+    start, best = iterate.equal_power_start(problem), fd.max_min_se(problem.model, method="socp").metrics.sinr_dl.min()
     assert run_balance(problem, start, tol=1e-6, max_iter=1).status == "max_iter"
     for tol in (1e-2, 1e-4, 1e-6):
         run = run_balance(problem, start, tol=tol, max_iter=100)
-        assert run.status == "converged" and problem.level(run.x) * (1 + tol) > best * (1 - 1e-7)
+        assert run.status == "converged" and iterate.level(problem, run.x) * (1 + tol) > best * (1 - 1e-7)

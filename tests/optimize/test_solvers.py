@@ -12,7 +12,8 @@ from fdcf_fast.kernels.support.jit import serial_kernels
 from fdcf_fast.optimize.conic import solvers
 from fdcf_fast.optimize.conic.adapter import ConeResult
 from fdcf_fast.optimize.conic.p3 import Subproblem
-from fdcf_fast.optimize.problem import Problem
+from fdcf_fast.optimize.methods.iterate import equal_power_start
+from fdcf_fast.optimize.problem import pose
 from tests.support import SOLVERS, assert_feasible, case, needs_ecos, network, varied_network
 
 
@@ -72,10 +73,10 @@ def solve_mosek_task_with_clarabel(task):
 @pytest.mark.parametrize("model", [{}, {"downlink_distortion": "exact", "pilots_dl": 2}])
 def test_the_fusion_model_holds_the_same_program_after_each_update(rate_bound, model):
     pytest.importorskip("mosek")
-    problem = Problem(network(fronthaul_bps=4e6, **model), 0.01, None)
-    subproblem = Subproblem(problem, rate_bound)
+    problem = pose(network(fronthaul_bps=4e6, **model), 0.01, None)
+    x = equal_power_start(problem)
+    subproblem = Subproblem(problem, x, rate_bound)
     fusion, optima = solvers.Mosek(subproblem.program), []
-    x = problem.equal_power_start()
     for _ in range(3):
         subproblem.centre(x)
         fusion.update()

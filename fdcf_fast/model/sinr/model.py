@@ -58,6 +58,14 @@ class SinrModel:
         return isinstance(self.terms, LinkTerms) and self.terms.has_lsfd
 
     @functools.cached_property
+    def heard(self) -> np.ndarray:
+        """``[UE]``: whether it has any gain."""
+        if isinstance(self.terms, StreamTerms):
+            return frozen(self.terms.signal > 0)
+        downlink = np.einsum("mk,mk->k", self.terms.downlink.signal, self.terms.load_per_eta > 0)
+        return frozen(np.concatenate([downlink, self.terms.uplink.signal]) > 0)
+
+    @functools.cached_property
     def watts_per_eta(self) -> Array:
         """What a unit of ``eta`` radiates, in the shape of ``eta``."""
         if isinstance(self.terms, StreamTerms):

@@ -12,6 +12,7 @@ import numpy as np
 from ...kernels.form.lsfd import Combining, best_weights
 from ...kernels.form.metrics import Senders
 from ...kernels.form.passes import LISTENER, ROW, Form
+from ...kernels.form.renewal import renew_weights
 from ...kernels.support.aligned import aligned_copy, aligned_empty, aligned_zeros
 from ...kernels.support.simd import TILE
 from ...support.checks import Array, require_memory
@@ -131,6 +132,7 @@ class LinkForm:
 
     def __init__(self, terms: LinkTerms) -> None:
         self._terms = terms
+        self._scaled_combinings: dict[float, Combining] = {}
         self._n_aps, self._n_dl = terms.load_per_eta.shape
         n_dl, n_ul = self._n_dl, len(terms.watts_ul)
         aps = np.flatnonzero(terms.load_per_eta.any(axis=1))
@@ -200,6 +202,33 @@ class LinkForm:
             into_antenna[ap_tiles:] = 0.0
         return pack_combining(receiver, into_antenna)
 
+    @functools.cached_property
+    def hears_aps(self) -> bool:
+        """Under LSFD, whether any AP's transmissions reach a receiver."""
+        return self.combining is not None and bool(self.combining.peak[: self.form.ap_tiles].any())
+
+    def combining_at(self, leakage: float) -> Combining:
+        """LSFD's arrays with the interference between APs scaled."""
+        assert self.combining is not None
+        if leakage == 1:
+            return self.combining
+        if leakage not in self._scaled_combinings:
+            by_tile = np.where(np.arange(len(self.form.coupling)) < self.form.ap_tiles, leakage, 1.0)
+            into_antenna = self.combining.into_antenna * by_tile[:, None, None]
+            peak = self.combining.peak * by_tile[:, None]
+            self._scaled_combinings[leakage] = self.combining._replace(into_antenna=into_antenna, peak=peak)
+        return self._scaled_combinings[leakage]
+
+    def renew_weights(self, form: Form, amplitudes: Array, leakage: float) -> None:
+        """Write the uplink's terms under LSFD's best weights into a ``copy_of`` the form."""
+        renew_weights(self.combining_at(leakage), form, amplitudes)
+
+    def load_coupling(self, form: Form) -> tuple[Array, Array]:
+        """What each UE hears of the loads: [AP, UE] and [uplink UE, UE]."""
+        from_aps = np.zeros((self._n_aps, form.n_streams))
+        from_aps[self._rows] = from_tiles(form.coupling[: form.ap_tiles], len(self.senders.aps))
+        return from_aps, from_tiles(form.coupling[form.ap_tiles :], form.n_streams - self._n_dl)
+
     def weights_for(self, ap_loads: Array, theta: Array) -> np.ndarray:
         """``[AP, UE]``: the uplink's weights at these loads of all APs."""
         receiver = self._terms.receiver
@@ -236,6 +265,7 @@ class StreamForm:
     """The normal form of ``StreamTerms``. Each stream has a lane, and a budget that can overflow is a *limit*."""
 
     combining = None
+    hears_aps = False
 
     def __init__(self, terms: StreamTerms) -> None:
         self._n_dl = terms.load_per_eta.shape[1]
@@ -267,6 +297,10 @@ class StreamForm:
             first_uplink=n_streams if limits[:, self._n_dl :].any() else self._n_dl,
             **_no_sums(0),
         )
+
+    def load_coupling(self, form: Form) -> tuple[Array, Array]:
+        """As for ``LinkForm``. No AP has a load of its own here, and every stream has."""
+        return np.zeros((0, form.n_streams)), from_tiles(form.coupling[:, : form.n_streams], form.n_streams)
 
     def split(self, links: Array) -> tuple[Array, Array]:
         values = links.take(self._links)

@@ -1,19 +1,18 @@
-"""The normal form as the lists of terms that cone programs are built from."""
+"""The noise that is not linear in the loads, as the list of squares that cone programs are built from."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.form.passes import LISTENER, ROW
-from ...kernels.support.simd import TILE
+from ...model.sinr.model import SinrModel
 from ...model.sinr.terms import LinkTerms
 from ...support.checks import Array
-from ..problem import Problem
+from ..methods.link_list import LinkList
 from .cones import rank_within
 
 
 class Squares(NamedTuple):
-    """The noise that is not linear in the loads: for each listener, a sum of squared rows.
+    """For each listener, a sum of squared rows.
 
     Each entry adds ``coefficient x[link]`` to one of a listener's rows. ``counts`` has the rows of every stream.
     """
@@ -25,10 +24,6 @@ class Squares(NamedTuple):
     counts: np.ndarray
 
 
-def coupling(problem: Problem, transmitters: np.ndarray, streams: np.ndarray) -> Array:
-    return problem.form.coupling[transmitters[:, None] // TILE, streams, transmitters[:, None] % TILE]
-
-
 class _Entries(NamedTuple):
     """A listener hears ``coefficient x[link]``."""
 
@@ -37,43 +32,40 @@ class _Entries(NamedTuple):
     coefficient: Array
 
 
-def _in_sums(problem: Problem, listening: np.ndarray, downlink: np.ndarray) -> tuple[_Entries, np.ndarray]:
-    """The entries of the squared sums, and the slot of each. ``downlink`` lists the links from APs."""
-    form, links = problem.form, problem.links
-    slots = form.slots[links.stream[downlink]]  # [link, slot, LISTENER or ROW]
-    place, slot = np.nonzero((slots[..., LISTENER] >= 0) & listening[slots[..., LISTENER]])
-    link = downlink[place]
-    tile, lane = np.divmod(links.transmitter[link], TILE)
-    rows = form.table_start[tile, links.stream[link]] + slots[place, slot, ROW]
-    coefficient = form.table[rows, lane]
-    return _Entries(slots[place, slot, LISTENER], link, coefficient), slot
+def _in_sums(terms: LinkTerms, links: LinkList, listening: np.ndarray) -> tuple[_Entries, np.ndarray]:
+    """The entries of the squared sums, and the slot of each."""
+    sums, streams = terms.downlink.sums, links.stream[: len(links.ap)]
+    listeners = sums.listener[streams]  # [link, slot]
+    link, slot = np.nonzero((listeners >= 0) & listening[listeners])
+    return _Entries(listeners[link, slot], link, sums.at_links(links.ap, streams)[link, slot]), slot
 
 
-def _squared_alone(problem: Problem, listening: np.ndarray, downlink: np.ndarray, in_sums: _Entries) -> _Entries:
+def _squared_alone(terms: LinkTerms, links: LinkList, listening: np.ndarray, in_sums: _Entries) -> _Entries:
     """The terms in one link's ``x^2``: the beamformed distortion, and the link coupling."""
-    form, links, terms = problem.form, problem.links, problem.model.terms
-    root_distortion = np.sqrt(form.distortion.take(links.transmitter))
-    own = root_distortion * form.signal.take(links.position) * listening[links.stream] * form.own_distortion
-    of_copilots = root_distortion[in_sums.link] * in_sums.coefficient * form.pilot_distortion
-    parts = [_Entries(links.stream, np.arange(len(own)), own), in_sums._replace(coefficient=of_copilots)]
-    if isinstance(terms, LinkTerms) and terms.link_coupling is not None:
-        aps = problem.model.normal_form.senders.aps[links.transmitter[downlink]]
-        heard = terms.link_coupling(aps, links.stream[downlink])
+    down, from_aps = terms.downlink, np.arange(len(links.ap))
+    streams, root_distortion = links.stream[from_aps], np.sqrt(down.distortion[links.ap])
+    own = root_distortion * links.signal[from_aps] * listening[streams] * down.own_distortion
+    of_copilots = root_distortion[in_sums.link] * in_sums.coefficient * (down.pilot_of is not None)
+    parts = [_Entries(streams, from_aps, own), in_sums._replace(coefficient=of_copilots)]
+    if terms.link_coupling is not None:
+        heard = terms.link_coupling(links.ap, streams)
         listeners = np.flatnonzero(listening[: heard.shape[1]])
         roots = np.sqrt(heard[:, listeners]).ravel()
-        parts.append(_Entries(np.tile(listeners, len(downlink)), downlink.repeat(len(listeners)), roots))
+        parts.append(_Entries(np.tile(listeners, len(from_aps)), from_aps.repeat(len(listeners)), roots))
     listener, link, coefficient = (np.concatenate(column) for column in zip(*parts, strict=True))
     kept = np.flatnonzero(coefficient)
     return _Entries(listener[kept], link[kept], coefficient[kept])
 
 
-def noise_squares(problem: Problem, listening: np.ndarray) -> Squares:
+def noise_squares(model: SinrModel, links: LinkList, listening: np.ndarray) -> Squares:
     """``listening`` says for each stream whether its noise is wanted."""
-    links, n_ues = problem.links, problem.model.n_ues
-    n_slots = max(problem.form.slots.shape[1], 1)
-    downlink = np.flatnonzero(links.stream < problem.form.n_carried)
-    in_sums, slot = _in_sums(problem, listening, downlink)
-    alone = _squared_alone(problem, listening, downlink, in_sums)
+    terms, n_ues = model.terms, model.n_ues
+    if not isinstance(terms, LinkTerms):
+        none = np.zeros(0, np.int64)
+        return Squares(none, none, none, np.zeros(0), np.zeros(n_ues, np.int64))
+    n_slots = max(terms.downlink.sums.listener.shape[1], 1)
+    in_sums, slot = _in_sums(terms, links, listening)
+    alone = _squared_alone(terms, links, listening, in_sums)
 
     # A sum's entries share one row, and each other entry has a row of its own.
     sum_keys = (in_sums.listener * n_ues + links.stream[in_sums.link]) * n_slots + slot

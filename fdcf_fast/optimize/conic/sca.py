@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ...support.checks import Array
 from ...support.progress import progress_bar
+from ..methods.iterate import Iterate, repaired, reweighed, score
+from ..methods.run import Run
 from ..problem import Problem
-from ..solution import Run
 from .p3 import FLOOR_MARGIN, Subproblem
 from .solvers import Solvers
 
@@ -14,16 +14,17 @@ _EXPONENTS = (1.0, 2.0, 4.0, 8.0, 16.0, 32.0)
 _SOLVER_NOISE = 1e-6
 
 
-def _feasible_value(problem: Problem, x: Array) -> float:
-    """Repair ``x`` in place and judge it by the closed form."""
-    if problem.repair(x) or problem.repair(x, margin=2 * FLOOR_MARGIN, rounds=50):
-        return problem.score(x)
-    return -np.inf
+def _judged(problem: Problem, x: Iterate) -> tuple[Iterate, float]:
+    """``x`` after any repair, and its score by the closed form, which is ``-inf`` if it stays infeasible."""
+    x, is_feasible = repaired(problem, x)
+    if not is_feasible:
+        x, is_feasible = repaired(problem, x, margin=2 * FLOOR_MARGIN, rounds=50)
+    return x, score(problem, x) if is_feasible else -np.inf
 
 
 def _step(
-    subproblem: Subproblem, solvers: Solvers, x: Array, value: float, tol: float
-) -> tuple[Array, float, float, bool]:
+    subproblem: Subproblem, solvers: Solvers, x: Iterate, value: float, tol: float
+) -> tuple[Iterate, float, float, bool]:
     """Solve P3 at ``x``. Return the best point seen, its score, the score's size, and whether to trust the solve."""
     problem, best, best_value = subproblem.problem, x, value
     size, slack = subproblem.centre(x), max(tol, _SOLVER_NOISE)
@@ -31,8 +32,7 @@ def _step(
         candidate = subproblem.variables(result.z)
         # P3's feasible set is convex, so after an inaccurate solve part of the step is often good.
         for fraction in (1.0, 0.9, 0.5, 0.1):
-            point = x + fraction * (candidate - x)
-            point_value = _feasible_value(problem, point)
+            point, point_value = _judged(problem, x.mixed(1 - fraction, candidate, fraction))
             if point_value > -np.inf:
                 break
         if point_value > best_value:
@@ -44,13 +44,15 @@ def _step(
     return best, best_value, size, False
 
 
-def _extrapolate(problem: Problem, old: Array, x: Array, value: float) -> tuple[Array, float]:
+def _extrapolate(subproblem: Subproblem, old: Iterate, x: Iterate, value: float) -> tuple[Iterate, float]:
     """Carry on in the direction of the step, on a logarithmic scale, for as long as that helps."""
-    log_ratio = np.log(np.clip(x / np.maximum(old, 1e-150), 0.25, 4.0))
+    links = subproblem.links
+    amplitudes = links.amplitudes(x)
+    log_ratio = np.log(np.clip(amplitudes / np.maximum(links.amplitudes(old), 1e-150), 0.25, 4.0))
     best = x
     for exponent in _EXPONENTS:
-        point = x * np.exp(np.clip(exponent * log_ratio, -4.0, 4.0))
-        point_value = _feasible_value(problem, point)
+        further = links.iterate(amplitudes * np.exp(np.clip(exponent * log_ratio, -4.0, 4.0)))
+        point, point_value = _judged(subproblem.problem, further)
         if point_value <= value:
             break
         best, value = point, point_value
@@ -59,7 +61,7 @@ def _extrapolate(problem: Problem, old: Array, x: Array, value: float) -> tuple[
 
 def run_sca(
     problem: Problem,
-    x: Array,
+    x: Iterate,
     solvers: Solvers,
     *,
     tol: float,
@@ -69,22 +71,24 @@ def run_sca(
     progress: bool,
 ) -> Run:
     """From a feasible ``x``, solve P3 until a step gains less than ``tol`` of the objective."""
-    problem.reweigh(x)
-    subproblem = Subproblem(problem, rate_bound)
-    history, status, residual = [problem.score(x)], "max_iter", None
+    x = reweighed(problem, x)
+    subproblem = Subproblem(problem, x, rate_bound)
+    history = [score(problem, x)]
+    status, residual = "max_iter", None
     with progress_bar(progress, None, "steps") as advance:
         for _ in range(max_iter):
             old = x
             x, value, size, trusted = _step(subproblem, solvers, x, history[-1], tol)
             if accelerate and x is not old:
-                x, value = _extrapolate(problem, old, x, value)
+                x, value = _extrapolate(subproblem, old, x, value)
             if problem.has_lsfd:
-                problem.reweigh(x)
-                subproblem, value = Subproblem(problem, rate_bound), max(value, problem.score(x))
-            residual = float(np.linalg.norm(x - old))
+                x = reweighed(problem, x)
+                subproblem = Subproblem(problem, x, rate_bound)
+                value = max(value, score(problem, x))
+            residual = float(np.linalg.norm(subproblem.links.amplitudes(x) - subproblem.links.amplitudes(old)))
             history.append(value)
             advance(1)
             if value <= history[-2] + tol * size:
                 status = "converged" if trusted else "stalled"
                 break
-    return Run(x, status, history, step_residual=residual)
+    return Run(x, status, history, "sca", step_residual=residual)

@@ -10,6 +10,7 @@ from ...model.network import Network
 from ...support.checks import Array
 from ...support.errors import FronthaulError, InfeasibleError, SolverError
 from ..maximize import maximize
+from ..methods.iterate import allocation_of
 from ..solution import Solution
 from .bits import PERFECT, wsee_ceilings
 from .moves import Move, Mover
@@ -66,7 +67,7 @@ class DesignSearch:
 
     def finish(self) -> None:
         if self.best and self.best.feasible:
-            self.solve_in_full(self.best.network, allowed=True, start=self.best.problem.allocation(self.best.run.x))
+            self.solve_in_full(self.best.network, allowed=True, start=allocation_of(self.best.problem, self.best.run.x))
 
     def absorb(self, other: "DesignSearch", solves: int) -> None:
         """Count another search's solves as later ones of this, and keep its winner if that is better."""

@@ -9,12 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...kernels.design.knapsack import RECEIVES, SENDS, Choice, Surrogate
-from ...kernels.form.objectives import BY_POWER, BY_RATE
-from ...kernels.form.passes import NOISE, POWER, RATE, SIGNAL, SINR
 from ...model.setup.params import Params
 from ...model.setup.power import hardware_power
 from ...model.setup.quantizer import error_covariance
 from ...support.checks import Array
+from ..methods.iterate import Measured, measure
 from .space import Space, Trial
 
 _TINY = 1e-300
@@ -32,7 +31,7 @@ class Pricing(NamedTuple):
 class _Prices(NamedTuple):
     """Per stream, all positive: what a unit more of SINR gains, and what one of noise or of power costs."""
 
-    state: Array
+    state: Measured
     sinr: Array
     noise: Array
     power: Array
@@ -73,7 +72,7 @@ def _uplink(
     incoherent = np.broadcast_to(radio.at_antenna(loads)[:, None] + moments.incoherent_power(sent), weights.shape)[at]
     d = b * incoherent + (b - a * a) * (from_copilots + theta[ue] * own_gain**2)  # [width, link]
     signal = np.where(is_heard, root_rho * z[:, 0].real, 1.0)[ue]
-    noise = prices.state[NOISE, n_dl + ue]
+    noise = prices.state.noise[n_dl + ue]
 
     if net.sinr_model.has_lsfd:
         link_weight = a * (noise / signal * own_gain - overlap) / d
@@ -117,7 +116,7 @@ def _downlink(
     means = root_rho[links.ap, None] * moments.means_at(*at)  # [link, slot]
     noise_price = prices.noise[moments.copilot_ues[links.ue]]  # [link, slot]
     c = moments.summed_means((root_rho * radio.a / np.sqrt(radio.b))[:, None] * sent)[links.ue]
-    by_amplitude = means[:, 0].real * (2 * prices.sinr * state[SIGNAL] / state[NOISE])[links.ue]
+    by_amplitude = means[:, 0].real * (2 * prices.sinr * state.signal / state.noise)[links.ue]
     by_amplitude -= 2 * (noise_price * (c.conj() * means).real)[:, 1:].sum(axis=1)
     gain = by_amplitude * a
     if radio.shared_widths is not None:
@@ -135,23 +134,22 @@ def _downlink(
     served_now = amplitude[links.width, np.arange(len(links.ap))] * links.on
     overload = np.maximum(np.bincount(links.ap, served_now**2, net.n_aps), 1.0)  # a full budget adds to the cost
     amplitude = np.minimum(amplitude / np.sqrt(overload)[links.ap], 1.0)
-    return gain * amplitude / (2 * prices.sinr * state[SINR] + _TINY)[links.ue], amplitude
+    return gain * amplitude / (2 * prices.sinr * state.sinr + _TINY)[links.ue], amplitude
 
 
 def _stream_prices(trial: Trial) -> _Prices:
     """Scaled so that the objective, with its fixed power, is worth about one. An infeasible design has only floors."""
     problem, net = trial.problem, trial.network
-    point = problem.observe(trial.run.x)
-    state, slopes = point.state[:, : net.n_ues].copy(), point.slopes[:, : net.n_ues]
+    state = measure(problem, trial.run.x)
     # Where least power radiates nothing, its logarithm has no slope, and only the fixed power is left to save.
-    by_power = -slopes[BY_POWER] if np.isfinite(slopes[BY_POWER]).all() else problem.task.weights
+    by_power = -state.by_power if np.isfinite(state.by_power).all() else problem.units.weights
     by_power = by_power * trial.feasible
-    by_rate = slopes[BY_RATE] * trial.feasible
+    by_rate = state.by_rate * trial.feasible
     by_floor = np.ones(net.n_ues) if trial.run.pressure is None else trial.run.pressure
-    size = max(by_rate @ state[RATE], by_power @ (state[POWER] + net.fixed_power_w)) or by_floor.sum() or 1.0
+    size = max(by_rate @ state.rate, by_power @ (state.power + net.fixed_power_w)) or by_floor.sum() or 1.0
     by_rate, by_power, by_floor = by_rate / size, by_power / size, by_floor / size
-    by_sinr = by_rate / (1 + state[SINR]) + by_floor / np.maximum(state[SINR], 1e-100)
-    return _Prices(state, by_sinr, by_sinr * state[SINR] / state[NOISE], by_power, by_rate, by_floor)
+    by_sinr = by_rate / (1 + state.sinr) + by_floor / np.maximum(state.sinr, 1e-100)
+    return _Prices(state, by_sinr, by_sinr * state.sinr / state.noise, by_power, by_rate, by_floor)
 
 
 def _fixed_watts(space: Space, params: Params) -> tuple[Array, Array]:
@@ -172,11 +170,10 @@ def price_links(space: Space, trial: Trial, reach: int) -> Pricing:
     dl = _Links(aps[down], stream[down], on[down], width[down])
     ul = _Links(aps[up], stream[up] - n_dl, on[up], width[up])
 
-    sent, uplink_amplitudes = net.normal_form.split(trial.run.x)
-    loads = np.einsum("mk,mk->m", sent, sent)
+    x = trial.run.x
     signal, noise, amplitude = np.zeros((3, len(space.widths), len(aps)))
-    signal[:, up], noise[:, up], load_price = _uplink(space, trial, ul, loads, uplink_amplitudes**2, prices)
-    shares, amplitude[:, down] = _downlink(space, trial, dl, sent, load_price, prices)
+    signal[:, up], noise[:, up], load_price = _uplink(space, trial, ul, x.ap_loads, x.ul**2, prices)
+    shares, amplitude[:, down] = _downlink(space, trial, dl, x.dl, load_price, prices)
     signal[:, down] = noise[:, down] = shares
 
     summed_signal = np.bincount(stream, on * signal[width, np.arange(len(aps))], net.n_ues)
@@ -195,11 +192,11 @@ def price_links(space: Space, trial: Trial, reach: int) -> Pricing:
         link_cost=price_of_a_watt * traffic_w,
         slots=space.slots,
         mode_cost=price_of_a_watt * hardware_w,
-        sinr=prices.state[SINR],
-        target=trial.problem.task.target,
+        sinr=prices.state.sinr.copy(),
+        target=trial.problem.target,
         by_rate=prices.rate,
         by_floor=prices.floor,
         n_dl=n_dl,
     )
     choice = Choice(plan.width.copy(), on, sums)
-    return Pricing(model, choice, aps, space.rank[aps, stream], amplitude, uplink_amplitudes)
+    return Pricing(model, choice, aps, space.rank[aps, stream], amplitude, x.ul)

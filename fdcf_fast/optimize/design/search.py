@@ -20,7 +20,7 @@ from ...support.errors import FronthaulError, InfeasibleError, InputError, Model
 from ...support.notices import says_each_once, warn
 from ...support.progress import progress_bar
 from ..conic.solvers import Solvers
-from ..maxmin import best_shared_se
+from ..level import best_shared_se
 from ..options import OPTIONS, checked_options
 from ..solution import Solution
 from .bits import PERFECT, checked_widths, listed_widths

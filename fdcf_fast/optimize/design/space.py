@@ -14,9 +14,10 @@ from ...model.setup.params import Params
 from ...model.site.gains import Gains
 from ...model.stages import relinked
 from ...support.checks import Array, per_ue
+from ..methods.iterate import equal_power_start, repaired, reweighed, score, within_budgets
 from ..methods.newton import COLD_BARRIER, raise_level, run_newton
-from ..problem import Problem
-from ..solution import Run
+from ..methods.run import Run
+from ..problem import Problem, pose
 
 # Enough to tell designs apart; the winner is solved again to the usual tolerance.
 _TOLS, _WARM_BARRIER, _MOST_STEPS = (2e-6, 2e-3), 1e-3, 40
@@ -134,15 +135,14 @@ class Space:
         With ``measure_shortfall``, an infeasible plan's value is the highest level that it reaches.
         """
         net = self.network(plan)
-        problem = Problem(net, self.min_se, self.weights, objective=self.objective)
-        cold = problem.equal_power_start()
-        if not problem.heard[problem.min_se > 0].all():
+        problem = pose(net, self.min_se, self.weights, objective=self.objective)
+        cold = equal_power_start(problem)
+        if not problem.model.heard[problem.min_se > 0].all():
             return Trial(False, 0.0, plan, net, problem, Run(cold, "unreachable", [0.0]))
-        start = cold if amplitudes is None else net.normal_form.join(*amplitudes) * (cold > 0) + 1e-4 * cold
-        problem.repair(start, most_load=0.999)
-        problem.reweigh(start)
-        x = start.copy()
-        if not problem.repair(x, most_load=0.999, margin=0.02, rounds=30):
+        start = cold if amplitudes is None else cold.moved_to(*amplitudes).mixed(1.0, cold, 1e-4)
+        start = reweighed(problem, within_budgets(problem, start, most_load=0.999))
+        x, is_feasible = repaired(problem, start, most_load=0.999, margin=0.02, rounds=30)
+        if not is_feasible:
             run = raise_level(problem, start, until_feasible=True, tol=1e-4, max_iter=_MOST_STEPS)
             if run.history[-1] <= 1 and measure_shortfall:
                 run = raise_level(problem, run.x, until_feasible=False, tol=1e-4, max_iter=2 * _MOST_STEPS)
@@ -150,7 +150,7 @@ class Space:
                 return Trial(False, run.history[-1], plan, net, problem, run)
             x = run.x
         if problem.is_flat:
-            run = Run(x, "converged", [problem.score(x)], pressure=np.zeros(net.n_ues))
+            run = Run(x, "converged", [score(problem, x)], pressure=np.zeros(net.n_ues))
         else:
             barrier = COLD_BARRIER if amplitudes is None else _WARM_BARRIER
             run = run_newton(problem, x, barrier=barrier, tol=_TOLS, max_iter=_MOST_STEPS)

@@ -13,9 +13,10 @@ from ...kernels.form.lsfd import new_decoder
 from ...kernels.form.passes import pass_cost, state_shape
 from ...kernels.support.aligned import aligned_empty, aligned_zeros
 from ...kernels.support.simd import TILE
-from ...support.checks import Array
+from ...model.sinr.tiles import LinkForm
 from ..problem import Problem
-from ..solution import MOST_ITERATIONS, Run
+from .iterate import Iterate, iterate_at, renew_weights, reweighed, within_budgets
+from .run import MOST_ITERATIONS, Run
 
 _OPERATIONS_PER_CALL = 2e8  # Python regains control between calls, for Ctrl-C
 _PATIENCE, _STEPS_AT_FIXED_WEIGHTS = 4, 6
@@ -23,76 +24,82 @@ _MOST_MOMENTUM, _MOST_LEAP = 1.2, 30.0
 
 
 def can_balance(problem: Problem) -> bool:
-    """It has no multipliers for limits."""
-    return not problem.has_limits
+    """It has no multipliers for budgets that streams share."""
+    return problem.model.normal_form.form.coupling.shape[1] == problem.model.n_ues
+
+
+def has_one_power_per_stream(problem: Problem) -> bool:
+    return problem.model.normal_form.form.ap_tiles == 0
+
+
+def usual_patience(problem: Problem) -> int:
+    """The iterations that take about as long as the barrier method would."""
+    return 12 if problem.model.normal_form.form.coupling.size < 4000 else 40
 
 
 def _lsfd(problem: Problem) -> Any:
-    combining = problem.combining
-    return None if combining is None else (combining, new_decoder.py_func(combining))
+    layout = problem.model.normal_form
+    if not (problem.has_lsfd and isinstance(layout, LinkForm)):
+        return None
+    combining = layout.combining_at(problem.leakage)
+    return combining, new_decoder.py_func(combining)
 
 
 def balance_stream_powers(problem: Problem, *, tol: float, max_iter: int) -> Run:
     """For equal targets, where each stream has one power. It is ``"converged"`` only with a proof."""
-    form, n_dl = problem.form, problem.model.n_dl
+    form, n_dl = problem.model.normal_form.form, problem.model.n_dl
     memory = aligned_zeros((3, state_shape(form)[1]))
     history = np.empty(max_iter + 1)
     steps = balance_streams(form, _lsfd(problem), tol, new_mixer(form.slope.size), memory, history)
     amplitudes = np.sqrt(memory[0, : form.n_streams])
-    x = problem.model.normal_form.join(amplitudes[None, :n_dl], amplitudes[n_dl:])
+    x = iterate_at(problem, amplitudes[None, :n_dl], amplitudes[n_dl:])
     return Run(x, "converged", history[: steps + 1].tolist()) if steps else Run(x, "max_iter", history.tolist())
 
 
-def run_balance(problem: Problem, x: Array, *, tol: float, max_iter: int, patience: int = MOST_ITERATIONS) -> Run:
+def run_balance(problem: Problem, x: Iterate, *, tol: float, max_iter: int, patience: int = MOST_ITERATIONS) -> Run:
     """From any positive ``x`` within the budgets. It is ``"converged"`` only with a proof.
 
     It gives up after ``patience`` iterations in which the level did not rise.
     """
-    form, n_ues = problem.form, problem.model.n_ues
-    problem.reweigh(x)
-    current, best = aligned_empty((2, *x.shape))
-    current[:] = best[:] = x
+    form = reweighed(problem, x).form  # under LSFD it is this run's own, and the kernel writes to it
+    n_ues, lsfd = problem.model.n_ues, _lsfd(problem)
+    current, best = aligned_empty((2, *x.packed.shape))
+    current[:] = best[:] = x.packed
     point = new_point(form, current)
-    mixer = new_mixer(point.state.size + (len(point.loads) if problem.has_lsfd else 0))
+    mixer = new_mixer(point.state.size + (len(point.loads) if lsfd else 0))
     prices = aligned_empty(point.state.shape)
     scratch = aligned_empty((3, n_ues, TILE))
     per_stream = np.ones((2, n_ues))
     history = np.empty(max_iter + 1)
-    outcome = np.zeros(1, BALANCE_STATUS)[0]
-
-    cost = pass_cost(form)
-    if (combining := problem.combining) is not None:
-        cost += combining.into_antenna.size + combining.heard.size
+    status = np.zeros(1, BALANCE_STATUS)[0]
+    cost = pass_cost(form) + (lsfd[0].into_antenna.size + lsfd[0].heard.size if lsfd else 0)
     steps_per_call = min(1 + int(_OPERATIONS_PER_CALL / ROUNDS / cost), patience)
-    proved = False
-    while not proved and outcome["steps"] < max_iter and outcome["residual"] < math.inf:
-        room = history[: int(outcome["steps"]) + steps_per_call + 1]
-        memory = (point, mixer, prices, scratch, per_stream, best, room, outcome)
-        proved = balance(form, _lsfd(problem), problem.task.target, tol, *memory)
-        done = int(outcome["steps"])
-        if done > patience and history[done] == history[done - patience]:
+
+    proved, steps = False, 0
+    while not proved and steps < max_iter and status["residual"] < math.inf:
+        room = history[: steps + steps_per_call + 1]
+        proved = balance(form, lsfd, problem.target, tol, point, mixer, prices, scratch, per_stream, best, room, status)
+        steps = int(status["steps"])
+        if steps > patience and history[steps] == history[steps - patience]:
             break
+    if lsfd:
+        renew_weights(problem, form, best)
 
-    problem.reweigh(best)
-    reached = history[: int(outcome["steps"]) + 1].tolist()
-    residual = float(outcome["residual"])
-    if residual == math.inf:
-        return Run(best, "stalled", reached, pressure=per_stream[PRESSURE])
-    return Run(best, "converged" if proved else "max_iter", reached, residual, pressure=per_stream[PRESSURE])
+    run = Run(Iterate(x.layout, form, best), "stalled", history[: steps + 1].tolist(), pressure=per_stream[PRESSURE])
+    if status["residual"] == math.inf:
+        return run
+    return run._replace(status="converged" if proved else "max_iter", kkt_residual=float(status["residual"]))
 
 
-def _beyond(problem: Problem, before: Array, after: Array, reach: float) -> Array:
+def _beyond(problem: Problem, before: Iterate, after: Iterate, reach: float) -> Iterate:
     """A point at which the APs' loads have gone on changing as they did, ``reach`` times as far on a log scale."""
-    change = (problem.ap_loads(after) + 1e-12) / (problem.ap_loads(before) + 1e-12)
-    x = problem.scaled_aps(after, (change ** (reach / 2)).clip(1 / _MOST_LEAP, _MOST_LEAP))
-    problem.repair(x)
-    return x
+    change = (after.ap_loads + 1e-12) / (before.ap_loads + 1e-12)
+    return within_budgets(problem, after.scaled_aps((change ** (reach / 2)).clip(1 / _MOST_LEAP, _MOST_LEAP)))
 
 
-def _at_fixed_weights(problem: Problem, x: Array, tol: float) -> Run:
+def _at_fixed_weights(problem: Problem, x: Iterate, tol: float) -> Run:
     """The best powers under the weights for ``x``. It counts as one step."""
-    problem.reweigh(x)
-    run = run_balance(problem.with_fixed_weights(), x, tol=tol, max_iter=_STEPS_AT_FIXED_WEIGHTS)
+    run = run_balance(problem.with_fixed_weights(), reweighed(problem, x), tol=tol, max_iter=_STEPS_AT_FIXED_WEIGHTS)
     return run._replace(history=[run.history[0], run.history[-1]])
 
 
@@ -102,7 +109,7 @@ def _best_of(run: Run, later: Run, tol: float) -> Run:
     return both if later.history[-1] >= run.history[-1] * (1 - tol) else both._replace(x=run.x, status="max_iter")
 
 
-def balance_with_weights(problem: Problem, x: Array, *, tol: float, max_iter: int) -> Run:
+def balance_with_weights(problem: Problem, x: Iterate, *, tol: float, max_iter: int) -> Run:
     """``run_balance`` under LSFD.
 
     The mixing seeks any fixed point, so it can circle a saddle, where some AP is torn between sending and listening.
@@ -112,9 +119,11 @@ def balance_with_weights(problem: Problem, x: Array, *, tol: float, max_iter: in
     run = run_balance(problem, x, tol=tol, max_iter=max_iter, patience=_PATIENCE)
     before, gaining_turns = run.x, 0
     while run.status == "max_iter" and run.steps < max_iter:
-        level, momentum = run.history[-1], _MOST_MOMENTUM * gaining_turns / (gaining_turns + 1)
+        level = run.value
+        momentum = _MOST_MOMENTUM * gaining_turns / (gaining_turns + 1)
         turn = _at_fixed_weights(problem, _beyond(problem, before, run.x, momentum), tol / 2)
-        before, run = run.x, _best_of(run, turn, tol)
+        before = run.x
+        run = _best_of(run, turn, tol)
         has_gained = run.history[-1] > level * (1 + tol)
         if run.status == "converged" and not has_gained and not gaining_turns:
             break
@@ -123,5 +132,4 @@ def balance_with_weights(problem: Problem, x: Array, *, tol: float, max_iter: in
         if not has_gained and run.steps < max_iter:
             mixed = run_balance(problem, run.x, tol=tol, max_iter=max_iter - run.steps, patience=_PATIENCE)
             run = _best_of(run, mixed, tol)
-    problem.reweigh(run.x)
-    return run
+    return run._replace(x=reweighed(problem, run.x))

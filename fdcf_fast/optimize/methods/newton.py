@@ -9,19 +9,22 @@ from ...kernels.barrier import loop
 from ...kernels.barrier.memory import new_memory
 from ...kernels.form.objectives import SUM_SE
 from ...kernels.form.passes import SINR, pass_cost
-from ...model.sinr.tiles import with_rough_coupling
+from ...model.sinr.tiles import copy_of, with_rough_coupling
 from ...support.checks import Array
 from ..problem import Problem
-from ..solution import Run
+from .iterate import Iterate, level, renew_weights, task_of
+from .run import Run
 
 # With the objective scaled to one per stream. A lower cold start ends at a poorer stationary point more often.
 COLD_BARRIER, WARM_BARRIER = 0.1, 1e-4
 _LEVEL_BARRIER = 0.1
+NEWTON_ITERATIONS = 150  # where another method is in reserve, it takes over after this many steps
 # The budgets' barriers together weigh this much of the floors', however many APs there are.
 _BUDGET_WEIGHT = 0.5
 # The objective's error is about the complementarity plus the gradient's square.
 # LSFD's weights converge only linearly, so there the default stops at about 1e-6.
 _DEFAULT_TOLS, _LSFD_TOLS = (1e-7, 1e-4), (1e-7, 1e-3)
+_LEAD = 0.3  # of a step: how far ahead LSFD's weights are taken
 _STEPS_AHEAD = 30  # a longer run may be circling, and goes on with the best weights for each point
 _OPERATIONS_PER_CALL = 5e8  # Python regains control between calls, for Ctrl-C
 _STATUS = {
@@ -32,14 +35,26 @@ _STATUS = {
 }
 
 
-def _alternate(problem: Problem, goal: int, x: Array, status: np.void, advance: Callable[[int], int]) -> int:
-    """Renew LSFD's weights between steps. A verdict counts only under the best weights for ``x``, which steps move."""
+def _renew_ahead(problem: Problem, moving: Iterate, before: Array) -> None:
+    """Take the weights for where the point is heading, if it then keeps the floors. They would otherwise trail it."""
+    x = moving.packed
+    renew_weights(problem, moving.form, np.maximum(x + _LEAD * (x - before), x / 2))
+    if not level(problem, moving) > 1 + 1e-9:
+        renew_weights(problem, moving.form, x)
+
+
+def _alternate(problem: Problem, goal: int, moving: Iterate, status: np.void, advance: Callable[[int], int]) -> int:
+    """Renew LSFD's weights between steps. A verdict counts only under the best weights for its point.
+
+    ``moving`` is a view of the method's own memory, which steps and renewals change.
+    """
     raises_level = goal != loop.OBJECTIVE
     weights_are_best = raises_level
     if raises_level:  # other starts are feasible under the weights that they come with
-        problem.reweigh(x)
+        renew_weights(problem, moving.form, moving.packed)
     while True:
-        steps_before, x_before = status["steps"], x.copy()
+        steps_before = status["steps"]
+        x_before = moving.packed.copy()
         outcome = advance(1 if raises_level else 2)
         has_verdict = outcome != loop.PAUSED
         if outcome in (loop.MAX_ITER, loop.STALLED):
@@ -48,30 +63,31 @@ def _alternate(problem: Problem, goal: int, x: Array, status: np.void, advance: 
             return outcome
         weights_are_best = raises_level or has_verdict or steps_before >= _STEPS_AHEAD
         if weights_are_best:
-            problem.reweigh(x)
+            renew_weights(problem, moving.form, moving.packed)
         else:
-            problem.reweigh_ahead(x, x_before)
+            _renew_ahead(problem, moving, x_before)
 
 
 def _share_barrier(problem: Problem, first_budget: int, shares: Array) -> None:
     """Fill in each constraint's share of the barrier parameter. They are the floors, the limits and the budgets."""
-    n_streams, n_columns = problem.model.n_ues, problem.form.coupling.shape[1]
-    lanes = problem.model.normal_form.lanes
+    layout = problem.model.normal_form
+    n_streams, n_columns, lanes = problem.model.n_ues, layout.form.coupling.shape[1], layout.lanes
     n_budgets = len(lanes) + n_columns - n_streams
     shares[:n_streams] = problem.active
     shares[n_streams:n_columns] = shares[first_budget + lanes] = _BUDGET_WEIGHT * min(1.0, n_streams / n_budgets)
 
 
-def _run(problem: Problem, x: Array, goal: int, barrier: float, tols: tuple[float, float], max_iter: int) -> Run:
-    form, task, n_streams = problem.form, problem.task, problem.model.n_ues
+def _run(problem: Problem, x: Iterate, goal: int, barrier: float, tols: tuple[float, float], max_iter: int) -> Run:
+    form = copy_of(x.form) if problem.has_lsfd else x.form
+    task, n_streams = task_of(problem), problem.model.n_ues
     if goal != loop.OBJECTIVE:
         task = task._replace(kind=SUM_SE)  # it counts for nothing, but must be finite
-    point, trial, system, work = new_memory(form, x)
+    point, trial, system, work = new_memory(form, x.packed)
     _share_barrier(problem, point.state.shape[1], work.share)
     system.status["barrier"] = barrier
     system.status["damping"] = barrier > WARM_BARRIER  # far from an optimum, the first steps would be wild
     history = np.empty(max_iter + 1)
-    best = np.array(x)
+    best = np.array(x.packed)
     products_per_call = _OPERATIONS_PER_CALL / pass_cost(form)
     steps_per_call = 1 + int(4 * products_per_call / n_streams)  # a step may factorise every floor
 
@@ -82,16 +98,16 @@ def _run(problem: Problem, x: Array, goal: int, barrier: float, tols: tuple[floa
         return int(loop.run_barrier(form, rough, task, goal, *tols, *memory, steps, products_per_call))
 
     if problem.has_lsfd:
-        outcome = _alternate(problem, goal, point.x, system.status, advance)
+        outcome = _alternate(problem, goal, Iterate(x.layout, form, point.x), system.status, advance)
         if outcome != loop.CONVERGED or not np.array_equal(best, point.x):
-            problem.reweigh(best)
+            renew_weights(problem, form, best)
     else:
         while (outcome := advance(steps_per_call)) == loop.PAUSED:
             pass
     steps = int(system.status["steps"])
     residual = float(system.status["residual"])
     return Run(
-        x=best,
+        x=Iterate(x.layout, form, best),
         status=_STATUS[outcome],
         history=history[: steps + 1].tolist(),
         kkt_residual=residual if math.isfinite(residual) else None,
@@ -100,7 +116,7 @@ def _run(problem: Problem, x: Array, goal: int, barrier: float, tols: tuple[floa
 
 
 def run_newton(
-    problem: Problem, x: Array, *, barrier: float, tol: float | tuple[float, float] | None, max_iter: int
+    problem: Problem, x: Iterate, *, barrier: float, tol: float | tuple[float, float] | None, max_iter: int
 ) -> Run:
     """Maximise the score from a strictly feasible ``x``. A pair of tolerances is for complementarity and gradient."""
     if tol is None:
@@ -108,7 +124,7 @@ def run_newton(
     return _run(problem, x, loop.OBJECTIVE, barrier, tol if isinstance(tol, tuple) else (tol, tol), max_iter)
 
 
-def raise_level(problem: Problem, x: Array, *, until_feasible: bool, tol: float, max_iter: int) -> Run:
+def raise_level(problem: Problem, x: Iterate, *, until_feasible: bool, tol: float, max_iter: int) -> Run:
     """Raise the least ratio of SINR to target, from any ``x`` that is positive and strictly within the budgets.
 
     With ``until_feasible``, stop soon after it passes one, or as ``"unreachable"`` on a proof that it cannot.

@@ -27,7 +27,7 @@ def _uplink(net: Network, loads: Array, theta: Array) -> tuple[Factors, Array, A
     radio = net.stages.radio
     sent, a, b = radio.rho_ul * theta, radio.a[:, None], radio.b[:, None]
     if net.params.central:
-        white = 1 + uplink_noise(radio, net.uplink, loads, theta, True) - radio.at_antenna(loads)
+        white = 1 + uplink_noise(radio, net.uplink, loads, theta, True) - radio.paths.at_antenna(loads, theta)
         return Factors(sent / white[:, None], np.sqrt(white)[:, None] * net.serves_ul), np.zeros(net.n_ul), white
     # The distortion, (b - a^2) E|v^H y|^2, is set by the mean power at each combiner's output.
     weights = net.sinr_model.uplink_weights(loads, theta)
@@ -68,7 +68,7 @@ def is_drawn_ahead(net: Network) -> bool:
 def describe_draws(net: Network, allocation: Allocation) -> tuple[DrawFactors, Pilots | None, Pilots | None]:
     radio, dl, ul, theta = net.stages.radio, net.downlink, net.uplink, allocation.theta
     loads, kept = net.terms.ap_loads(allocation.eta), radio.a**2 / radio.b
-    noise_dl = 1 + (radio.rho_dl * loads) @ dl.unnulled_beta + radio.between_ues @ theta
+    noise_dl = 1 + (radio.rho_dl * loads) @ dl.unnulled_beta + radio.paths.ues_to_ues @ theta
     down = Factors(
         radio.rho_dl[:, None] / noise_dl, np.sqrt(kept[:, None] * net.stages.beam_shares(net.terms, allocation.eta))
     )
@@ -81,7 +81,9 @@ def describe_draws(net: Network, allocation: Allocation) -> tuple[DrawFactors, P
     distortion, white = by_ap(np.column_stack([radio.distortion, (1 - kept).clip(0) * loads / dl.antennas]))
     residual = padded((len(distortion) if net.n_dl and net.n_ul else 0, net.n_aps))
     if residual.size:
-        np.multiply(radio.beta_ap, radio.residual_power, out=residual[: net.n_aps, : net.n_aps], casting="same_kind")
+        np.multiply(
+            radio.paths.between_aps, radio.paths.ap_power, out=residual[: net.n_aps, : net.n_aps], casting="same_kind"
+        )
         if net.params.central:
             residual[: net.n_aps] /= white_ul[:, None]
     fading = DrawFactors(
@@ -91,7 +93,7 @@ def describe_draws(net: Network, allocation: Allocation) -> tuple[DrawFactors, P
         by_ap(radio.shared_errors(loads > 0) / radio.a[:, None]),
         white if net.params.central else white[:0],
         residual,
-        radio.between_ues * theta / noise_dl[:, None],
+        radio.paths.ues_to_ues * theta / noise_dl[:, None],
         np.append(1 / noise_dl, distortion_ul),
         int(dl.antennas.max()),
         int(ul.antennas.max()),

@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from ..support.notices import warn
+from .earlier import in_todays_layout
 
 PRECISIONS = (torch.float32, torch.float64)
 
@@ -83,7 +84,8 @@ class Constants(torch.nn.Module):
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "_tensors" not in state:  # earlier pickles hold them as buffers
             state = {**state, "_tensors": dict(state["_buffers"]), "_buffers": {}}
-        super().__setstate__({"_off_meta": {}, **state})
+        converted = {name: in_todays_layout(state.get(name, {})) for name in ("_tensors", "_off_meta")}
+        super().__setstate__(state | converted)
 
     def _load_from_state_dict(self, state_dict: dict[str, Any], prefix: str, *arguments: Any, **options: Any) -> None:
         """Earlier checkpoints hold a layer's networks. They load, and the layer keeps its own."""

@@ -1,4 +1,4 @@
-"""Many networks' normal forms as plain stacked arrays, for array libraries to compute with.
+"""Many networks' terms as plain stacked arrays, for array libraries to compute with.
 
 Each array's first axis is the network. ``M`` counts APs, and ``Kd``, ``Ku`` and ``K`` count UEs.
 """
@@ -9,8 +9,7 @@ import numpy as np
 
 from ..model.beams.moments import BeamMoments
 from ..model.network import Network, NetworkLike, as_network
-from ..model.setup.pilots import is_shared
-from ..model.sinr.terms import StreamTerms, sums_by_stream
+from ..model.sinr.terms import LinkTerms, StreamTerms, sums_by_stream
 from ..support.errors import InputError
 
 Arrays = dict[str, np.ndarray]
@@ -27,26 +26,6 @@ def checked_networks(nets: Iterable[NetworkLike]) -> list[Network]:
         if net.params.central != listed[0].params.central:
             raise InputError(f"nets[{index}] and nets[0] differ in central, and so in the shape of eta; use two layers")
     return listed
-
-
-def _blocks(pilots: list[np.ndarray]) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-    """Per network, its UEs in equal blocks that hold whole pilots.
-
-    That is the UE in each [block, place], whether two places hold different UEs of one pilot, and each UE's place.
-    """
-    groups = [np.unique(pilot_of, return_inverse=True)[1] for pilot_of in pilots]
-    n_ues, n_blocks = len(pilots[0]), max(group.max() for group in groups) + 1
-    size = max(np.bincount(group).max() for group in groups)
-    lopsided = n_blocks * size > 3 * n_ues  # then one block for all is smaller
-    found = []
-    for group in groups:
-        same = group[:, None] == group
-        place = np.arange(n_ues) if lopsided else group * size + np.tril(same, -1).sum(axis=1)
-        members = np.full((1, n_ues) if lopsided else (n_blocks, size), -1)
-        members.put(place, np.arange(n_ues))
-        pairs = np.pad(same & ~np.eye(n_ues, dtype=bool), (0, 1))[members[:, :, None], members[:, None, :]]
-        found.append((members % n_ues, pairs, place))
-    return found
 
 
 def _common(net: Network) -> Arrays:
@@ -67,119 +46,96 @@ def _streams(terms: StreamTerms) -> Arrays:
     }
 
 
-def _local(net: Network, fixed_weights: bool) -> Arrays:
-    terms, radio = net.terms, net.stages.radio
-    from_aps, from_ues, arrays = [terms.downlink.from_aps], [radio.between_ues.T], {}
+def _linear(terms: LinkTerms, fixed_weights: bool) -> Arrays:
+    """What every local network has. Without fixed weights, ``_combining`` has the uplink's listeners."""
+    down, up = terms.downlink, terms.uplink
+    # Where this is not zero, a link's signal is this times load_per_eta sqrt(eta), which saves an array over links.
+    signal_per_ap = np.zeros(len(down.signal)) if terms.root_load_per_signal is None else 1 / terms.root_load_per_signal
+    arrays = {
+        "signal_per_ap": signal_per_ap,
+        "distortion_per_ap": down.distortion * signal_per_ap**2 * down.own_distortion,
+        "watts_dl": terms.watts_dl,
+        "watts_ul": terms.watts_ul,
+        "from_aps": down.from_aps,  # [M, listener]
+        "from_ues": down.from_ues.T,  # [Ku, listener]
+    }
     if fixed_weights:
-        uplink = terms.uplink
-        from_aps.append(uplink.from_aps)
-        from_ues.append(uplink.from_ues + np.diag(uplink.own_distortion))
-        arrays["uplink_gain"] = uplink.signal**2
-    root = np.sqrt(radio.rho_dl) * radio.a / radio.b
-    return arrays | {
-        "signal_per_ap": root * (terms.link_coupling is None),  # A x is this times load_per_eta sqrt(eta)
-        "distortion_per_ap": radio.distortion * root**2 * terms.downlink.own_distortion,
-        "watts_dl": radio.watts_dl,
-        "watts_ul": radio.watts_ul,
-        "from_aps": np.hstack(from_aps),  # G: [M, K], or [M, Kd] without fixed weights
-        "from_ues": np.hstack(from_ues),
-    }
+        arrays["from_aps"] = np.hstack([down.from_aps, up.from_aps])
+        arrays["from_ues"] = np.hstack([down.from_ues.T, up.from_ues + np.diag(up.own_distortion)])
+        arrays["uplink_gain"] = up.signal**2
+    return arrays
 
 
-def _coupled_links(net: Network) -> Arrays:
-    terms, by_link = net.terms, np.zeros((net.n_aps, net.n_dl, net.n_dl))
+def _coupled_links(terms: LinkTerms) -> Arrays:
+    served = terms.load_per_eta > 0
+    by_link = np.zeros((*served.shape, served.shape[1]))
     if terms.link_coupling is not None:
-        by_link[net.serves_dl] = terms.link_coupling(*np.nonzero(net.serves_dl))
+        by_link[served] = terms.link_coupling(*np.nonzero(served))
     return {
-        "link_signal": terms.downlink.signal * (terms.link_coupling is not None),
-        "by_link": by_link.reshape(-1, net.n_dl),
+        "link_signal": terms.downlink.signal * (terms.root_load_per_signal is None),
+        "by_link": by_link.reshape(served.size, -1),  # [M and Kd, listener]
     }
 
 
-def _has_plain_pairs(net: Network) -> bool:
-    """Whether its only squared sums are those of co-pilot streams, which all have their listener's coefficients."""
-    return getattr(net.terms.downlink.sums, "table", None) is net.terms.downlink.reach
+def _padded(array: np.ndarray, slots: int, value: int = 0) -> np.ndarray:
+    """With this many entries on its second axis."""
+    widths = [(0, 0)] * array.ndim
+    widths[1] = (0, slots - array.shape[1])
+    return np.pad(array, widths, constant_values=value)
 
 
-def _squared_sums(net: Network, slots: int) -> Arrays:
-    sums, listener = net.terms.downlink.sums, np.zeros((net.n_dl, slots), dtype=np.int64)
-    coefficients = np.zeros((net.n_dl, slots, net.n_aps))
-    if not _has_plain_pairs(net):
-        used = sums.listener >= 0
-        listener[:, : used.shape[1]] = sums.listener * used
-        coefficients[:, : used.shape[1]] = sums_by_stream(sums, net.terms.load_per_eta > 0)
-    return {"sum_listener": listener.ravel(), "sum_coefficients": coefficients}
-
-
-def _shared_pilots(net: Network, members: np.ndarray, pairs: np.ndarray, place: np.ndarray) -> Arrays:
-    reach = net.terms.downlink.reach.T[members]  # R: [block, place, M]
+def _squared_sums(terms: LinkTerms, slots: int) -> Arrays:
+    """Slots left over have no coefficients."""
+    down = terms.downlink
     return {
-        "members_dl": members,
-        "pairs_dl": pairs & _has_plain_pairs(net),
-        "place_dl": place,
-        "reach": reach,
-        "distorted_reach": net.stages.radio.distortion * reach**2,
+        "sum_listener": _padded(down.sums.listener.clip(0), slots).ravel(),
+        "sum_coefficients": _padded(sums_by_stream(down.sums, terms.load_per_eta > 0), slots),  # [Kd, slot, M]
+        "sum_distortion": down.distortion * (down.pilot_of is not None),  # [M]
     }
 
 
-def _combining(net: Network, members: np.ndarray, pairs: np.ndarray, place: np.ndarray) -> Arrays:
-    """The terms of ``kernels.form.lsfd``."""
-    radio, moments = net.stages.radio, net.stages.receiver.moments
-    return {
-        "members_ul": members,
-        "pairs_ul": pairs,
-        "place_ul": place,
-        "heard": (radio.a[:, None] * moments.mean * np.sqrt(radio.rho_ul)).T[members],
-        "equal_weights": net.stages.receiver.equal_weights().T[members],
-        "leak": (moments.variance * radio.rho_ul).T,
-    }
-
-
-def _combining_by_link(net: Network, slots: int) -> Arrays:
-    """The same for moments in general. Slots left over name the UE itself, and have no mean."""
-    rho_ul = net.stages.radio.rho_ul
-    moments, (ues, aps) = net.stages.receiver.moments, np.indices((net.n_ul, net.n_aps)).reshape(2, -1)
-    copilot_ues = np.pad(moments.copilot_ues, ((0, 0), (0, slots - moments.copilot_ues.shape[1])), constant_values=-1)
-    heard = np.zeros((net.n_ul, slots, net.n_aps), complex)
-    heard[:, : moments.copilot_ues.shape[1]] = moments.means_at(aps, ues).reshape(net.n_ul, net.n_aps, -1).mT
-    heard *= net.stages.radio.a * np.sqrt(rho_ul)[copilot_ues, None]
-    by_link = moments.variances_at(aps, ues) if isinstance(moments, BeamMoments) else moments.variance[aps]
-    variance = by_link.reshape(net.n_ul, net.n_aps, net.n_ul).swapaxes(0, 1)
-    return {
+def _combining(terms: LinkTerms, slots: int, has_spread: bool, is_complex: bool) -> Arrays:
+    """The uplink's ``Branches``. Slots left over name the UE itself, and have no mean."""
+    receiver = terms.receiver
+    assert receiver is not None
+    n_aps, n_ul = receiver.serves.shape
+    ues, aps = np.indices((n_ul, n_aps)).reshape(2, -1)
+    branches = receiver.branches(aps, ues)
+    copilot_ues = _padded(receiver.moments.copilot_ues, slots, -1)
+    heard = _padded(branches.heard.reshape(n_ul, n_aps, -1).mT, slots)
+    arrays = {
+        "has_lsfd": np.array(terms.has_lsfd),
+        "equal_weights": receiver.equal_weights().T,
         "mates": np.where(copilot_ues >= 0, copilot_ues, copilot_ues[:, :1]),
-        "link_heard": heard[..., None].view(float),  # [UE, slot, M, real or imaginary]
-        "link_leak": (variance * rho_ul).T.reshape(net.n_ul, -1),  # [interfering UE, UE and M]
-        "equal_weights": net.stages.receiver.equal_weights().T,
+        "link_heard": np.stack([heard.real, heard.imag][: 1 + is_complex], axis=-1),  # [Ku, slot, M, part]
+        "thermal": branches.thermal,
+        "distortion": branches.distortion,
+        "residual": branches.from_aps.T,
+        "leak": branches.from_ues.T,
     }
-
-
-def _receivers(net: Network) -> Arrays:
-    radio = net.stages.radio
-    return {
-        "has_lsfd": np.array(net.sinr_model.has_lsfd),
-        "residual": (radio.beta_ap * radio.residual_power).T,
-        "thermal": radio.b,
-        "distortion": radio.distortion,
-    }
+    if has_spread:  # [interfering UE, Ku and M]
+        arrays["link_leak"] = np.zeros((n_ul, len(aps))) if branches.spread is None else branches.spread.T
+    return arrays
 
 
 def _local_forms(nets: Sequence[Network]) -> Iterator[Arrays]:
-    """The arrays for shared pilots, coupled links and LSFD are there only if some network needs them."""
-    terms, any_lsfd = [net.terms for net in nets], any(net.sinr_model.has_lsfd for net in nets)
-    shared = _blocks([net.pilot_of_dl for net in nets]) if any(is_shared(net.pilot_of_dl) for net in nets) else []
-    slots = max((net.terms.downlink.sums.listener.shape[1] for net in nets if not _has_plain_pairs(net)), default=0)
-    coupled = any(own.link_coupling is not None for own in terms)
-    by_link = any_lsfd and any(isinstance(own.receiver.moments, BeamMoments) for own in terms)
-    combined = _blocks([net.pilot_of_ul for net in nets]) if any_lsfd and not by_link else []
-    most_copilots = max(own.receiver.moments.copilot_ues.shape[1] for own in terms)
-    for index, net in enumerate(nets):
-        arrays = _local(net, not any_lsfd)
-        arrays |= _shared_pilots(net, *shared[index]) if shared else {}
-        arrays |= _squared_sums(net, slots) if slots else {}
-        arrays |= _coupled_links(net) if coupled else {}
-        arrays |= _receivers(net) if any_lsfd else {}
-        arrays |= _combining(net, *combined[index]) if combined else {}
-        arrays |= _combining_by_link(net, most_copilots) if by_link else {}
+    """The arrays for squared sums, coupled links and LSFD are there only if some network needs them."""
+    every = [net.terms for net in nets]
+    moments = [terms.receiver.moments for terms in every]
+    any_lsfd = any(terms.has_lsfd for terms in every)
+    any_coupling = any(terms.link_coupling is not None for terms in every)
+    most_sums = max(terms.downlink.sums.listener.shape[1] for terms in every)
+    most_copilots = max(each.copilot_ues.shape[1] for each in moments)
+    has_spread = any(isinstance(each, BeamMoments) for each in moments)
+    is_complex = any(np.iscomplexobj(each.mean) for each in moments)
+    for terms in every:
+        arrays = _linear(terms, fixed_weights=not any_lsfd)
+        if most_sums:
+            arrays |= _squared_sums(terms, most_sums)
+        if any_coupling:
+            arrays |= _coupled_links(terms)
+        if any_lsfd:
+            arrays |= _combining(terms, most_copilots, has_spread, is_complex)
         yield arrays
 
 
@@ -191,6 +147,7 @@ def stack_forms(nets: Sequence[Network]) -> Arrays:
             if index == 0:
                 stacked[name] = np.empty((len(nets), *array.shape), array.dtype)
             stacked[name][index] = array
-    if not central and not stacked["distortion_per_ap"].any():
-        del stacked["distortion_per_ap"]
+    for name in ("distortion_per_ap", "sum_distortion"):
+        if name in stacked and not stacked[name].any():
+            del stacked[name]
     return stacked

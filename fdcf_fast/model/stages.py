@@ -120,7 +120,7 @@ def first_stages(
 def with_given_beams(stages: Stages, dl: GivenBeams | None, ul: GivenBeams | None) -> Stages:
     """None leaves a direction as it is."""
     if dl is not None:
-        radio = stages.radio._replace(as_printed=dl.keeps_theorem)
+        radio = dataclasses.replace(stages.radio, as_printed=dl.keeps_theorem)
         stages = dataclasses.replace(stages, given_dl=dl, moments_dl=dl.moments, radio=radio)
     if ul is not None:
         stages = dataclasses.replace(stages, given_ul=ul, moments_ul=ul.moments)

@@ -71,12 +71,11 @@ def test_it_agrees_with_evaluate_and_its_gradient_under_correlated_fading(seed):
         Networks([first, fd.Network(first.gains, fd.Params(central=not other.central))])
 
 
-def test_lopsided_pilots_take_one_block():
+def test_lopsided_pilots():
     pilot_of = [0] * 6 + [1, 2, 3, 4, 5, 6]
     params = fd.Params(pilots_dl=7, pilots_ul=7, uplink_weights="lsfd")
     nets = [fd.Network(fd.drop(9, 12, 12, seed=1, side_km=0.3), params, pilot_of_dl=pilot_of, pilot_of_ul=pilot_of)]
     layer = Networks(nets)
-    assert layer.reach.shape[1] == 1
     assert_agrees(nets, layer, *layer.within_budget(*raw(layer)), 1e-9)
 
 

@@ -75,7 +75,7 @@ class CombinerDesign:
 
 def uplink_noise(radio: Radio, uplink: Direction, ap_loads: Array, theta: Array, central: bool) -> Array:
     """``Y`` at these powers. A central unit also gets the distortion of all that each antenna hears."""
-    noise = radio.at_antenna(ap_loads)
+    noise = radio.paths.at_antenna(ap_loads, theta)
     if not central:
         return noise
     return noise + radio.distortion * (noise + uplink.beta @ (radio.rho_ul * theta))
@@ -86,7 +86,7 @@ def design_loads(radio: Radio, tuning: Array | None) -> tuple[Array, Array]:
     n_aps = len(radio.rho_dl)
     if tuning is not None:
         return tuning[:n_aps], tuning[n_aps:]
-    has_downlink = len(radio.between_ues) > 0
+    has_downlink = len(radio.paths.ues_to_ues) > 0
     return np.full(n_aps, float(has_downlink)), np.ones(len(radio.rho_ul))
 
 

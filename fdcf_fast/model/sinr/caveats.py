@@ -98,7 +98,7 @@ class BeamformedDistortion(NamedTuple):
         """About how far the sum SE at these uplink SINRs is above that with real quantizers, in relative terms."""
         sent = self.radio.rho_ul * theta
         received = self.beta * sent  # [AP, UE]
-        at_antenna = self.radio.at_antenna(ap_loads) + received.sum(axis=1)
+        at_antenna = self.radio.paths.at_antenna(ap_loads, theta) + received.sum(axis=1)
         # A finer quantizer's errors are alike only for inputs that are more alike, so its exponent is higher.
         exponent = _EXPONENT * np.maximum(self.radio.distortion, 1e-9) ** -_GROWTH
         alike = (received / at_antenna[:, None]) ** exponent[:, None]

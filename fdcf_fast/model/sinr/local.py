@@ -1,11 +1,11 @@
 """The terms of local processing, from the beams' moments. ``uplink`` has the other direction's equations.
 
-``x_mq^2`` is the share of AP ``m``'s budget that stream ``q`` takes. With the symbols of ``beams.moments``, and
-``g = rho_d a^2 / b`` for the power that passes the quantizer undistorted:
+``x_mq^2`` is the share of AP ``m``'s budget that stream ``q`` takes. With the symbols of ``beams.moments``, the
+``Z`` of ``setup.paths``, and ``g = rho_d a^2 / b`` for the power that passes the quantizer undistorted:
 
     c_kq   = sum_m sqrt(g_m) mu_mqk x_mq
-    SINR_k = c_kk^2 / (1 + sum_{q != k} |c_kq|^2 + sum_mq rho_d variance_mqk x_mq^2
-                       + sum_mq (rho_d - g_m) |mu_mqk|^2 x_mq^2 + sum_l rho_u beta_ue[k, l] theta_l)
+    SINR_k = c_kk^2 / (Z_k + sum_{q != k} |c_kq|^2 + sum_mq rho_d variance_mqk x_mq^2
+                       + sum_mq (rho_d - g_m) |mu_mqk|^2 x_mq^2)
 
 This is (12) of Datta et al. for any beams, and it assumes that the APs fade independently. The sum in
 ``rho_d - g`` is the beamformed distortion, of which Theorem 1 as printed leaves out the part with ``q = k``.
@@ -56,6 +56,8 @@ def _downlink_terms(radio: Radio, moments: LocalMoments, serves: np.ndarray) -> 
     signal = reach * serves
     couples_links = isinstance(moments, BeamMoments)
     from_aps = np.zeros_like(signal) if couples_links else radio.rho_dl[:, None] * moments.variance
+    if radio.paths.aps_to_ues is not None:
+        from_aps += radio.paths.aps_to_ues
     own_distortion, pilot_of = False, None
     if couples_links or radio.shared_widths is not None:  # the link coupling or the sums hold the distortion
         errors = radio.shared_errors(signal.any(axis=1))
@@ -66,7 +68,9 @@ def _downlink_terms(radio: Radio, moments: LocalMoments, serves: np.ndarray) -> 
         own_distortion = radio.quantizes and not radio.as_printed
         if radio.quantizes and others.size:
             pilot_of = pilot_numbers(moments.copilot_ues)
-    return DownlinkTerms(signal, from_aps, radio.between_ues, sums, radio.distortion, reach, own_distortion, pilot_of)
+    return DownlinkTerms(
+        signal, from_aps, radio.paths.ues_to_ues, sums, radio.distortion, reach, own_distortion, pilot_of
+    )
 
 
 def _heard_of_links(

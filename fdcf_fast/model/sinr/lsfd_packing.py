@@ -3,6 +3,8 @@
 UEs with the same APs and the same pilot form a *cluster*, and share one linear system.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ...kernels.form.lsfd import Combining
@@ -31,8 +33,9 @@ def _in_singles(into_antenna: Array, peak: Array) -> np.ndarray:
     return singles.reshape(2 * n_tiles, n_aps, BATCH)
 
 
-def pack_combining(receiver: UplinkReceiver, into_antenna: Array) -> Combining:
-    radio, moments = receiver.radio, receiver.moments
+def pack_combining(receiver: UplinkReceiver, by_sender: Callable[[Array, Array], Array]) -> Combining:
+    """``by_sender`` packs the APs' rows and the uplink UEs' into the form's tiles."""
+    moments = receiver.moments
     aps_of_ue = (receiver.serves & (moments.own_mean > 0)).T
     n_ues = len(aps_of_ue)
     differs_by_beam = isinstance(moments, BeamMoments)  # then no two UEs can share a system
@@ -41,12 +44,10 @@ def pack_combining(receiver: UplinkReceiver, into_antenna: Array) -> Combining:
 
     cluster, ap = np.nonzero(aps_of_ue[first_ue])  # the links
     copilot_ues = moments.copilot_ues[first_ue]  # [cluster, slot]
-    means = moments.means_at(ap, first_ue[cluster])
-    heard = (radio.a[ap, None] * means * np.sqrt(radio.rho_ul)[copilot_ues][cluster]).T  # [slot, link]
-    if isinstance(moments, BeamMoments):
-        variance = (radio.b[ap, None] * moments.variances_at(ap, cluster) * radio.rho_ul).T  # [UE, link]
-    else:  # it is part of the power at an antenna
-        variance = np.zeros((0, len(ap)))
+    branches = receiver.branches(ap, first_ue[cluster])
+    into_antenna = by_sender(branches.from_aps.T, branches.from_ues.T)
+    heard = branches.heard.T  # [slot, link]
+    variance = np.zeros((0, len(ap))) if branches.spread is None else branches.thermal[ap] * branches.spread.T
     if np.iscomplexobj(heard):
         heard = _as_real_problem(heard)
         cluster, ap = cluster.repeat(2), ap.repeat(2)
@@ -64,12 +65,12 @@ def pack_combining(receiver: UplinkReceiver, into_antenna: Array) -> Combining:
         in_singles=_in_singles(into_antenna, peak),
         peak=peak,
         ap=ap.copy(),
-        per_link=np.ascontiguousarray(np.vstack([radio.b[ap], radio.distortion[ap], variance])),
+        per_link=np.ascontiguousarray(np.vstack([branches.thermal[ap], branches.distortion[ap], variance])),
         who=copilot_ues,
         starts=np.column_stack([first_link, first_member]),
         members=np.column_stack([members, own_slot[members]]),
         most_links=int(np.diff(first_link).max()),
-        white=not differs_by_beam and bool((radio.b == 1).all()),
+        white=not differs_by_beam and bool((branches.thermal == 1).all() and not branches.distortion.any()),
     )
 
 

@@ -16,7 +16,6 @@ from ...kernels.form.renewal import renew_weights
 from ...kernels.support.aligned import aligned_copy, aligned_empty, aligned_zeros
 from ...kernels.support.simd import TILE
 from ...support.checks import Array, require_memory
-from ..beams.moments import ListenerMoments
 from .lsfd_packing import pack_combining, unpack_weights
 from .terms import LinkCoupling, LinkSums, LinkTerms, SquaredSums, StreamTerms
 
@@ -193,14 +192,14 @@ class LinkForm:
         receiver = self._terms.receiver
         if receiver is None or not self._terms.has_lsfd:
             return None
-        radio, ap_tiles = receiver.radio, self.form.ap_tiles
-        into_antenna = aligned_empty((len(self.form.coupling), self._n_aps, TILE))
-        into_tiles((radio.beta_ap[:, self._rows] * radio.residual_power[self._rows]).T, into_antenna[:ap_tiles])
-        if isinstance(receiver.moments, ListenerMoments):
-            into_tiles((receiver.moments.variance * radio.rho_ul).T, into_antenna[ap_tiles:])
-        else:  # what the UEs add depends on the combiner
-            into_antenna[ap_tiles:] = 0.0
-        return pack_combining(receiver, into_antenna)
+        return pack_combining(receiver, self._by_sender)
+
+    def _by_sender(self, of_aps: Array, of_ues: Array) -> Array:
+        """From [AP, column] and [uplink UE, column] to [tile, column, lane]."""
+        tiles = aligned_empty((len(self.form.coupling), of_aps.shape[1], TILE))
+        into_tiles(of_aps[self._rows], tiles[: self.form.ap_tiles])
+        into_tiles(of_ues, tiles[self.form.ap_tiles :])
+        return tiles
 
     @functools.cached_property
     def hears_aps(self) -> bool:

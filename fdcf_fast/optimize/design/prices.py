@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...kernels.design.knapsack import RECEIVES, SENDS, Choice, Surrogate
+from ...model.beams.moments import BeamMoments
 from ...model.setup.params import Params
 from ...model.setup.power import hardware_power
 from ...model.setup.quantizer import error_covariance
@@ -56,11 +57,11 @@ def _uplink(
     ue, at = links.ue, (links.ap, links.ue)
 
     weights = net.sinr_model.uplink_weights(loads, theta)  # [AP, UE]
-    thermal = radio.b @ abs(weights) ** 2
+    thermal = (radio.b * radio.paths.noise) @ abs(weights) ** 2
     is_heard = thermal > 0  # otherwise any link that hears the UE is a gain
     per_size = is_heard / np.sqrt(np.where(is_heard, thermal, 1.0))  # so that the sums are those of the state
     weights = weights * per_size
-    load_price = radio.residual_power * ((radio.b * (abs(weights) ** 2 @ prices.noise[n_dl:])) @ radio.beta_ap)
+    load_price = radio.paths.aps_into(radio.b[:, None] * (abs(weights) ** 2 @ prices.noise[n_dl:, None]))[:, 0]
 
     sent, root_rho = radio.rho_ul * theta, np.sqrt(radio.rho_ul)
     means = moments.means_at(*at)  # [link, slot]
@@ -69,7 +70,8 @@ def _uplink(
     copilots_sent = sent[moments.copilot_ues[ue, 1:]]
     from_copilots = (copilots_sent * abs(means[:, 1:]) ** 2).sum(axis=1)
     overlap = (copilots_sent * means[:, 1:] * z[ue, 1:].conj()).sum(axis=1)  # with what all APs hear of them
-    incoherent = np.broadcast_to(radio.at_antenna(loads)[:, None] + moments.incoherent_power(sent), weights.shape)[at]
+    on_every_link = net.stages.receiver._replace(moments=moments)
+    incoherent = np.broadcast_to(on_every_link.incoherent_power(loads, theta), weights.shape)[at]
     d = b * incoherent + (b - a * a) * (from_copilots + theta[ue] * own_gain**2)  # [width, link]
     signal = np.where(is_heard, root_rho * z[:, 0].real, 1.0)[ue]
     noise = prices.state.noise[n_dl + ue]
@@ -125,8 +127,9 @@ def _downlink(
 
     first_slot = 1 if radio.as_printed else 0  # Theorem 1 leaves out the UE's own distortion
     distortion = (noise_price * abs(means) ** 2)[:, first_slot:].sum(axis=1)
-    by_variance = radio.rho_dl[:, None] * moments.incoherent_power(prices.noise[: net.n_dl])
-    interference = np.broadcast_to(by_variance, sent.shape)[at]
+    interference = (net.terms.downlink.from_aps @ prices.noise[: net.n_dl])[links.ap]
+    if isinstance(moments, BeamMoments):  # the terms' link coupling, but on unserved links too
+        interference += (radio.rho_dl[:, None] * moments.incoherent_power(prices.noise[: net.n_dl]))[at]
     watts = space.ideal.stages.radio.watts_dl[links.ap]  # before the quantizer's b
     cost = load_price[links.ap] + interference + prices.power[links.ue] * watts / b + (1 - a * a / b) * distortion
 

@@ -41,7 +41,7 @@ def _with_a_listener(terms: LinkTerms, x: Iterate, prices: Array, rank: int) -> 
     if rank >= len(gains):
         return None
     ap = np.argsort(-gains @ prices, kind="stable")[rank]
-    leaks = receiver.radio.beta_ap[ap] * receiver.radio.residual_power * loads
+    leaks = receiver.radio.paths.between_aps[ap] * receiver.radio.paths.ap_power * loads
     tolerated = 0.1 * background[ap]
     return x.scaled_aps(np.sqrt(tolerated / np.maximum(leaks, tolerated)))
 

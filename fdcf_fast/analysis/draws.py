@@ -20,6 +20,11 @@ def stream_keys(seed: int, count: int) -> np.ndarray:
     return np.random.SeedSequence(whole_number("seed", seed, 0)).generate_state(count, np.uint64)
 
 
+def even(count: int) -> int:
+    """The kernels take UEs two at a time."""
+    return count + count % 2
+
+
 def padded(shape: tuple[int, ...]) -> np.ndarray:
     """Single-precision zeros that start on a cache line, with the last axis in whole SIMD vectors."""
     return aligned_zeros((*shape[:-1], -(-shape[-1] // SINGLES) * SINGLES), np.float32)
@@ -36,16 +41,17 @@ def by_ap(matrix: np.ndarray, rows: int | None = None) -> np.ndarray:
 def lane_pilots(direction: Direction) -> tuple[Pilots, Array]:
     """The pilots that are used or nulled, and each channel's part in its pilot's observation."""
     needed = np.union1d(direction.pilot_of, np.flatnonzero(direction.nulls.any(axis=0)))
-    pilot_of, nulls = np.searchsorted(needed, direction.pilot_of), direction.nulls[:, needed]
+    pilot_of = np.searchsorted(needed, direction.pilot_of)
+    nulls = direction.nulls[:, needed]
     snr = direction.pilot_energy * direction.beta
     observed = 1 + sum_by_pilot(snr, pilot_of, len(needed))
     nulled = np.argsort(~nulls, axis=1, kind="stable")[:, : nulls.sum(axis=1).max()]
     pilots = Pilots(
-        np.append(pilot_of, pilot_of[: len(pilot_of) % 2]),
-        by_ap(observed**-0.5),
-        by_ap(antenna_mask(direction.antennas)),
-        by_ap(np.where(np.take_along_axis(nulls, nulled, axis=1), nulled, -1)),
-        by_ap(direction.spare_antennas[:, None]),
+        pilot_of=np.resize(pilot_of, even(len(pilot_of))),
+        noise=by_ap(observed**-0.5),
+        antennas=by_ap(antenna_mask(direction.antennas)),
+        nulled=by_ap(np.where(np.take_along_axis(nulls, nulled, axis=1), nulled, -1)),
+        spare=by_ap(direction.spare_antennas[:, None]),
     )
     return pilots, np.sqrt(snr / observed[:, pilot_of])
 
@@ -54,10 +60,11 @@ class Draws:
     """One direction's channels over their deviations, and its beams with a mean squared norm of one."""
 
     def __init__(self, direction: Direction, key: Any) -> None:
-        (self._pilots, observed), self._key, n_ues = lane_pilots(direction), key, len(direction.pilot_of)
+        self._key = key
+        self._pilots, observed = lane_pilots(direction)
         beams = np.broadcast_to(direction.spare_antennas[:, None] ** -0.5, direction.beta.shape)
-        self._deviations = by_ap(np.array([np.ones_like(direction.beta), observed, beams]), n_ues + n_ues % 2)
-        self.shape = (2, n_ues + n_ues % 2, *self._pilots.antennas.shape)
+        self._deviations = by_ap(np.array([np.ones_like(direction.beta), observed, beams]), even(direction.n_ues))
+        self.shape = (2, even(direction.n_ues), *self._pilots.antennas.shape)
 
     def take(self, first: int, count: int) -> tuple[np.ndarray, np.ndarray]:
         """Each is ``[draw, real or imaginary, UE, antenna, AP]``."""

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.fading.monte_carlo import rate_moments
+from ..kernels.fading.channels import Pilots
+from ..kernels.fading.monte_carlo import DrawFactors, rate_moments
 from ..model.beams.central import CentralSampler
 from ..model.beams.combiners import uplink_noise
 from ..model.network import Network, NetworkLike
@@ -52,20 +53,27 @@ class ErgodicRates(NamedTuple):
 _Round = tuple[np.ndarray, Array]
 
 
-def _knowing_channels(net: Network, allocation: Allocation, draws: int, seed: int) -> Iterator[_Round]:
-    (fading, *pilots), keys = describe_draws(net, allocation), stream_keys(seed, 3)
+def _cost_of_a_draw(net: Network, fading: DrawFactors, pilots: list[Pilots | None]) -> int:
+    """About how many operations it takes."""
     antennas = net.n_aps * max(fading.n_tx, fading.n_rx)
-    cost = antennas * net.n_ues * (net.n_ues + 20 + min(fading.n_tx, net.n_ues)) + fading.residual.size * net.n_ul // 4
-    cost += sum(
-        4 * antennas * len(direction.noise) * len(direction.nulled) for direction in pilots if direction is not None
-    )
+    products = antennas * net.n_ues * (net.n_ues + 20 + min(fading.n_tx, net.n_ues))
+    between_aps = fading.residual.size * net.n_ul // 4
+    zero_forcing = sum(4 * antennas * len(way.noise) * len(way.nulled) for way in pilots if way is not None)
+    return products + between_aps + zero_forcing
+
+
+def _knowing_channels(net: Network, allocation: Allocation, draws: int, seed: int) -> Iterator[_Round]:
+    fading, *pilots = describe_draws(net, allocation)
+    keys = stream_keys(seed, 3)
+    cost = _cost_of_a_draw(net, fading, pilots)
     # These depend on the network alone, so that the rounding is the same on any number of threads.
     block = int(np.clip(_OPERATIONS_PER_BLOCK // cost, 1, _MOST_DRAWS_PER_BLOCK))
     per_round = block * int(np.clip(_OPERATIONS_PER_ROUND // (cost * block), 2, _MOST_BLOCKS_PER_ROUND))
     directions, given = [], None
     if is_drawn_ahead(net):
         directions = both_draws(net, keys[1:], real_pilots=False)
-        block, per_round = min(block, 8), draws_per_round(directions, per_round)
+        block = min(block, 8)
+        per_round = draws_per_round(directions, per_round)
     for first in range(0, draws, per_round):
         last = min(draws, first + per_round)
         edges = np.append(np.arange(first, last, block), last)
@@ -84,7 +92,8 @@ def _knowing_estimates(net: Network, allocation: Allocation, draws: int, seed: i
     """The textbook's Theorem 5.1, with the APs' interference and the distortion as further Gaussian noise."""
     radio, theta = net.stages.radio, allocation.theta
     noise = uplink_noise(radio, net.uplink, net.terms.ap_loads(allocation.eta), theta, True)
-    powers, key = radio.rho_ul * theta, stream_keys(seed, 4)[3]
+    powers = radio.rho_ul * theta
+    key = stream_keys(seed, 4)[3]
     if net.stages.given_ul is None:
         design = dataclasses.replace(net.stages.combiner_design(net.uplink), key=key)
         sinrs = CentralSampler(design).sinrs(powers, noise, draws)
@@ -97,9 +106,11 @@ def _knowing_estimates(net: Network, allocation: Allocation, draws: int, seed: i
 
 def _pooled(rounds: Iterator[_Round], n_ues: int, advance: Callable[[float], object]) -> Array:
     """The mean over all the draws and its standard error, added up in a fixed order."""
-    done, mean, squares = 0, np.zeros(n_ues), np.zeros(n_ues)
+    done = 0
+    mean, squares = np.zeros((2, n_ues))
     for by_block, moments in rounds:
-        counts, means = np.append(done, by_block)[:, None], np.vstack([mean, moments[:, 0]])
+        counts = np.append(done, by_block)[:, None]
+        means = np.vstack([mean, moments[:, 0]])
         done += int(by_block.sum())
         mean = (counts * means).sum(axis=0) / done
         squares += moments[:, 1].sum(axis=0) + (counts * (means - mean) ** 2).sum(axis=0)
@@ -150,7 +161,8 @@ def ergodic_rates(
     True
     """
     net, allocation = checked_for_simulation(net, allocation)
-    draws, seed = whole_number("draws", draws, 2, 1e15), whole_number("seed", seed, 0)
+    draws = whole_number("draws", draws, 2, 1e15)
+    seed = whole_number("seed", seed, 0)
     require_known("knows", knows, KNOWS)
     if knows == "estimates" and not can_know_estimates(net):
         raise InputError(NO_CENTRAL_UPLINK)

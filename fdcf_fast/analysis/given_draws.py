@@ -16,7 +16,7 @@ from ..model.network import Network
 from ..support.checks import Array, reciprocal
 from ..support.errors import InputError, ModelWarning, UnitsWarning
 from ..support.notices import each_once
-from .draws import padded
+from .draws import even, padded
 
 _ROUNDING = 1e-4
 
@@ -99,7 +99,7 @@ class GivenDraws:
         if given is not None and given.structure is not None:
             self._per_size[direction.serves] *= given.structure.turn
         n_aps, n_ues, n_antennas = link_shape(direction)
-        self.shape = (2, n_ues + n_ues % 2, *padded((n_antennas, n_aps)).shape)
+        self.shape = (2, even(n_ues), *padded((n_antennas, n_aps)).shape)
 
     def _in_kernel_layout(self, samples: np.ndarray) -> np.ndarray:
         count, n_aps, n_ues, _ = samples.shape

@@ -16,7 +16,7 @@ from ..model.network import Network
 from ..model.setup.quantizer import optimal_quantizer
 from ..support.checks import reciprocal, require_memory
 from ..support.errors import InputError
-from .draws import Draws, by_ap, padded
+from .draws import Draws, by_ap, even, padded
 from .given_draws import GivenDraws
 
 _ENTRIES_PER_ROUND = 8e6
@@ -25,7 +25,8 @@ _ENTRIES_PER_ROUND = 8e6
 def _quantized(samples: np.ndarray, bits: np.ndarray) -> np.ndarray:
     """``[..., AP, antenna, sample]`` over its Bussgang gain, with a step that follows each antenna's power."""
     step, gain, _ = np.array([optimal_quantizer(width) for width in bits.tolist()]).T[..., None, None]
-    step, top = step * np.sqrt((abs(samples) ** 2).mean(axis=-1, keepdims=True) / 2), 2.0 ** (bits[:, None, None] - 1)
+    step = step * np.sqrt((abs(samples) ** 2).mean(axis=-1, keepdims=True) / 2)
+    top = 2.0 ** (bits[:, None, None] - 1)
     real, imaginary = (np.floor(part / step).clip(-top, top - 1) + 0.5 for part in (samples.real, samples.imag))
     return (real + 1j * imaginary) * step / gain
 
@@ -35,7 +36,8 @@ class SpatialDraws:
 
     def __init__(self, net: Network, direction: Direction, key: Any, real_pilots: bool) -> None:
         design = net.stages.combiner_design(direction)
-        estimator, (n_aps, n_ues, order, _) = design.estimator, design.estimator.filter.shape
+        estimator = design.estimator
+        n_aps, n_ues, order, _ = estimator.filter.shape
         self._direction, self._estimator, self._key = direction, estimator, key
         quantizes = real_pilots and net.params.central and net.params.bits is not None
         self._bits = net.params.spread("bits", n_aps).astype(int) if quantizes else None
@@ -43,23 +45,26 @@ class SpatialDraws:
         if net.params.central:
             self._form = CentralSampler(design).form_beams
         self._per_size = reciprocal(np.sqrt(net.stages.moments_of(direction).norm)) * direction.serves
-        self.shape = (2, n_ues + n_ues % 2, *padded((order, n_aps)).shape)
+        self.shape = (2, even(n_ues), *padded((order, n_aps)).shape)
         require_memory("a batch of channels", 4 * BATCH * np.prod(self.shape))
 
         values, vectors = np.linalg.eigh(estimator.fading.covariance)
-        per_gain, noise = reciprocal(np.sqrt(direction.beta))[..., None], np.sqrt(estimator.pilot_noise)[:, None]
+        per_gain = reciprocal(np.sqrt(direction.beta))
+        noise = np.sqrt(estimator.pilot_noise)[:, None]
         self._links = Channels(
-            real_pairs(vectors * (np.sqrt(values.clip(0)) * per_gain)[..., None, :], np.float32),
-            scaled_los(estimator, per_gain[..., 0], np.float32),
-            (np.sqrt(direction.pilot_energy * direction.beta) / noise).astype(np.float32),
-            real_pairs(estimator.whitening * noise[..., None, None], np.float32),
-            estimator.pilot,
+            root=real_pairs(vectors * (np.sqrt(values.clip(0)) * per_gain[..., None])[..., None, :], np.float32),
+            los=scaled_los(estimator, per_gain, np.float32),
+            heard=(np.sqrt(direction.pilot_energy * direction.beta) / noise).astype(np.float32),
+            whitening=real_pairs(estimator.whitening * noise[..., None, None], np.float32),
+            pilot=estimator.pilot,
         )
 
     def _observe_through_quantizers(self, bits: np.ndarray, first: int, drawn: np.ndarray, units: np.ndarray) -> None:
         """Replace the observations in ``units`` by those of the columns of a DFT, sent a sample at a time."""
-        direction, estimator, length = self._direction, self._estimator, self._direction.n_pilots
-        (n_aps, n_ues), n_observed = direction.beta.shape, estimator.whitening[0, :, 0].size
+        direction, estimator = self._direction, self._estimator
+        length = direction.n_pilots
+        n_aps, n_ues = direction.beta.shape
+        n_observed = estimator.whitening[0, :, 0].size
         entries = units.reshape(len(units), n_aps, -1, 2, BATCH).transpose(0, 4, 1, 2, 3)
         pilots = np.exp(2j * np.pi * np.outer(direction.pilot_of, np.arange(length)) / length) / np.sqrt(length)
         sent = np.sqrt(direction.pilot_energy)[:, None] * pilots
@@ -76,7 +81,8 @@ class SpatialDraws:
 
     def take(self, first: int, count: int) -> tuple[np.ndarray, np.ndarray]:
         """As ``Draws.take``, from the start of a batch."""
-        links, n_batches = self._links, -(-count // BATCH)
+        links = self._links
+        n_batches = -(-count // BATCH)
         channels, beams = padded((2, n_batches * BATCH, *self.shape))
         n_units = links.whitening[0, :, 0, :, 0].size + links.los.shape[1]
         units = np.empty((n_batches, len(links.root), 2 * n_units * BATCH), np.float32)

@@ -1,5 +1,6 @@
 """The SEs that real quantizers give, from pilots and symbols sent through drawn channels."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from ..model.network import Network, NetworkLike
 from ..model.setup.quantizer import optimal_quantizer
 from ..model.sinr.allocation import Allocation, AllocationLike
 from ..support.checks import Array, truth_value, whole_number
-from ..support.progress import progress_bar
+from ..support.progress import Advance, progress_bar
 from .draws import by_ap, checked_for_simulation, stream_keys
 from .spatial_draws import both_draws, draws_per_round
 
@@ -49,37 +50,74 @@ def _levels(net: Network) -> np.ndarray:
     return by_ap(levels)
 
 
+def _combining(net: Network, loads: Array, theta: Array) -> tuple[Array, np.ndarray]:
+    """``[AP, UE]``: the factors on the combiners before the fronthaul, and the weights after it."""
+    if net.params.central:
+        return net.serves_ul / net.stages.radio.a[:, None], np.ones(net.serves_ul.shape)
+    output_size = np.sqrt(sum(net.stages.receiver.output_powers(loads, theta)))
+    weights = net.sinr_model.uplink_weights(loads, theta) * output_size
+    return net.serves_ul / output_size, weights / np.maximum(abs(weights).max(axis=0, initial=0.0), 1e-300)
+
+
 def _sending(net: Network, allocation: Allocation, scramble: bool) -> Sending:
-    radio, theta, central = net.stages.radio, allocation.theta, net.params.central
+    radio, theta = net.stages.radio, allocation.theta
     shares = net.stages.beam_shares(net.terms, allocation.eta)
-    if central:
-        combiners, weights = net.serves_ul / radio.a[:, None], np.ones(net.serves_ul.shape)
-    else:
-        loads = shares.sum(axis=1)
-        size = np.sqrt(sum(net.stages.receiver.output_powers(loads, theta)))
-        combiners, weights = net.serves_ul / size, net.sinr_model.uplink_weights(loads, theta) * size
-        weights = weights / np.maximum(abs(weights).max(axis=0, initial=0.0), 1e-300)
-    levels, scramble = _levels(net), scramble and net.params.bits is not None
-    one_width = (levels[:, : net.n_aps] == levels[:, :1]).all()
+    combiners, weights = _combining(net, shares.sum(axis=1), theta)
+    levels = _levels(net)
+    scramble = scramble and net.params.bits is not None
+    has_one_width = (levels[:, : net.n_aps] == levels[:, :1]).all()
     return Sending(
-        by_ap(np.sqrt([radio.rho_dl[:, None] * net.downlink.beta, shares / radio.b[:, None]])),
-        by_ap(np.array([np.sqrt(radio.rho_ul * theta * net.uplink.beta), combiners])),
-        by_ap(np.array([weights.real, weights.imag]))[:, :, None].copy(),
-        by_ap(np.sqrt(radio.paths.aps_to_antennas)),
-        np.sqrt(radio.paths.ues_to_ues * theta).astype(np.float32),
-        levels,
-        scramble,
-        central,
-        bool(one_width and not (scramble or central) and net.n_dl <= _MOST_IMPULSES),
+        dl=by_ap(np.sqrt([radio.rho_dl[:, None] * net.downlink.beta, shares / radio.b[:, None]])),
+        ul=by_ap(np.array([np.sqrt(radio.rho_ul * theta * net.uplink.beta), combiners])),
+        weights=by_ap(np.array([weights.real, weights.imag]))[:, :, None].copy(),
+        residual=by_ap(np.sqrt(radio.paths.aps_to_antennas)),
+        ue_to_ue=np.sqrt(radio.paths.ues_to_ues * theta).astype(np.float32),
+        levels=levels,
+        scramble=scramble,
+        central=net.params.central,
+        same_symbols=bool(has_one_width and not (scramble or net.params.central) and net.n_dl <= _MOST_IMPULSES),
     )
+
+
+def _block_means(net: Network, allocation: Allocation, blocks: int, seed: int, scramble: bool) -> Iterator[Array]:
+    """``[block, UE, 4]``, some blocks at a time: the means of ``y conj(s)``, in two parts, ``|y|^2`` and ``|s|^2``."""
+    keys = stream_keys(seed, 3)
+    sending = _sending(net, allocation, scramble)
+    dl, ul = directions = both_draws(net, keys, real_pilots=True)
+    antennas_dl, antennas_ul = (direction.shape[2] * direction.shape[3] for direction in directions)
+    per_path = net.n_dl + _SAMPLES_PER_DRAW if sending.same_symbols else SAMPLES
+    between_aps = 4 * antennas_ul * antennas_dl * per_path if net.n_dl and net.n_ul else 0
+    cost = between_aps + 16 * SAMPLES * (antennas_ul * net.n_ul + antennas_dl * net.n_dl)
+    per_round = draws_per_round(directions, int(np.clip(_OPERATIONS_PER_ROUND // cost, 2, _MOST_BLOCKS_PER_ROUND)))
+    for first in range(0, blocks, per_round):
+        count = min(per_round, blocks - first)
+        drawn = (*dl.take(first, count), *ul.take(first, count))
+        means = np.empty((count, net.n_ues, 4))
+        send_blocks(sending, keys[2], first, *drawn, means, count=count, operations=cost * count)
+        yield means
+
+
+def _pooled(rounds: Iterator[Array], n_ues: int, advance: Advance) -> tuple[Array, Array]:
+    """The mean over all blocks, and the covariance of that mean."""
+    done = 0
+    mean, squares = np.zeros((n_ues, 4)), np.zeros((n_ues, 4, 4))
+    for means in rounds:
+        before = mean
+        mean = (done * mean + means.sum(axis=0)) / (done + len(means))
+        squares += np.einsum("bki,bkj->kij", means - mean, means - mean)
+        squares += done * np.einsum("ki,kj->kij", before - mean, before - mean)
+        done += len(means)
+        advance(len(means))
+    return mean, squares / (done - 1) / done
 
 
 def _rates(mean: Array, covariance: Array) -> tuple[Array, Array]:
     """``ln(1 + SINR)``, where the signal is the output's projection on the symbol, and its error to first order."""
     real, imaginary, power, own = mean.T
     signal = (real * real + imaginary * imaginary) / own
-    heard, rest = power > 0, np.maximum(power - signal, 1e-12 * power) + (power <= 0)
-    by_power = -signal / np.where(heard, power, 1.0)
+    is_heard = power > 0
+    rest = np.where(is_heard, np.maximum(power - signal, 1e-12 * power), 1.0)
+    by_power = -signal / np.where(is_heard, power, 1.0)
     slopes = np.array([2 * real / own, 2 * imaginary / own, by_power, -signal / own]).T / rest[:, None]
     return np.log1p(signal / rest), np.sqrt(np.einsum("ki,kij,kj->k", slopes, covariance, slopes).clip(0))
 
@@ -119,22 +157,9 @@ def simulate_symbols(
         If the network's own beams are not a function, or are central and quantized.
     """
     net, allocation = checked_for_simulation(net, allocation)
-    blocks, keys = whole_number("blocks", blocks, 2, 1e15), stream_keys(seed, 3)
-    sending = _sending(net, allocation, truth_value("scramble", scramble))
-    dl, ul = directions = both_draws(net, keys, real_pilots=True)
-    antennas_dl, antennas_ul = (direction.shape[2] * direction.shape[3] for direction in (dl, ul))
-    per_path = bool(net.n_dl * net.n_ul) * (net.n_dl + _SAMPLES_PER_DRAW if sending.same_symbols else SAMPLES)
-    cost = 4 * antennas_ul * antennas_dl * per_path + 16 * SAMPLES * (antennas_ul * net.n_ul + antennas_dl * net.n_dl)
-    per_round = draws_per_round(directions, int(np.clip(_OPERATIONS_PER_ROUND // cost, 2, _MOST_BLOCKS_PER_ROUND)))
-    mean, squares = np.zeros((net.n_ues, 4)), np.zeros((net.n_ues, 4, 4))
+    blocks = whole_number("blocks", blocks, 2, 1e15)
+    rounds = _block_means(net, allocation, blocks, seed, truth_value("scramble", scramble))
     with progress_bar(progress, blocks, "blocks") as advance:
-        for first in range(0, blocks, per_round):
-            count = min(per_round, blocks - first)
-            means, drawn = np.empty((count, net.n_ues, 4)), (*dl.take(first, count), *ul.take(first, count))
-            send_blocks(sending, keys[2], first, *drawn, means, count=count, operations=cost * count)
-            before, mean = mean, (first * mean + means.sum(axis=0)) / (first + count)
-            squares += np.einsum("bki,bkj->kij", means - mean, means - mean)
-            squares += first * np.einsum("ki,kj->kij", before - mean, before - mean)
-            advance(count)
-    se, stderr = (net.se_per_nat * nats for nats in _rates(mean, squares / (blocks - 1) / blocks))
+        mean, covariance = _pooled(rounds, net.n_ues, advance)
+    se, stderr = (net.se_per_nat * nats for nats in _rates(mean, covariance))
     return SymbolRates(se[: net.n_dl], se[net.n_dl :], stderr[: net.n_dl], stderr[net.n_dl :], blocks)

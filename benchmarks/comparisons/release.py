@@ -15,7 +15,7 @@ import numpy as np
 from ..suites.sizes import LOCAL_MMSE
 from .timing import Row, ratio, run, spread_ratio
 
-ROOT, RELEASE = Path(__file__).parents[2], "5d526dd"
+ROOT, RELEASE = Path(__file__).parents[2], "4bb9dc9"
 _SERVER = """
 import runpy, sys, time, timeit
 import fdcf_fast as fd
@@ -34,13 +34,19 @@ for line in sys.stdin:
 _WSEE = "fd.maximize_wsee(net, min_se=floor(size)).metrics.wsee"
 _MAX_MIN = "fd.max_min_se(net).metrics.min_se"
 _LSFD = {"uplink_weights": "lsfd"}
+_OPTIMISERS = [f"maximize_{name}" for name in ("wsee", "sum_se", "gee", "proportional_fairness")]
+_OPTIMISERS += ["minimize_power", "max_min_se"]
 _DROPS = {"XL": 3, "small": 15}
 _WORK = [
-    *[(f"WSEE at {size}", size, {}, _WSEE) for size in ("S", "M", "L", "XL")],
+    *[(f"WSEE at {size}", size, {}, _WSEE) for size in ("M", "XL")],
     ("WSEE at L with 10 dBm", "L", {"p_dbm": 10}, _WSEE),
-    *[(f"`max_min_se` at {size}", size, {}, _MAX_MIN) for size in ("S", "L", "XL")],
-    ("`max_min_se` at L with LSFD", "L", _LSFD, _MAX_MIN),
-    ("WSEE at L with LSFD", "L", _LSFD, _WSEE),
+    ("`max_min_se` at XL", "XL", {}, _MAX_MIN),
+    *[
+        (f"`{name}` at {size}{' with LSFD' * bool(settings)}", size, settings, f"fd.{name}(net).history[-1]")
+        for name in _OPTIMISERS
+        for size in ("S", "L")
+        for settings in ({}, _LSFD)
+    ],
     ("`max_min_se` on small LSFD drops", "small", {}, _MAX_MIN),
     *[
         (f"`{name}` on small LSFD drops", "small", {}, f"fd.{name}(net, min_se=0.01).history[-1]")
@@ -102,6 +108,8 @@ def last_release() -> Iterator[Row]:
             our_values, their_values = answers[:, :, 1].T
             if size == "small":  # either side may find the better of two rival optima
                 our_values, their_values = our_values.mean(), their_values.mean()
+            if "minimize" in work:
+                our_values, their_values = -our_values, -their_values
             np.testing.assert_array_less(their_values - rounding * abs(their_values), our_values, work)
             yield spread_ratio(f"{work}; the last release", answers[:, :, 0])
 

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.optimize import Bounds, minimize
 
 import fdcf_fast as fd
+from fdcf_fast.model.sinr.terms import sums_by_stream
 
 from .printed import quantizer
 
@@ -133,7 +134,7 @@ class CoherentLbfgs(CoupledLbfgs):
     def __init__(self, net: fd.Network, min_se: float) -> None:
         super().__init__(net, min_se)
         sums = net.terms.downlink.sums
-        self.by_sum = np.ascontiguousarray(sums.table.T[sums.row] * (sums.listener >= 0)[..., None])  # [q, slot, AP]
+        self.by_sum = np.ascontiguousarray(sums_by_stream(sums, net.serves_dl))  # [q, slot, AP]
         self.listener = sums.listener.clip(0)
 
     def _state(self, x: np.ndarray) -> tuple[np.ndarray, ...]:

@@ -1,7 +1,9 @@
 """Climbing a smooth objective, by the method that the options ask for.
 
-Under ``"auto"`` that is Newton's method. If it does not converge, SCA goes on from its best point, where that is
-affordable. A long path in full duplex hints at rival optima, so it is followed by a second start with a quiet uplink.
+Under ``"auto"`` that is Newton's method. If it does not converge, it starts again with a barrier on the amplitudes in
+any squared sums. After that SCA goes on from its best point, where that is affordable.
+
+A long path in full duplex hints at rival optima, so it is followed by a second start with a quiet uplink.
 """
 
 import math
@@ -12,15 +14,22 @@ from ..support.checks import Array
 from .conic.reserve import affordable_programs
 from .conic.sca import run_sca
 from .conic.solvers import Solvers
-from .driver import QuietSearch, better_of
+from .driver import QuietSearch, better_of, rises_above
 from .feasibility import feasible_start
 from .methods.ascent import can_ascend, on_off_pattern, run_ascent
 from .methods.iterate import Iterate, equal_power_start, iterate_of, level, measure, repaired, reweighed, score
-from .methods.newton import COLD_BARRIER, NEWTON_ITERATIONS, WARM_BARRIER, run_newton
+from .methods.newton import (
+    COLD_BARRIER,
+    NEWTON_ITERATIONS,
+    WARM_BARRIER,
+    has_squared_sums,
+    run_newton,
+    run_newton_inside,
+)
 from .methods.run import Run
 from .options import Options
 from .problem import SAFETY, Problem
-from .starts.nearby import feasible_near, warm_start
+from .starts.nearby import feasible_near, inside, warm_start
 from .starts.rivals import quiet_uplink_start, rival_starts
 
 _RIVAL_BARRIER = 1e-3  # low enough that a start stays on its own side
@@ -85,6 +94,14 @@ class ScoreClimber:
     def _climb_with_reserve(self, x: Iterate, barrier: float) -> Run:
         run = self._climb(x, barrier)
         if run.converged or self.options.method != "auto" or self._uses_ascent:
+            return run
+        if has_squared_sums(x) and run.steps < self.options.max_iter:
+            steps_left = min(self.options.max_iter - run.steps, NEWTON_ITERATIONS)
+            start = inside(self.problem, x)
+            second = run_newton_inside(self.problem, start, tol=self.options.tol, max_iter=steps_left)
+            is_as_good = not rises_above(self.problem, run, second, self.least_gain)
+            run = run.then_best(second) if is_as_good else run
+        if run.converged:
             return run
         steps_left = min(self.options.max_iter - run.steps, affordable_programs(self.problem.model))
         return run.then(self._sca(run.x, steps_left))._replace(method="newton+sca") if steps_left else run

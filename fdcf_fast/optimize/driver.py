@@ -55,14 +55,14 @@ class Climber(Protocol):
         """Endless starts that favour other streams. None where that cannot lead to another optimum."""
 
 
-def _rises_above(problem: Problem, run: Run, other: Run, least_gain: float) -> bool:
+def rises_above(problem: Problem, run: Run, other: Run, least_gain: float) -> bool:
     """A sum of logarithms has no size of its own for the gain to be relative to."""
     size = problem.units.weights.sum() if problem.objective.bound == "log" else abs(other.value)
     return run.value > other.value + least_gain * size
 
 
 def better_of(climber: Climber, best: Run, rival: Run | None) -> Run:
-    if rival is not None and rival.converged and _rises_above(climber.problem, rival, best, climber.least_gain):
+    if rival is not None and rival.converged and rises_above(climber.problem, rival, best, climber.least_gain):
         return best.then(rival)
     return best
 
@@ -86,7 +86,7 @@ def _with_other_quiet_aps(climber: Climber, first: Run) -> Run:
 
     def challenged(start: Iterate | None) -> Run:
         rival = None if start is None else climber.roughly(problem, start, is_cold=False)
-        return rival if rival is not None and _rises_above(problem, rival, best, _LEAST_ROUGH_GAIN) else best
+        return rival if rival is not None and rises_above(problem, rival, best, _LEAST_ROUGH_GAIN) else best
 
     best = challenged(_less_leakage_start(climber, first))
     for turn in climber.search.turns:

@@ -110,3 +110,12 @@ def test_memory_follows_the_served_links(way):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 350e6
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("seed", "best_known"), [(1, 205.94), (5, 208.39), (7, 196.43)])
+def test_newtons_method_converges_on_a_fixed_channel(seed, best_known):
+    net = network(128, 20, 20, seed=seed, side_km=1, bits=None)
+    channels = {way: next(fd.draw_channels(net, way, draws=1, seed=1)).channels for way in ("dl", "ul")}
+    best = fd.maximize_sum_se(net.with_beams(**{way: (drawn, drawn) for way, drawn in channels.items()}))
+    assert (best.status, best.method) == ("converged", "newton") and best.metrics.sum_se > 0.995 * best_known

@@ -168,6 +168,10 @@ def run_barrier(
             if not status.damping < 1e8:
                 return STALLED
             decrement = newton_direction(for_hessian, task, point, system, work, accuracy, enough)
+        if status.link_share and gap <= tol and decrement <= n_streams * gradient_tol * gradient_tol:
+            # The gradient's norm leaves out the sums' curvature, which here is nearly all that there is.
+            status.residual = max(gap, math.sqrt(decrement / n_streams))
+            return CONVERGED
         length = line_search(form, for_hessian, task, point, decrement, system, work, trial)
         if length == 0:
             if retried == iteration:

@@ -24,6 +24,7 @@ _STATUS = np.dtype(  # all that a paused run needs to go on
         ("residual", float),
         ("level_curvature", float),  # zero unless the level is free
         ("gradient_norm", float),
+        ("link_share", float),  # of the barrier parameter, on each amplitude in a squared sum; usually zero
         ("steps", np.int64),
         ("n_stiff", np.int64),
         ("products", np.int64),  # with the Hessian, in this call

@@ -26,6 +26,7 @@ from .memory import (
 _TO_BOUNDARY = 0.99
 # How much of its predicted slack a constraint must keep after a step.
 _BUDGET_SLACK_KEPT, _FLOOR_SLACK_KEPT = 0.9, 0.1
+_AMPLITUDE_KEPT = 0.3  # at least, in a step, where amplitudes have a barrier
 _SUFFICIENT_GAIN = 1e-4
 _DUAL_SPREAD = 100.0
 
@@ -91,7 +92,7 @@ def _longest_step(values: Array, changes: Array) -> float:
 
 
 @borrowing_step
-def _move(form: Form, point: Point, length: float, bent: bool, work: Work, trial: Point) -> None:
+def _move(form: Form, point: Point, length: float, bent: bool, least_kept: float, work: Work, trial: Point) -> None:
     """Step along the arc, and shrink a transmitter whose load's curvature would eat its predicted slack."""
     for tile in range(len(form.coupling)):
         at, first, last = span(form, tile)
@@ -101,7 +102,7 @@ def _move(form: Form, point: Point, length: float, bent: bool, work: Work, trial
             if bent:
                 amplitude += get(work.bend, row)
             # Flipping a negative amplitude only adds signal, unless it is also in a squared sum.
-            amplitude = maximum(amplitude, (0.0 if has_sums(form, tile) else -1.0) * amplitude)
+            amplitude = maximum(amplitude, least_kept * get(point.x, row) if has_sums(form, tile) else -1.0 * amplitude)
             put(trial.x, row, amplitude)
             load += amplitude * amplitude
         used = maximum(1.0 - get(point.slacks, budgets) - length * get(work.slack_step, budgets), 0.0)
@@ -110,6 +111,17 @@ def _move(form: Form, point: Point, length: float, bent: bool, work: Work, trial
             shrink = sqrt(most / maximum(load, most))
             for row in range(at + first, at + last):
                 put(trial.x, row, get(trial.x, row) * shrink)
+
+
+@borrowing_step
+def _log_growth(form: Form, before: Array, after: Array) -> float:
+    """``sum ln(after / before)`` over the APs' links."""
+    growth = 0.0
+    for row in range(form.ap_tiles * form.n_carried):
+        for lane in range(TILE):
+            if before[row, lane] > 0:
+                growth += math.log(after[row, lane] / before[row, lane])
+    return growth
 
 
 @borrowing_step
@@ -130,11 +142,14 @@ def line_search(
     n_streams, level = len(task.target), point.merit.level
     length, bent = _longest_step(point.slacks, work.slack_step), False
     level_barrier = system.status.barrier if system.status.level_curvature else 0.0
+    link_share = system.status.link_share
     while length > 1e-10:
-        _move(form, point, length, bent, work, trial)
+        _move(form, point, length, bent, _AMPLITUDE_KEPT if link_share else 0.0, work, trial)
         accepted = assess(form, task, work.share, trial, system.scratch[GROUPS], level_barrier)
         gain = system.status.scale * (trial.merit.score - point.merit.score)
         gain += system.status.barrier * (trial.merit.log_slacks - point.merit.log_slacks)
+        if link_share:
+            gain += system.status.barrier * link_share * _log_growth(form, point.x, trial.x)
         gain += n_streams * math.log1p((trial.merit.level - level) / level)
         accepted &= gain >= _SUFFICIENT_GAIN * length * decrement - 1e-13 * n_streams
         for k in range(len(system.rank)):

@@ -99,7 +99,11 @@ def linearise(form: Form, for_hessian: Form, point: Point, system: System, work:
         softness = splat(0.0)
         for k in range(first, last):
             amplitude, slope, curvature = get(x, at + k), get(pulled, k), get(diagonal, k)
-            if has_sums(form, tile):  # x >= 0 binds: stiffen a link just enough that its own step stops at zero
+            if has_sums(form, tile) and system.status.link_share > 0:
+                push = system.status.link_share * system.status.barrier / (amplitude + 1e-100)
+                curvature += maximum(slope, push) / (amplitude + 1e-100)
+                slope -= push
+            elif has_sums(form, tile):  # x >= 0 binds: stiffen a link just enough that its own step stops at zero
                 curvature = maximum(curvature, slope / (amplitude + 1e-100))
             inverse = where_positive(get(form.signal, at + k), 1.0 / curvature, 0.0)
             squares += slope * slope * inverse

@@ -18,6 +18,7 @@ from .run import Run
 # With the objective scaled to one per stream. A lower cold start ends at a poorer stationary point more often.
 COLD_BARRIER, WARM_BARRIER = 0.1, 1e-4
 _LEVEL_BARRIER = 0.1
+_LINK_SHARE = 0.01
 NEWTON_ITERATIONS = 150  # where another method is in reserve, it takes over after this many steps
 # The budgets' barriers together weigh this much of the floors', however many APs there are.
 _BUDGET_WEIGHT = 0.5
@@ -77,7 +78,15 @@ def _share_barrier(problem: Problem, first_budget: int, shares: Array) -> None:
     shares[n_streams:n_columns] = shares[first_budget + lanes] = _BUDGET_WEIGHT * min(1.0, n_streams / n_budgets)
 
 
-def _run(problem: Problem, x: Iterate, goal: int, barrier: float, tols: tuple[float, float], max_iter: int) -> Run:
+def _run(
+    problem: Problem,
+    x: Iterate,
+    goal: int,
+    barrier: float,
+    tols: tuple[float, float],
+    max_iter: int,
+    link_share: float = 0.0,
+) -> Run:
     form = copy_of(x.form) if problem.has_lsfd else x.form
     task, n_streams = task_of(problem), problem.model.n_ues
     if goal != loop.OBJECTIVE:
@@ -85,6 +94,7 @@ def _run(problem: Problem, x: Iterate, goal: int, barrier: float, tols: tuple[fl
     point, trial, system, work = new_memory(form, x.packed)
     _share_barrier(problem, point.state.shape[1], work.share)
     system.status["barrier"] = barrier
+    system.status["link_share"] = link_share
     system.status["damping"] = barrier > WARM_BARRIER  # far from an optimum, the first steps would be wild
     history = np.empty(max_iter + 1)
     best = np.array(x.packed)
@@ -115,13 +125,30 @@ def _run(problem: Problem, x: Iterate, goal: int, barrier: float, tols: tuple[fl
     )
 
 
+def _tolerances(problem: Problem, tol: float | tuple[float, float] | None) -> tuple[float, float]:
+    if tol is None:
+        return _LSFD_TOLS if problem.has_lsfd else _DEFAULT_TOLS
+    return tol if isinstance(tol, tuple) else (tol, tol)
+
+
 def run_newton(
     problem: Problem, x: Iterate, *, barrier: float, tol: float | tuple[float, float] | None, max_iter: int
 ) -> Run:
     """Maximise the score from a strictly feasible ``x``. A pair of tolerances is for complementarity and gradient."""
-    if tol is None:
-        tol = _LSFD_TOLS if problem.has_lsfd else _DEFAULT_TOLS
-    return _run(problem, x, loop.OBJECTIVE, barrier, tol if isinstance(tol, tuple) else (tol, tol), max_iter)
+    return _run(problem, x, loop.OBJECTIVE, barrier, _tolerances(problem, tol), max_iter)
+
+
+def has_squared_sums(x: Iterate) -> bool:
+    return bool(x.form.slots.size)
+
+
+def run_newton_inside(problem: Problem, x: Iterate, *, tol: float | None, max_iter: int) -> Run:
+    """The same with a barrier on each amplitude too, from a start at which none is zero.
+
+    Usually a step is just cut off where an amplitude would turn negative. On a fixed channel, the powers null the
+    squared sums almost exactly, and that cut spoils the nulls, so that only tiny steps gain. A barrier keeps them.
+    """
+    return _run(problem, x, loop.OBJECTIVE, COLD_BARRIER, _tolerances(problem, tol), max_iter, _LINK_SHARE)
 
 
 def raise_level(problem: Problem, x: Iterate, *, until_feasible: bool, tol: float, max_iter: int) -> Run:

@@ -105,7 +105,7 @@ def _curve(form: Form, point: Point, system: System, work: Work, changes: Array,
 @spliced
 def _level_gradient(task: Task, point: Point, system: System, work: Work) -> float:
     """The Lagrangian's slope in a free level."""
-    slope = len(task.target) / point.merit.level
+    slope = len(task.target) / point.merit[0].level
     for k in range(len(task.target)):
         slope -= work.duals[k] * task.target[k]
     return slope if system.status.level_curvature else 0.0

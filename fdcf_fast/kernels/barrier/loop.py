@@ -121,7 +121,7 @@ def run_barrier(
         status.scale, status.reached = _scale(point, n_streams) if goal == OBJECTIVE else 0.0, -math.inf
         _centre_duals(point, status.barrier, work)
     while True:
-        value = point.merit.score if goal == OBJECTIVE else least_ratio(task.target, point.state)
+        value = point.merit[0].score if goal == OBJECTIVE else least_ratio(task.target, point.state)
         if value >= status.reached:
             status.reached = value
             combine(best, 0.0, 1.0, point.x)
@@ -154,7 +154,7 @@ def run_barrier(
                 return UNREACHABLE
             if proved or status.residual <= 10 * least_barrier:
                 return CONVERGED
-            status.level_curvature = _LEVEL_CURVATURE * n_streams / point.merit.level**2
+            status.level_curvature = _LEVEL_CURVATURE * n_streams / point.merit[0].level ** 2
         if iteration + 1 == len(history):
             return MAX_ITER
 
@@ -188,7 +188,5 @@ def run_barrier(
         combine(point.slopes, 0.0, 1.0, trial.slopes)
         for i in range(len(point.slacks)):
             point.slacks[i] = trial.slacks[i]
-        point.merit.level = trial.merit.level
-        point.merit.score = trial.merit.score
-        point.merit.log_slacks = trial.merit.log_slacks
+        point.merit[0] = trial.merit[0]
         iteration += 1

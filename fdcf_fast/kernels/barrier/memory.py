@@ -14,6 +14,7 @@ from ..support.simd import TILE, get, put, splat, total
 
 # Records of scalars, whose fields a kernel reads and writes by name.
 _MERIT = np.dtype([("level", float), ("score", float), ("log_slacks", float)], align=True)
+_FIRST_MERIT = np.array([(1.0, 0.0, 0.0)], _MERIT)
 _STATUS = np.dtype(  # all that a paused run needs to go on
     [
         ("barrier", float),
@@ -65,7 +66,7 @@ class Point(NamedTuple):
     state: Array
     slopes: Array
     slacks: Array
-    merit: Any
+    merit: Array  # of one record; a bare one would take longer to pass than a small problem takes to measure
 
 
 class System(NamedTuple):
@@ -106,9 +107,7 @@ def new_point(form: Form, x: Array) -> Point:
     values = aligned_empty((rows + 5, width))
     slacks = np.empty(width + form.slope.size)
     slacks.fill(1.0)
-    merit = np.zeros(1, _MERIT)[0]
-    merit["level"] = 1.0
-    return Point(x, np.empty(form.slope.size), values[:rows], values[rows:], slacks, merit)
+    return Point(x, np.empty(form.slope.size), values[:rows], values[rows:], slacks, _FIRST_MERIT.copy())
 
 
 def new_memory(form: Form, x: Array) -> tuple[Point, Point, System, Work]:

@@ -67,7 +67,7 @@ def repair(form: Form, task: Task, point: Point, groups: Array, most_load: float
             done &= state[SINR, k] >= task.target[k] * (1 + margin / 2)
         if done:
             break
-    point.merit.score = score(task.kind, task.weights, task.fixed_power, state, point.slopes)
+    point.merit[0].score = score(task.kind, task.weights, task.fixed_power, state, point.slopes)
     return done
 
 

@@ -65,10 +65,10 @@ def assess(form: Form, task: Task, share: Array, point: Point, groups: Array, le
     """Fill in a point from its ``x``; return whether it is strictly feasible. With a barrier, the level is free."""
     measure(form, point.x, point.loads, point.state, groups)
     if level_barrier > 0:
-        point.merit.level = _centred_level(task.target, point.state, level_barrier)
-    point.merit.score = score(task.kind, task.weights, task.fixed_power, point.state, point.slopes)
+        point.merit[0].level = _centred_level(task.target, point.state, level_barrier)
+    point.merit[0].score = score(task.kind, task.weights, task.fixed_power, point.state, point.slopes)
     for k in range(len(task.target)):
-        point.slacks[k] = point.state[SINR, k] - point.merit.level * task.target[k] if share[k] > 0 else 1.0
+        point.slacks[k] = point.state[SINR, k] - point.merit[0].level * task.target[k] if share[k] > 0 else 1.0
     for limit in range(form.n_streams, form.coupling.shape[1]):
         point.slacks[limit] = point.state[SINR, limit] - LIMIT_FLOOR
     for tile in range(len(form.coupling)):
@@ -77,8 +77,8 @@ def assess(form: Form, task: Task, share: Array, point: Point, groups: Array, le
     for i in range(len(share)):
         if share[i] > 0:
             log_slacks += share[i] * math.log(point.slacks[i])
-    point.merit.log_slacks = log_slacks
-    return math.isfinite(log_slacks + point.merit.score)
+    point.merit[0].log_slacks = log_slacks
+    return math.isfinite(log_slacks + point.merit[0].score)
 
 
 @borrowing_step
@@ -139,18 +139,18 @@ def line_search(
 
     A step that fails is bent along the stiff floors, and then halved.
     """
-    n_streams, level = len(task.target), point.merit.level
+    n_streams, level = len(task.target), point.merit[0].level
     length, bent = _longest_step(point.slacks, work.slack_step), False
     level_barrier = system.status.barrier if system.status.level_curvature else 0.0
     link_share = system.status.link_share
     while length > 1e-10:
         _move(form, point, length, bent, _AMPLITUDE_KEPT if link_share else 0.0, work, trial)
         accepted = assess(form, task, work.share, trial, system.scratch[GROUPS], level_barrier)
-        gain = system.status.scale * (trial.merit.score - point.merit.score)
-        gain += system.status.barrier * (trial.merit.log_slacks - point.merit.log_slacks)
+        gain = system.status.scale * (trial.merit[0].score - point.merit[0].score)
+        gain += system.status.barrier * (trial.merit[0].log_slacks - point.merit[0].log_slacks)
         if link_share:
             gain += system.status.barrier * link_share * _log_growth(form, point.x, trial.x)
-        gain += n_streams * math.log1p((trial.merit.level - level) / level)
+        gain += n_streams * math.log1p((trial.merit[0].level - level) / level)
         accepted &= gain >= _SUFFICIENT_GAIN * length * decrement - 1e-13 * n_streams
         for k in range(len(system.rank)):
             predicted = point.slacks[k] + length * work.slack_step[k]

@@ -14,6 +14,7 @@ from ...kernels.form.metrics import Senders
 from ...kernels.form.passes import LISTENER, ROW, Form
 from ...kernels.form.renewal import renew_weights
 from ...kernels.support.aligned import aligned_copy, aligned_empty, aligned_zeros
+from ...kernels.support.entry import call_typed
 from ...kernels.support.simd import TILE
 from ...support.checks import Array, require_memory
 from .lsfd_packing import pack_combining, unpack_weights
@@ -220,7 +221,7 @@ class LinkForm:
 
     def renew_weights(self, form: Form, amplitudes: Array, leakage: float) -> None:
         """Write the uplink's terms under LSFD's best weights into a ``copy_of`` the form."""
-        renew_weights(self.combining_at(leakage), form, amplitudes)
+        call_typed(renew_weights, form.link_gain is None, self.combining_at(leakage), form, amplitudes)
 
     def load_coupling(self, form: Form) -> tuple[Array, Array]:
         """What each UE hears of the loads: [AP, UE] and [uplink UE, UE]."""

@@ -85,7 +85,7 @@ def run_balance(problem: Problem, x: Iterate, *, tol: float, max_iter: int, pati
     if lsfd:
         renew_weights(problem, form, best)
 
-    run = Run(Iterate(x.layout, form, best), "stalled", history[: steps + 1].tolist(), pressure=per_stream[PRESSURE])
+    run = Run(x.at(best, form), "stalled", history[: steps + 1].tolist(), pressure=per_stream[PRESSURE])
     if status["residual"] == math.inf:
         return run
     return run._replace(status="converged" if proved else "max_iter", kkt_residual=float(status["residual"]))

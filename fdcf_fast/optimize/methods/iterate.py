@@ -12,11 +12,19 @@ from ...kernels.barrier.proof import check_certificate
 from ...kernels.form.objectives import BY_POWER, BY_RATE
 from ...kernels.form.passes import LIMIT_FLOOR, NOISE, POWER, RATE, SIGNAL, SINR, Form
 from ...kernels.support.aligned import aligned_copy, aligned_empty
+from ...kernels.support.entry import call_typed
 from ...kernels.support.simd import TILE
 from ...model.sinr.allocation import Allocation
 from ...model.sinr.tiles import LinkForm, StreamForm, copy_of
 from ...support.checks import Array, frozen
 from ..problem import SAFETY, Problem
+
+
+class _Scratch(NamedTuple):
+    """Working memory, which the iterates that stem from one start share. Nothing in it outlasts a call."""
+
+    point: Point
+    groups: Array
 
 
 class Iterate:
@@ -26,10 +34,11 @@ class Iterate:
     are unpacked only when they are read, so a method can hand its result to the next at no cost.
     """
 
-    def __init__(self, layout: LinkForm | StreamForm, form: Form, packed: Array) -> None:
+    def __init__(self, layout: LinkForm | StreamForm, form: Form, packed: Array, scratch: _Scratch) -> None:
         self.layout = layout
         self.form = form  # the terms under this iterate's weights
         self.packed = packed
+        self.scratch = scratch
 
     @functools.cached_property
     def _plain(self) -> tuple[Array, Array]:
@@ -53,8 +62,8 @@ class Iterate:
         """``[UE]``: the shares of all budgets that its stream takes."""
         return np.append(np.einsum("mk,mk->k", self.dl, self.dl), self.ul**2)
 
-    def at(self, packed: Array) -> "Iterate":
-        return Iterate(self.layout, self.form, packed)
+    def at(self, packed: Array, form: Form | None = None) -> "Iterate":
+        return Iterate(self.layout, form or self.form, packed, self.scratch)
 
     def moved_to(self, dl: Array, ul: Array) -> "Iterate":
         """Other amplitudes under the same weights. Links that can have no power get none."""
@@ -90,20 +99,20 @@ def task_of(problem: Problem) -> Task:
     return Task(problem.objective.kind, problem.units.weights, problem.model.fixed_power_w, problem.target)
 
 
-def _first_form(problem: Problem) -> Form:
-    """That of equal weights, without the streams that may have no power."""
+def _blank(problem: Problem) -> Iterate:
+    """Amplitudes yet to be given, under equal weights, and without the streams that may have no power."""
     layout = problem.model.normal_form
-    if not problem.objective.only_floors_need_power:
-        return layout.form
-    dl, ul = layout.split(layout.form.signal)
-    n_dl = problem.model.n_dl
-    return layout.form._replace(signal=layout.join(dl * problem.active[:n_dl], ul * problem.active[n_dl:]))
+    form = layout.form
+    if problem.objective.only_floors_need_power:
+        dl, ul = layout.split(form.signal)
+        n_dl = problem.model.n_dl
+        form = form._replace(signal=layout.join(dl * problem.active[:n_dl], ul * problem.active[n_dl:]))
+    scratch = _Scratch(new_point(form, form.signal), aligned_empty((form.n_carried, TILE)))
+    return Iterate(layout, form, form.signal, scratch)
 
 
 def iterate_at(problem: Problem, dl: Array, ul: Array) -> Iterate:
-    """Under equal weights."""
-    form = _first_form(problem)
-    return Iterate(problem.model.normal_form, form, form.signal).moved_to(dl, ul)
+    return _blank(problem).moved_to(dl, ul)
 
 
 def iterate_of(problem: Problem, allocation: Allocation) -> Iterate:
@@ -128,22 +137,24 @@ def reweighed(problem: Problem, x: Iterate) -> Iterate:
         return x
     form = copy_of(x.form)
     renew_weights(problem, form, x.packed)
-    return Iterate(x.layout, form, x.packed)
+    return x.at(x.packed, form)
 
 
-def _scratch(form: Form) -> Array:
-    return aligned_empty((form.n_carried, TILE))
+def _repair(problem: Problem, x: Iterate, packed: Array, most_load: float, margin: float, rounds: int) -> bool:
+    """Change ``packed`` in place, and leave its measurements in the scratch."""
+    point, groups = x.scratch
+    arguments = (x.form, task_of(problem), point._replace(x=packed), groups, most_load, margin, rounds)
+    return bool(call_typed(starts.repair, x.form.link_gain is None, *arguments))
 
 
-def measured_point(problem: Problem, x: Iterate) -> Point:
-    point = new_point(x.form, x.packed)
-    starts.repair(x.form, task_of(problem), point, _scratch(x.form), math.inf, 0.0, 0)
-    return point
+def _measured_point(problem: Problem, x: Iterate) -> Point:
+    _repair(problem, x, x.packed, math.inf, 0.0, 0)  # with no limit on the loads, it changes nothing
+    return x.scratch.point
 
 
 def measure(problem: Problem, x: Iterate) -> Measured:
-    point, ues = measured_point(problem, x), slice(problem.model.n_ues)
-    state, slopes = point.state[:, ues], point.slopes[:, ues]
+    point, ues = _measured_point(problem, x), slice(problem.model.n_ues)
+    state, slopes = point.state[:, ues].copy(), point.slopes[:, ues].copy()
     return Measured(
         signal=state[SIGNAL],
         noise=state[NOISE],
@@ -156,12 +167,13 @@ def measure(problem: Problem, x: Iterate) -> Measured:
 
 
 def score(problem: Problem, x: Iterate) -> float:
-    return float(measured_point(problem, x).merit["score"])
+    return float(_measured_point(problem, x).merit["score"][0])
 
 
 def level(problem: Problem, x: Iterate) -> float:
-    floored = np.flatnonzero(problem.target)
-    return float((measured_point(problem, x).state[SINR, floored] / problem.target[floored]).min(initial=np.inf))
+    sinr = _measured_point(problem, x).state[SINR, : len(problem.target)]
+    has_floor = problem.target > 0
+    return float((sinr[has_floor] / problem.target[has_floor]).min(initial=np.inf))
 
 
 def interference(x: Iterate) -> Array:
@@ -178,9 +190,9 @@ def repaired(
     problem: Problem, x: Iterate, *, most_load: float = 1 - SAFETY, margin: float = 0.0, rounds: int = 0
 ) -> tuple[Iterate, bool]:
     """``x`` within the budgets after up to ``rounds`` of lifting weak streams, and whether it meets the floors."""
-    point = new_point(x.form, aligned_copy(x.packed))
-    is_feasible = starts.repair(x.form, task_of(problem), point, _scratch(x.form), most_load, margin, rounds)
-    return x.at(point.x), bool(is_feasible)
+    packed = aligned_copy(x.packed)
+    is_feasible = _repair(problem, x, packed, most_load, margin, rounds)
+    return x.at(packed), is_feasible
 
 
 def within_budgets(problem: Problem, x: Iterate, most_load: float = 1 - SAFETY) -> Iterate:
@@ -189,15 +201,16 @@ def within_budgets(problem: Problem, x: Iterate, most_load: float = 1 - SAFETY) 
 
 def equal_power_start(problem: Problem, like: Iterate | None = None) -> Iterate:
     """EPA 1 with each direction turned down to the level that scores best, under the weights of ``like``."""
-    form = _first_form(problem) if like is None else like.form
-    point = new_point(form, aligned_empty(form.signal.shape))
-    starts.equal_power_start(form, task_of(problem), point, _scratch(form), np.empty((2, *point.state.shape)))
-    return Iterate(problem.model.normal_form, form, point.x)
+    x = like or _blank(problem)
+    point = x.scratch.point._replace(x=aligned_empty(x.packed.shape))
+    starts.equal_power_start(x.form, task_of(problem), point, x.scratch.groups, np.empty((2, *point.state.shape)))
+    return x.at(point.x)
 
 
 def disproves(problem: Problem, x: Iterate, prices: Array) -> bool:
     """Whether these prices on the floors and limits, with tangents at ``x``, prove that they cannot all be met."""
-    point, n_ues = measured_point(problem, x), problem.model.n_ues
+    point = _measured_point(problem, x)._replace(x=x.packed)
+    n_ues = problem.model.n_ues
     targets = np.append(problem.target, np.full(x.form.coupling.shape[1] - n_ues, LIMIT_FLOOR))
     scratch = np.empty((3, n_ues, TILE))
     return bool(check_certificate(x.form, targets, point, prices, np.empty_like(point.state), scratch))

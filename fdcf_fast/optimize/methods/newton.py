@@ -9,6 +9,7 @@ from ...kernels.barrier import loop
 from ...kernels.barrier.memory import new_memory
 from ...kernels.form.objectives import SUM_SE
 from ...kernels.form.passes import SINR, pass_cost
+from ...kernels.support.entry import call_typed
 from ...model.sinr.tiles import copy_of, with_rough_coupling
 from ...support.checks import Array
 from ..problem import Problem
@@ -105,10 +106,11 @@ def _run(
 
     def advance(steps: int) -> int:
         memory = (point, trial, system, work, history, best)
-        return int(loop.run_barrier(form, rough, task, goal, *tols, *memory, steps, products_per_call))
+        arguments = (form, rough, task, goal, *tols, *memory, steps, products_per_call)
+        return int(call_typed(loop.run_barrier, rough is None, *arguments))
 
     if problem.has_lsfd:
-        outcome = _alternate(problem, goal, Iterate(x.layout, form, point.x), system.status, advance)
+        outcome = _alternate(problem, goal, x.at(point.x, form), system.status, advance)
         if outcome != loop.CONVERGED or not np.array_equal(best, point.x):
             renew_weights(problem, form, best)
     else:
@@ -117,7 +119,7 @@ def _run(
     steps = int(system.status["steps"])
     residual = float(system.status["residual"])
     return Run(
-        x=Iterate(x.layout, form, best),
+        x=x.at(best, form),
         status=_STATUS[outcome],
         history=history[: steps + 1].tolist(),
         kkt_residual=residual if math.isfinite(residual) else None,

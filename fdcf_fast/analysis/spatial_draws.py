@@ -46,7 +46,7 @@ class SpatialDraws:
             self._form = CentralSampler(design).form_beams
         self._per_size = reciprocal(np.sqrt(net.stages.moments_of(direction).norm)) * direction.serves
         self.shape = (2, even(n_ues), *padded((order, n_aps)).shape)
-        require_memory("a batch of channels", 4 * BATCH * np.prod(self.shape))
+        require_memory("a batch of channels", 4 * BATCH * np.prod(self.shape, dtype=float))
 
         values, vectors = np.linalg.eigh(estimator.fading.covariance)
         per_gain = reciprocal(np.sqrt(direction.beta))

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..kernels.form.objectives import OBJECTIVES, Objective, Units
 from ..model.sinr.model import ModelLike, SinrModel, as_model
-from ..support.checks import Array, per_ue
+from ..support.checks import Array, filled, per_ue
 
 # Points keep this far inside the floors and budgets, so that they are feasible in anyone's arithmetic.
 SAFETY = 1e-11
@@ -56,7 +56,7 @@ class Problem:
     @property
     def is_flat(self) -> bool:
         """Whether every point scores the same."""
-        return not (self.units.weights * self.active).any()
+        return not np.count_nonzero(self.units.weights * self.active)
 
     def reported(self, score: float) -> float:
         return self.objective.reported(score, self.units)
@@ -78,7 +78,7 @@ def pose(net: ModelLike, min_se: ArrayLike, weights: ArrayLike | None, *, object
     checked_weights = model.checked_weights(weights)
     floors = per_ue("min_se", min_se, model.n_dl, model.n_ul)
 
-    own_weights = np.ones(model.n_ues) if weights is None and objective != "wsee" else checked_weights
+    own_weights = filled(model.n_ues, 1.0) if weights is None and objective != "wsee" else checked_weights
     heaviest = own_weights.max() or 1.0
     scaled = own_weights / heaviest
     if row.bound == "log":

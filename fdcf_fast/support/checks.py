@@ -16,6 +16,7 @@ from .errors import InputError
 Array = NDArray[np.float64]
 MAX_TENSOR_BYTES = 2e9
 _ROUNDING = 1e-14
+_FEW = 32  # entries, which Python looks through in less time than NumPy takes to start
 # The caller's language decides how messages count: from zero in Python, from one in MATLAB.
 first_index = ContextVar("first_index", default=0)
 
@@ -74,6 +75,10 @@ def require_nonnegative(name: str, array: Array, negative_hint: str = "") -> flo
     """Return the largest entry."""
     if array.size == 0:
         return 0.0
+    if array.size <= _FEW:
+        values = array.ravel().tolist()
+        if min(values) >= 0 and sum(values) < math.inf:
+            return float(max(values))
     if array.min() >= 0 and (peak := float(array.max())) < math.inf:
         return peak
     if (np.isnan(array) | np.isposinf(array)).any():
@@ -81,9 +86,12 @@ def require_nonnegative(name: str, array: Array, negative_hint: str = "") -> flo
     raise InputError(f"{first_entry(name, array, array < 0)}; it cannot be negative{negative_hint}")
 
 
+def _is_real(value: Any) -> bool:
+    return type(value) in (int, float) or (isinstance(value, numbers.Real) and not isinstance(value, bool))
+
+
 def whole_number(name: str, value: Any, least: int, most: float = math.inf) -> int:
-    is_real = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    if not (is_real and least <= value <= most and value != math.inf and value == int(value)):
+    if not (_is_real(value) and least <= value <= most and value != math.inf and value == int(value)):
         span = f"of at least {least}" if most == math.inf else f"from {least} to {int(most):,}"
         raise InputError(f"{name} must be a whole number {span}, got {reprlib.repr(value)}")
     return int(value)
@@ -91,8 +99,7 @@ def whole_number(name: str, value: Any, least: int, most: float = math.inf) -> i
 
 def real_number(name: str, value: Any, *, positive: bool = True, most: float = math.inf) -> float:
     """A finite number above zero (or from zero, if not ``positive``) up to ``most``."""
-    is_real = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    if not (is_real and 0 <= value < 1e300 and value <= most and (value > 0 or not positive)):
+    if not (_is_real(value) and 0 <= value < 1e300 and value <= most and (value > 0 or not positive)):
         span = ("above 0" if positive else "of at least 0") + (f", up to {most:g}" if most < math.inf else "")
         raise InputError(f"{name} must be a finite number {span}, got {reprlib.repr(value)}")
     return float(value)
@@ -106,10 +113,17 @@ def truth_value(name: str, value: Any) -> bool:
     return bool(known)
 
 
+def filled(shape: int | tuple[int, ...], value: float) -> Array:
+    """``np.full`` for doubles, in a third of its time."""
+    array = np.empty(shape)
+    array.fill(value)
+    return array
+
+
 def per_ue(name: str, value: Any, n_dl: int, n_ul: int) -> Array:
     """One non-negative number per UE; a single number is shared by all."""
-    if isinstance(value, float) and 0 <= value < math.inf:
-        return np.full(n_dl + n_ul, value)
+    if isinstance(value, (float, int)) and 0 <= value < 1e300:
+        return filled(n_dl + n_ul, value)
     array = real_array(name, value)
     require_nonnegative(name, array)
     if array.ndim == 0:

@@ -91,6 +91,7 @@ def linearise(form: Form, for_hessian: Form, point: Point, system: System, work:
         prices[SINR, k], prices[POWER, k] = -sinr_price(point, scale, work.duals, k), -scale * point.slopes[BY_POWER, k]
     spread_prices(form, point.state, prices)
     squares = norm = splat(0.0)
+    link_barrier = system.status.link_share * system.status.barrier
     for tile in range(len(form.coupling)):
         at, first, last = span(form, tile)
         dual, slack = get(work.duals, floors + tile), get(point.slacks, floors + tile)
@@ -99,8 +100,8 @@ def linearise(form: Form, for_hessian: Form, point: Point, system: System, work:
         softness = splat(0.0)
         for k in range(first, last):
             amplitude, slope, curvature = get(x, at + k), get(pulled, k), get(diagonal, k)
-            if has_sums(form, tile) and system.status.link_share > 0:
-                push = system.status.link_share * system.status.barrier / (amplitude + 1e-100)
+            if has_sums(form, tile) and link_barrier > 0:
+                push = link_barrier / (amplitude + 1e-100)
                 curvature += maximum(slope, push) / (amplitude + 1e-100)
                 slope -= push
             elif has_sums(form, tile):  # x >= 0 binds: stiffen a link just enough that its own step stops at zero

@@ -11,7 +11,7 @@ from numba.extending import register_jitable
 def aligned_empty(shape: tuple[int, ...], dtype: type = np.float64) -> np.ndarray:
     itemsize = 8 if dtype is np.float64 else np.dtype(dtype).itemsize
     memory = np.empty(math.prod(shape) * itemsize + 64, np.uint8)
-    return np.ndarray(shape, dtype, memory, -ctypes.addressof(ctypes.c_char.from_buffer(memory)) % 64)
+    return np.ndarray(shape, dtype, memory, -ctypes.addressof(ctypes.c_char.from_buffer(memory.data)) % 64)
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: type = np.float64) -> np.ndarray:

@@ -25,7 +25,7 @@ def counter_hash(key: Any, counter: int) -> Any:
 
 
 @inline
-def _log(value: Any) -> Any:
+def single_log(value: Any) -> Any:
     """Split off the power of two, leaving m in [0.707, 1.414]; then ln m = 2 atanh((m - 1) / (m + 1))."""
     bits = f32(value).view(np.int32)
     exponent = np.int32(np.int32(bits - np.int32(0x3F3504F3)) >> np.int32(23))
@@ -53,7 +53,7 @@ def complex_gaussians(stream: Any, out: Array) -> None:
     for i in range(out.shape[1]):
         bits = counter_hash(stream, i)
         uniform = (f32(np.int32(bits >> np.uint64(33))) + f32(0.5)) * f32(2.0**-31)
-        radius = np.sqrt(abs(_log(uniform)))
+        radius = np.sqrt(abs(single_log(uniform)))
         cosine, sine = _unit_phasor(f32(np.int32(bits)) * f32(math.pi * 2.0**-32))
         out[0, i] = radius * cosine
         out[1, i] = radius * sine

@@ -207,8 +207,10 @@ def to_watts(net: ModelLike, allocation: AllocationLike | None = None) -> tuple[
 
 def stream_watts(model: SinrModel, allocation: Allocation) -> Array:
     """The radiated watts of each stream of a single allocation, downlink first."""
-    downlink = np.einsum("mk,mk->k", allocation.eta, model.watts_per_eta)
-    return np.concatenate([downlink, allocation.theta * model.max_ul_w])
+    uplink = allocation.theta * model.max_ul_w
+    if not model.n_dl:
+        return uplink
+    return np.concatenate([np.einsum("mk,mk->k", allocation.eta, model.watts_per_eta), uplink])
 
 
 def check_scale(model: SinrModel, allocation: Allocation) -> None:

@@ -10,11 +10,13 @@ from numpy.typing import ArrayLike
 
 from ..kernels.form import metrics as kernels
 from ..kernels.form.passes import pass_cost
+from ..kernels.streams.batch import Streams, stream_metrics
 from ..kernels.support.jit import ParallelKernel
 from ..model.sinr.allocation import Allocation, check_scale, fitted
+from ..model.sinr.batch import SinrBatch
 from ..model.sinr.model import ModelLike, SinrModel
 from ..model.sinr.terms import StreamTerms
-from ..support.checks import Array, counted, frozen
+from ..support.checks import Array, counted, filled, frozen
 from ..support.errors import BudgetWarning, InputError, ModelWarning
 from ..support.notices import warn
 
@@ -121,7 +123,7 @@ class Gradient(NamedTuple):
     wsee: Any
 
 
-def report_over_budget(model: SinrModel, allocation: Allocation) -> None:
+def report_over_budget(model: SinrModel, allocation: Allocation, which: str = "the allocation") -> None:
     """Warn about the most overloaded transmitter, or refuse a load too large to compute with."""
     with np.errstate(over="ignore", invalid="ignore"):
         shared = np.nan_to_num(model.terms.budget_loads(allocation.eta, allocation.theta))
@@ -129,7 +131,7 @@ def report_over_budget(model: SinrModel, allocation: Allocation) -> None:
     *item, worst = np.unravel_index(loads.argmax(), loads.shape)
     n_shared = shared.shape[-1]
     who = model.name_of_budget(int(worst)) if worst < n_shared else model.name_of_ue(model.n_dl + int(worst) - n_shared)
-    which = f"allocation {counted(item[0])} of the batch" if item else "the allocation"
+    which = f"allocation {counted(item[0])} of the batch" if item else which
     message = f"{which} is over budget: {who} uses {loads.max():.7g} times its maximum power"
     if loads.max() > _MOST_LOAD:
         raise InputError(f"{message}; was it made for other gains or units?")
@@ -168,6 +170,29 @@ def _no_links(count: int) -> Array:
 
 def _peak_loads(terms: StreamTerms, shares: Array) -> Array:
     return np.maximum(shares.max(axis=1), (shares @ terms.loads.T).max(axis=1, initial=0))
+
+
+def stream_values(streams: Streams, shares: Array, se_per_nat: Array, weights: Array, bandwidth_hz: Array) -> Array:
+    """A row of results for each problem or allocation. Every array has such a first axis, or one of length one."""
+    count, n_streams = max(len(shares), len(streams.coupling)), shares.shape[1]
+    values = np.empty((count if len(shares) else 0, 4 * n_streams + 4))
+    given = [frozen(array.view()) for array in (shares, se_per_nat, weights, bandwidth_hz)]
+    stream_metrics(streams, *given, values, count=len(values), operations=count * n_streams * (2 * n_streams + 100))
+    return values
+
+
+def _evaluate_batch(batch: SinrBatch, powers: Any, weights: ArrayLike | None) -> Metrics:
+    if weights is None:
+        mention_lost_weights(None, powers)
+    if powers is None or isinstance(powers, Allocation):
+        raise InputError("a batch takes its powers in watts, as (problems, streams) or (streams,)")
+    shares = batch.per_stream("powers", getattr(powers, "powers_w", powers)) / batch.most_w
+    values = stream_values(batch.streams, shares, batch.se_per_nat, batch.checked_weights(weights), batch.bandwidth_hz)
+    worst = int(values[:, kernels.PEAK_LOAD].argmax())
+    if values[worst, kernels.PEAK_LOAD] > BUDGET_TOLERANCE:
+        allocation = Allocation(np.zeros((1, 0)), shares[worst if len(shares) > 1 else 0])
+        report_over_budget(batch[worst], allocation, f"problem {counted(worst)}")
+    return Metrics(values, 0, batch.n_streams)
 
 
 def _own_metrics(result: Any) -> Metrics | None:
@@ -209,7 +234,7 @@ def mention_lost_weights(net: Any, result: Any) -> None:
     """For a call that was given no weights, and so takes ``1 / K`` whatever the result was found with."""
     holder = net if result is None else result
     weights = getattr(getattr(holder, "solution", holder), "weights", None)
-    if weights is not None and (abs(weights * len(weights) - 1) > 1e-9).any():
+    if weights is not None and (abs(weights * weights.shape[-1] - 1) > 1e-9).any():
         warn(
             "this result has weights of its own, but the WSEE here takes 1 / K for each UE; pass "
             "weights=solution.weights to keep them, or give solution.allocation",
@@ -218,16 +243,16 @@ def mention_lost_weights(net: Any, result: Any) -> None:
         )
 
 
-def evaluate(net: ModelLike, allocation: Any = None, *, weights: ArrayLike | None = None) -> Metrics:
+def evaluate(net: ModelLike | SinrBatch, allocation: Any = None, *, weights: ArrayLike | None = None) -> Metrics:
     """The SEs and the energy efficiencies of one allocation, or of a batch.
 
     An SE is the use-and-then-forget bound. An allocation over budget is evaluated as it stands, with a warning.
 
     Parameters
     ----------
-    net : Network or SinrModel
+    net : Network, SinrModel or SinrBatch
     allocation : Allocation or Solution
-        For the streams of ``from_sinr``, it may be plain watts: (K,) or (batch, K).
+        For the streams of ``from_sinr``, it may be plain watts: (K,) or (N, K).
     weights : float or array (K,), optional
         The ``w`` in ``WSEE = B sum_k w_k SE_k / P_k``. None is ``1 / K`` each, even for a ``Solution``.
 
@@ -246,12 +271,17 @@ def evaluate(net: ModelLike, allocation: Any = None, *, weights: ArrayLike | Non
     >>> fd.evaluate(net, fd.equal_power(net)).se.shape
     (20,)
     """
+    if isinstance(net, SinrBatch):
+        return _evaluate_batch(net, allocation, weights)
     model, powers = fitted(net, allocation)
     if powers.peak_eta < _MOST_WATTS:
         check_scale(model, powers)
     eta, theta = powers.as_batch
     values = np.empty((len(eta), 4 * model.n_ues + 4))
-    if isinstance(model.terms, StreamTerms):
+    if model.has_plain_streams:
+        se_per_nat, bandwidth_hz = filled((1, model.n_ues), model.se_per_nat), filled((1, 1), model.bandwidth_hz)
+        values = stream_values(model.streams, theta, se_per_nat, model.checked_weights(weights)[None], bandwidth_hz)
+    elif isinstance(model.terms, StreamTerms):
         shares = frozen(model.terms.shares(eta, theta))
         _run(kernels.metrics, model, weights, _no_links(len(eta)), shares, values)
         values[:, kernels.PEAK_LOAD] = _peak_loads(model.terms, shares)

@@ -1,14 +1,24 @@
 """Checking the arrays of a user's own SINRs."""
 
+import contextlib
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from ...support.checks import Array, first_entry, real_array, real_view, require_memory, require_nonnegative
-from ...support.errors import InputError
+from ...kernels.streams.batch import MOST_SNR
+from ...support.checks import (
+    Array,
+    counted,
+    filled,
+    first_entry,
+    real_array,
+    real_view,
+    require_memory,
+    require_nonnegative,
+)
+from ...support.errors import InputError, SolverError
 from ..site.gains import MAX_UES
-
-_MOST_SNR = 1e30
 
 
 def require_stream_count(name: str, count: int) -> None:
@@ -38,14 +48,61 @@ def one_each(name: str, value: Any, count: int, of: str, *, positive: bool = Fal
     if given.size not in (1, count) or (given.size > 1 and given.size not in given.shape):
         raise InputError(f"{name} has shape {given.shape}; give one number, or one for each of the {count} {of}")
     values = given.reshape(() if given.size == 1 else count)
-    require_nonnegative(name, values)
-    wrong = (values > most) | (positive & (values == 0))
-    if wrong.any():
+    if require_nonnegative(name, values) > most or (positive and not values.all()):
+        wrong = (values > most) | (positive & (values == 0))
         span = f"above 0 and at most {most:g}" if most < np.inf else "above 0"
         raise InputError(f"{first_entry(name, values, wrong)}; it must be {span}")
-    return np.full(count, values)
+    return values if values.ndim else filled(count, values.item())
+
+
+def in_problem(problem: Any, message: object) -> str:
+    return f"in problem {counted(problem)}, {message}"
+
+
+def _own_rows(name: str, given: np.ndarray, n_problems: int, count: int, of: str) -> np.ndarray | None:
+    """A batch's array as ``[problem, 1 or count]``, or None if all problems share it."""
+    if given.size == 1 or given.shape in ((count,), (1, count)):
+        return None
+    if given.shape in ((n_problems, count), (n_problems, 1), (n_problems,)):
+        return given.reshape(n_problems, -1)
+    if given.shape == (count, 1):
+        return None
+    hint = "; it looks transposed" if given.shape == (count, n_problems) else ""
+    raise InputError(
+        f"{name} has shape {given.shape}; give one number, one for each of the {count} {of}, or "
+        f"(problems, {of}) = {(n_problems, count)}{hint}"
+    )
+
+
+def per_problem(
+    name: str, value: Any, n_problems: int | None, count: int, of: str, *, positive: bool = False, most: float = np.inf
+) -> Array:
+    """``one_each`` as ``[problem, count]``, with one row where it is shared. ``n_problems`` is None outside a batch."""
+    if type(value) in (int, float) and (value > 0 if positive else value >= 0) and value <= most and value < 1e300:
+        return filled((1, count), value)
+    given = real_view(name, value)
+    rows = None if n_problems is None else _own_rows(name, given, n_problems, count, of)
+    if rows is None:
+        return one_each(name, given, count, of, positive=positive, most=most)[None]
+    least, highest = rows.min(), rows.max()
+    if not ((least > 0 if positive else least >= 0) and highest <= most and highest < np.inf):
+        fits = np.isfinite(rows) & (rows > 0 if positive else rows >= 0) & (rows <= most)
+        with naming_the_problem(problem := int(fits.all(axis=1).argmin())):
+            one_each(name, rows[problem], count, of, positive=positive, most=most)
+    return np.array(np.broadcast_to(rows, (len(rows), count)), np.float64, order="C")
+
+
+@contextlib.contextmanager
+def naming_the_problem(problem: int | None) -> Iterator[None]:
+    """Put a batch's problem in front of an error's message."""
+    try:
+        yield
+    except (InputError, SolverError) as error:
+        if problem is None:
+            raise
+        raise type(error)(in_problem(problem, error)) from None
 
 
 def require_computable(name: str, over_noise: Array) -> None:
-    if not over_noise.max(initial=0) <= _MOST_SNR:
+    if not over_noise.max(initial=0) <= MOST_SNR:
         raise InputError(f"at full power, {name} is over 300 dB above the noise; are the two in the same units?")

@@ -2,74 +2,124 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...support.checks import Array, counted, real_array, real_number, real_view, reciprocal, require_memory
+from ...kernels.streams.batch import MOST_SNR, normalise
+from ...support.checks import Array, counted, frozen, real_number, real_view, require_memory
 from ...support.errors import InputError, UnitsWarning
 from ...support.notices import warn
-from .given_arrays import checked_tensor, one_each, require_computable, require_stream_count
-from .model import SinrModel
-from .terms import StreamTerms
+from .batch import SinrBatch
+from .given_arrays import checked_tensor, naming_the_problem, per_problem, require_computable, require_stream_count
 
 _AXES = ("listener,source", "source,listener")
+_NO_LIMIT = 1e299
 
 
-def _by_source(interference: ArrayLike, axes: str | None, n_signals: int) -> Array:
-    """As ``[source, listener]``."""
+def _is_by_source(axes: str | None) -> bool:
     order = "".join(str(axes).lower().split())
     if order not in _AXES:
         raise InputError(
             f'axes is {"missing" if axes is None else repr(axes)}; give "listener,source" if interference[k, q] is '
             'what stream k hears of stream q, or "source,listener" for its transpose. A square matrix cannot tell'
         )
+    return order == "source,listener"
+
+
+def _matrices(interference: ArrayLike, signal: ArrayLike) -> np.ndarray:
+    """With two axes, or three for a batch. A plain 0 stands for zeros."""
     given = real_view("interference", interference)
-    shape = (n_signals, n_signals) if given.size == 1 and given.item() == 0 else given.shape
-    if len(shape) != 2 or shape[0] != shape[1]:
-        raise InputError(f"interference has shape {shape} but must be (streams, streams)")
-    require_stream_count("interference", shape[0])
-    matrix = checked_tensor("interference", interference, shape, "streams, streams")
-    return matrix if order == "source,listener" else matrix.T
+    if given.size == 1 and given.ndim < 3 and given.item() == 0:
+        shape = real_view("signal", signal).shape
+        is_batch = len(shape) == 2 and 1 not in shape
+        given = np.broadcast_to(0.0, (*shape, shape[1]) if is_batch else (int(np.prod(shape)),) * 2)
+    if given.ndim not in (2, 3) or given.shape[-1] != given.shape[-2] or not len(given):
+        hint = "; put the problems first" if given.ndim == 3 and given.shape[0] == given.shape[1] else ""
+        raise InputError(
+            f"interference has shape {given.shape} but must be (streams, streams) or (problems, streams, streams){hint}"
+        )
+    require_stream_count("interference", given.shape[-1])
+    return given
+
+
+def _budget_rows(budgets: ArrayLike, n_problems: int | None, n_streams: int) -> Array:
+    """``[problem, budget, stream]``."""
+    rows = np.atleast_2d(real_view("budgets", budgets))
+    if rows.size == 1:
+        rows = np.full((1, n_streams), rows.item())
+    if rows.ndim == 2 and rows.shape[1] != n_streams == len(rows):
+        raise InputError(f"budgets has shape {rows.shape} but must be (budgets, {n_streams}); it looks transposed")
+    require_memory("the system for so many budgets", 8 * (rows.shape[-2] + n_streams) ** 2)
+    if rows.ndim == 2 or n_problems is None:
+        return checked_tensor("budgets", rows, (len(rows), n_streams), "budgets, streams")[None]
+    if rows.shape != (n_problems, rows.shape[1], n_streams):
+        raise InputError(f"budgets has shape {rows.shape} but must be (budgets, {n_streams}), or that for each problem")
+    fits = (np.isfinite(rows) & (rows >= 0)).all(axis=(1, 2))
+    with naming_the_problem(problem := int(fits.argmin())):
+        checked_tensor("budgets", rows[problem], rows.shape[1:], "budgets, streams")
+    return rows
+
+
+def _load_per_watt(budgets: Any, budget_w: Any, n_problems: int | None, n_streams: int) -> Array:
+    """``[problem, budget, stream]``: the share of each budget that a watt takes."""
+    if budgets is None and budget_w is None:
+        return np.zeros((1, 0, n_streams))
+    if budgets is None or budget_w is None:
+        raise InputError("budgets and budget_w go together, as in budgets @ p <= budget_w; give both or neither")
+    rows = _budget_rows(budgets, n_problems, n_streams)
+    return rows / per_problem("budget_w", budget_w, n_problems, rows.shape[1], "budgets", positive=True)[..., None]
+
+
+def _most_watts(p_max_w: Any, load_per_watt: Array, n_problems: int | None) -> Array:
+    """``[problem, stream]``: what each may have, if it is alone."""
+    if type(p_max_w) not in (int, float) or p_max_w == np.inf:
+        own = real_view("p_max_w", np.inf if p_max_w is None else p_max_w)
+        p_max_w = np.where(np.isposinf(own), _NO_LIMIT, own.astype(float))
+    most = per_problem("p_max_w", p_max_w, n_problems, load_per_watt.shape[2], "streams", positive=True)
+    if load_per_watt.size:
+        most = np.minimum(most, 1 / np.maximum(load_per_watt.max(axis=1), 1e-300))
+    if most.max() >= _NO_LIMIT:
+        problem, stream = np.unravel_index(most.argmax(), most.shape)
+        with naming_the_problem(int(problem) if len(most) > 1 else None):
+            raise InputError(
+                f"stream {counted(stream)} has no limit on its power; give it a finite p_max_w, or a part in one of "
+                "the budgets"
+            )
+    return most
+
+
+def _coupling(matrices: np.ndarray, by_source: bool, most_w: Array, per_noise: Array, is_batch: bool) -> Array:
+    given = frozen(np.ascontiguousarray(matrices, np.float64).view())
+    coupling, is_valid = np.empty(given.shape), np.empty(len(given), bool)
+    normalise(given, by_source, most_w, per_noise, coupling, is_valid, count=len(given), operations=10 * given.size)
+    if np.count_nonzero(is_valid) < len(is_valid):
+        problem = int(is_valid.argmin())
+        with naming_the_problem(problem if is_batch else None):
+            checked_tensor("interference", given[problem], given.shape[1:], "streams, streams")
+            require_computable("interference", coupling[problem])
+    return coupling
+
+
+def _snr(gain: Array, most_w: Array, per_noise: Array) -> Array:
+    snr = gain * (most_w * per_noise)
+    if not snr.max() <= MOST_SNR:
+        problem = int((snr <= MOST_SNR).all(axis=1).argmin())
+        with naming_the_problem(problem if len(snr) > 1 else None):
+            require_computable("signal", snr[problem])
+    return snr
 
 
 def _doubt_diagonal(signal: Array, own_interference: Array) -> None:
-    if own_interference.any() and np.allclose(own_interference, signal, rtol=1e-6, atol=0):
+    """Of the first problem."""
+    if np.count_nonzero(own_interference) and np.allclose(own_interference, signal, rtol=1e-6, atol=0):
         warn(
             "the diagonal of interference equals signal, so each stream interferes with itself, and no SINR can pass "
             "one. If you gave the whole gain matrix G, set its diagonal to zero",
             UnitsWarning,
             "whole gain matrix",
         )
-
-
-def _load_per_watt(budgets: ArrayLike | None, budget_w: ArrayLike | None, n_streams: int) -> Array:
-    """``[budget, stream]``: the share of each budget that a watt takes."""
-    if budgets is None and budget_w is None:
-        return np.zeros((0, n_streams))
-    if budgets is None or budget_w is None:
-        raise InputError("budgets and budget_w go together, as in budgets @ p <= budget_w; give both or neither")
-    rows = np.atleast_2d(real_view("budgets", budgets))
-    if rows.size == 1:
-        rows = np.full((1, n_streams), rows.item())
-    if rows.ndim == 2 and rows.shape[1] != n_streams == len(rows):
-        raise InputError(f"budgets has shape {rows.shape} but must be (budgets, {n_streams}); it looks transposed")
-    require_memory("the system for so many budgets", 8 * (len(rows) + n_streams) ** 2)
-    matrix = checked_tensor("budgets", rows, (len(rows), n_streams), "budgets, streams")
-    return matrix / one_each("budget_w", budget_w, len(matrix), "budgets", positive=True)[:, None]
-
-
-def _most_watts(p_max_w: ArrayLike | None, load_per_watt: Array) -> Array:
-    """What each stream may have, if it is alone."""
-    per_watt = load_per_watt.max(axis=0, initial=0)
-    own = real_array("p_max_w", np.inf if p_max_w is None else p_max_w)
-    one_each("p_max_w", np.where(np.isposinf(own), 1.0, own), len(per_watt), "streams", positive=True)
-    most = np.minimum(own.ravel(), np.where(per_watt > 0, reciprocal(per_watt), np.inf))
-    if np.isinf(most).any():
-        raise InputError(
-            f"stream {counted(np.isinf(most).argmax())} has no limit on its power; give it a finite p_max_w, "
-            "or a part in one of the budgets"
-        )
-    return most
 
 
 def from_sinr(
@@ -81,11 +131,11 @@ def from_sinr(
     p_max_w: ArrayLike | None = None,
     budgets: ArrayLike | None = None,
     budget_w: ArrayLike | None = None,
-    data_fraction: float = 1,
-    bandwidth_hz: float = 1,
+    data_fraction: ArrayLike = 1,
+    bandwidth_hz: ArrayLike = 1,
     pa_efficiency: ArrayLike = 1,
     fixed_power_w: ArrayLike = 0,
-) -> SinrModel:
+) -> Any:
     """A model of ``K`` streams with one power each, for ``evaluate`` and every optimiser::
 
         SINR_k = signal_k p_k / (sum_q interference[k, q] p_q + noise_k)
@@ -94,11 +144,13 @@ def from_sinr(
     One number can stand for all streams or budgets. ``Metrics`` lists the streams as uplink UEs, and
     ``Solution.powers_w`` is the optimal ``p``.
 
+    An ``interference`` of (N, K, K) is a batch of ``N`` problems. Each other array is then shared, or has a leading
+    axis of ``N``. Where both readings fit, one axis means the streams.
     Parameters
     ----------
     signal, noise : (K,)
         The gain of each stream's signal, per watt, and its noise in the same units.
-    interference : (K, K)
+    interference : (K, K) or (N, K, K)
         The gain from each stream to each listener, per watt. The diagonal is a stream's interference with itself.
     axes : "listener,source" or "source,listener"
         The order of the axes of ``interference``. It is required. The equation above has the first.
@@ -115,7 +167,7 @@ def from_sinr(
 
     Returns
     -------
-    SinrModel
+    SinrModel or SinrBatch
 
     Raises
     ------
@@ -128,34 +180,32 @@ def from_sinr(
     >>> fd.maximize_sum_se(model, min_se=0).powers_w
     array([1., 0.])
     """
-    by_source = _by_source(interference, axes, real_view("signal", signal).size)
-    n_streams = len(by_source)
-    gain = one_each("signal", signal, n_streams, "streams")
-    _doubt_diagonal(gain, by_source.diagonal())
-    noise_power = one_each("noise", noise, n_streams, "streams", positive=True)
-    load_per_watt = _load_per_watt(budgets, budget_w, n_streams)
-    most_w = _most_watts(p_max_w, load_per_watt)
-    efficiency = one_each("pa_efficiency", pa_efficiency, n_streams, "streams", positive=True, most=1)
+    by_source = _is_by_source(axes)
+    matrices = _matrices(interference, signal)
+    n_problems = len(matrices) if matrices.ndim == 3 else None
+    n_streams = matrices.shape[-1]
+    matrices = matrices.reshape(-1, n_streams, n_streams)
 
-    with np.errstate(over="ignore", invalid="ignore"):
-        snr = gain * most_w / noise_power
-        coupling = np.ascontiguousarray(by_source * most_w[:, None] / noise_power)
-    require_computable("signal", snr)
-    require_computable("interference", coupling)
-    terms = StreamTerms(
-        load_per_eta=np.zeros((1, 0)),
-        signal=np.sqrt(snr),
-        coupling=coupling,
-        loads=load_per_watt * most_w,
-        watts=most_w / efficiency,
-        thermal=noise_power,
+    def per_stream(name: str, value: ArrayLike, **limits: Any) -> Array:
+        return per_problem(name, value, n_problems, n_streams, "streams", **limits)
+
+    gain = per_stream("signal", signal)
+    thermal = per_stream("noise", noise, positive=True)
+    load_per_watt = _load_per_watt(budgets, budget_w, n_problems, n_streams)
+    most_w = _most_watts(p_max_w, load_per_watt, n_problems)
+    with np.errstate(over="ignore", invalid="ignore"):  # what overflows is refused by name
+        per_noise = 1 / thermal
+        snr = _snr(gain, most_w, per_noise)
+    batch = SinrBatch(
+        coupling=_coupling(matrices, by_source, most_w, per_noise, n_problems is not None),
+        signal=np.sqrt(snr, out=snr),
+        loads=np.ascontiguousarray(load_per_watt * most_w[:, None]),
+        watts=most_w / per_stream("pa_efficiency", pa_efficiency, positive=True, most=1),
+        thermal=thermal,
+        most_w=most_w,
+        fixed_power_w=per_stream("fixed_power_w", fixed_power_w),
+        data_fraction=per_stream("data_fraction", real_number("data_fraction", data_fraction), positive=True, most=1),
+        bandwidth_hz=per_problem("bandwidth_hz", bandwidth_hz, n_problems, 1, "problems", positive=True, most=1e60),
     )
-    return SinrModel(
-        terms=terms,
-        max_dl_w=np.zeros(0),
-        max_ul_w=most_w,
-        fixed_power_w=one_each("fixed_power_w", fixed_power_w, n_streams, "streams"),
-        data_fraction=real_number("data_fraction", data_fraction, most=1),
-        bandwidth_hz=real_number("bandwidth_hz", bandwidth_hz, most=1e60),
-        has_plain_streams=True,
-    )
+    _doubt_diagonal(gain[0], matrices[0].diagonal())
+    return batch[0] if n_problems is None else batch

@@ -8,7 +8,8 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...support.checks import Array, counted, frozen, per_ue
+from ...kernels.streams.batch import Streams
+from ...support.checks import Array, counted, filled, frozen, per_ue
 from ...support.errors import InputError
 from ..setup.quantizer import SharedErrors
 from .caveats import Caveat, Outcome
@@ -37,25 +38,40 @@ class SinrModel:
     has_plain_streams: bool = False  # whether its "uplink UEs" are just streams, whose powers users give in watts
 
     # These follow from the others:
-    normal_form: LinkForm | StreamForm = field(init=False)  # the terms, packed for the kernels
     n_dl: int = field(init=False)
     n_ul: int = field(init=False)
     n_ues: int = field(init=False)
     se_per_nat: float = field(init=False)  # SE = se_per_nat ln(1 + SINR)
+    has_lsfd: bool = field(init=False)
 
     def __post_init__(self) -> None:
         frozen(self.fixed_power_w)
         n_dl, n_ul = self.terms.load_per_eta.shape[1], len(self.max_ul_w)
         derive = functools.partial(object.__setattr__, self)  # the class is frozen
-        derive("normal_form", StreamForm(self.terms) if isinstance(self.terms, StreamTerms) else LinkForm(self.terms))
+        if isinstance(self.terms, LinkTerms):  # packing refuses what is too large, so it is not put off
+            derive("normal_form", LinkForm(self.terms))
+        derive("has_lsfd", isinstance(self.terms, LinkTerms) and self.terms.has_lsfd)
         derive("n_dl", n_dl)
         derive("n_ul", n_ul)
         derive("n_ues", n_dl + n_ul)
         derive("se_per_nat", self.data_fraction / math.log(2))
 
     @functools.cached_property
-    def has_lsfd(self) -> bool:
-        return isinstance(self.terms, LinkTerms) and self.terms.has_lsfd
+    def normal_form(self) -> LinkForm | StreamForm:
+        """The terms, packed into tiles for the kernels."""
+        assert isinstance(self.terms, StreamTerms)
+        return StreamForm(self.terms)
+
+    @functools.cached_property
+    def streams(self) -> Streams:
+        """Where each stream has one power, the terms as a batch of one. The uplink's are for equal weights."""
+        terms = self.terms
+        if isinstance(terms, StreamTerms):
+            parts = (terms.signal, terms.coupling, terms.loads, terms.watts)
+        else:
+            up = terms.uplink
+            parts = (up.signal, up.from_ues + np.diag(up.own_distortion), np.zeros((0, self.n_ul)), terms.watts_ul)
+        return Streams(*[frozen(np.ascontiguousarray(part)[None]) for part in (*parts, self.fixed_power_w)])
 
     @functools.cached_property
     def heard(self) -> np.ndarray:
@@ -82,7 +98,7 @@ class SinrModel:
 
     @functools.cached_property
     def _equal_weights(self) -> Array:
-        return np.full(self.n_ues, 1 / self.n_ues)
+        return filled(self.n_ues, 1 / self.n_ues)
 
     def checked_weights(self, weights: ArrayLike | None) -> Array:
         """The WSEE's weights, one per UE. None is ``1 / K`` each."""
@@ -142,6 +158,8 @@ def as_model(value: Any, name: str = "net") -> SinrModel:
         return model
     holder = getattr(value, "network", value)
     model = getattr(holder, "sinr_model", holder)
+    if hasattr(model, "n_streams"):
+        raise InputError(f"{name} is a batch, which only evaluate and the optimisers take; give one problem, {name}[i]")
     if not isinstance(model, SinrModel):
         raise InputError(f"{name} must be of type Network or SinrModel, got {type(value).__name__}")
     return model

@@ -4,10 +4,14 @@ Under ``"auto"`` that is Newton's method. If it does not converge, it starts aga
 any squared sums. After that SCA goes on from its best point, where that is affordable.
 
 A long path in full duplex hints at rival optima, so it is followed by a second start with a quiet uplink.
+
+Given streams without floors take coordinate ascent instead. With floors, Newton's method also starts from its optima.
 """
 
 import math
 from collections.abc import Iterator
+
+import numpy as np
 
 from ..analysis.baselines import equal_power
 from ..support.checks import Array
@@ -16,7 +20,7 @@ from .conic.sca import run_sca
 from .conic.solvers import Solvers
 from .driver import QuietSearch, better_of, rises_above
 from .feasibility import feasible_start
-from .methods.ascent import can_ascend, on_off_pattern, run_ascent
+from .methods.ascent import can_ascend, run_ascent
 from .methods.iterate import Iterate, equal_power_start, iterate_of, level, measure, repaired, reweighed, score
 from .methods.newton import (
     COLD_BARRIER,
@@ -30,6 +34,7 @@ from .methods.run import Run
 from .options import Options
 from .problem import SAFETY, Problem
 from .starts.nearby import feasible_near, inside, warm_start
+from .starts.patterns import pattern_starts
 from .starts.rivals import quiet_uplink_start, rival_starts
 
 _RIVAL_BARRIER = 1e-3  # low enough that a start stays on its own side
@@ -53,8 +58,7 @@ class ScoreClimber:
         self.problem = problem
         self.options = options
         self.solvers = Solvers(options.solver)
-        self._is_flat = problem.is_flat
-        self._uses_ascent = options.method == "auto" and can_ascend(problem) and not self._is_flat
+        self._uses_ascent = options.method == "auto" and can_ascend(problem) and not np.count_nonzero(problem.min_se)
 
     def _sca(self, x: Iterate, max_iter: int) -> Run:
         options = self.options
@@ -83,17 +87,17 @@ class ScoreClimber:
     def _climb(self, x: Iterate, barrier: float, steps_used: int = 0) -> Run:
         """From a strictly feasible ``x``, by one method."""
         method, max_iter = self.options.method, self.options.max_iter - steps_used
-        if self._is_flat:
+        if self._uses_ascent and (run := run_ascent(self.problem, x, tol=self.options.tol, max_iter=max_iter)):
+            return run
+        if self.problem.is_flat:
             return Run(x, "converged", [score(self.problem, x)], "sca" if method == "sca" else "newton")
         if method == "sca":
             return self._sca(x, max_iter)
-        if self._uses_ascent:
-            return run_ascent(self.problem, x, tol=self.options.tol, max_iter=max_iter)
         return self._newton(x, barrier, min(max_iter, NEWTON_ITERATIONS) if method == "auto" else max_iter)
 
     def _climb_with_reserve(self, x: Iterate, barrier: float) -> Run:
         run = self._climb(x, barrier)
-        if run.converged or self.options.method != "auto" or self._uses_ascent:
+        if run.converged or self.options.method != "auto" or run.method == "ascent":
             return run
         if has_squared_sums(x) and run.steps < self.options.max_iter:
             steps_left = min(self.options.max_iter - run.steps, NEWTON_ITERATIONS)
@@ -114,21 +118,13 @@ class ScoreClimber:
                 return x
         return feasible_start(problem, self.solvers)
 
-    def _with_on_off_pattern(self, best: Run) -> Run:
-        problem = self.problem
-        run = better_of(self, best, self.from_rival_start(on_off_pattern(problem, silent_share=1e-3)))
-        pattern, is_feasible = repaired(problem, on_off_pattern(problem, silent_share=0.0))
-        if is_feasible and score(problem, pattern) > run.value:  # an interior point only comes near it
-            run = run._replace(x=pattern, history=[*run.history[:-1], score(problem, pattern)])
-        return run
-
     def from_own_start(self) -> Run:
-        problem = self.problem
-        if self._uses_ascent:
-            return run_ascent(problem, None, tol=self.options.tol, max_iter=self.options.max_iter)
+        problem, options = self.problem, self.options
+        if self._uses_ascent and (run := run_ascent(problem, None, tol=options.tol, max_iter=options.max_iter)):
+            return run
         run = self._climb_with_reserve(self._first_start(), COLD_BARRIER)
-        if problem.name == "sum_se" and problem.model.has_plain_streams and not self._is_flat:
-            return self._with_on_off_pattern(run)
+        for x in pattern_starts(problem) if can_ascend(problem) and not self.problem.is_flat else ():
+            run = better_of(self, run, self.from_rival_start(x))
         return run
 
     def from_given_start(self, given: Iterate) -> tuple[Run, float]:
@@ -146,7 +142,7 @@ class ScoreClimber:
 
     def wants_search(self, best: Run) -> bool:
         has_steps_left = best.steps < self.options.max_iter
-        return self.options.method != "sca" and not self._is_flat and best.converged and has_steps_left
+        return self.options.method != "sca" and not self.problem.is_flat and best.converged and has_steps_left
 
     def roughly(self, problem: Problem, x: Iterate, is_cold: bool) -> Run | None:
         start = feasible_near(problem, x)

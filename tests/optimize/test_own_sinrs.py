@@ -78,6 +78,7 @@ def test_floors_above_the_max_min_are_proved_infeasible(direction):
 @pytest.mark.parametrize("n_streams", [1, 2, 3, 5, 8, 10, 13])
 def test_the_sum_se_is_at_least_that_of_every_on_off_pattern(n_streams, method):
     rng, patterns = np.random.default_rng(n_streams), np.array([*itertools.product((0, 1), repeat=n_streams)])
+    tolerance = 1e-10 if method == "auto" else 1e-7  # a barrier method stops just inside the limits
     for channel in range(20):
         gains = rng.exponential(size=(n_streams, n_streams))
         weights = rng.uniform(0.2, 1, n_streams) if channel % 2 else np.ones(n_streams)
@@ -85,7 +86,7 @@ def test_the_sum_se_is_at_least_that_of_every_on_off_pattern(n_streams, method):
         model = fd.from_sinr(signal, interference, 0.01, axes="source,listener", p_max_w=1)
         best = fd.maximize_sum_se(model, min_se=0, weights=weights, method=method)
         on_off = (np.log2(1 + signal * patterns / (patterns @ interference + 0.01)) @ weights).max()
-        assert best.metrics.se @ weights >= on_off * (1 - 1e-10 if n_streams <= 10 else 0.99)
+        assert best.metrics.se @ weights >= on_off * (1 - tolerance if n_streams <= 10 else 0.99)
         assert best.status == "converged" and best.history[-1] == pytest.approx(best.metrics.se @ weights)
 
 

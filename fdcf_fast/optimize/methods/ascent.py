@@ -1,74 +1,62 @@
-"""The sum SE where each stream has one power: the on-off search, and coordinate ascent."""
+"""Coordinate ascent on given streams, for one problem or a batch. ``kernels.streams`` has the method."""
 
 import numpy as np
 
-from ...kernels.streams.ascent import ROWS, Streams, ascend
-from ...kernels.streams.on_off import best_pattern
-from ...model.sinr.terms import StreamTerms
-from ...support.checks import Array
-from ..problem import SAFETY, Problem
-from .balance import can_balance
-from .iterate import Iterate, iterate_at
+from ...kernels.form.objectives import OBJECTIVES
+from ...kernels.streams.batch import Streams
+from ...kernels.streams.search import OVERLAPPING, Found, count_starts, maximise_streams
+from ...support.checks import Array, frozen
+from ..problem import Problem
+from .iterate import Iterate, iterate_of_shares
 from .run import Run
 
+ASCENDED = ("sum_se", "gee", "wsee")
 _TOL = 1e-8
-_OPERATIONS_PER_CALL = 2e8  # Python regains control between calls, for Ctrl-C
-_MOST_ON = 32  # where an optimum has more streams on, they hardly compete, and the search would take long
-_LEAST_SEARCH_WORK, _SEARCH_WORK_PER_PAIR = 1e5, 0.25
+_LEAST_ON = 1e-3  # of a stream's most power
+
+
+def cost_of_ascent(n_streams: int) -> float:
+    """About how many operations a problem takes."""
+    return 4000 + 100 * n_streams**2
+
+
+def ascend_streams(
+    streams: Streams, objective: str, weights: Array, tol: float | None, max_iter: int, start: Array | None = None
+) -> Found:
+    """``weights`` are [problem, stream], and at most one. Without a ``start``, it searches from its own."""
+    count, n_streams, _ = streams.coupling.shape
+    found = Found(
+        u=np.empty((count, n_streams)) if start is None else start.copy(),
+        sweeps=np.empty(count, np.int64),
+        history=np.empty(max_iter + 1),
+        starts=np.empty((count_starts(n_streams), n_streams)),
+        values=np.empty(count_starts(n_streams)),
+    )
+    task = (OBJECTIVES[objective].kind, frozen(weights.view()), tol or _TOL, start is None)
+    maximise_streams(streams, *task, found, count=count, operations=count * cost_of_ascent(n_streams))
+    return found
 
 
 def can_ascend(problem: Problem) -> bool:
-    """Coordinate ascent knows no constraint but each stream's own limit."""
-    is_plain = problem.name == "sum_se" and problem.model.has_plain_streams
-    return is_plain and can_balance(problem) and not problem.min_se.any()
+    return problem.model.has_plain_streams and problem.name in ASCENDED
 
 
-def _streams(problem: Problem) -> Streams:
-    terms = problem.model.terms
-    if isinstance(terms, StreamTerms):
-        return Streams(terms.signal**2, np.ascontiguousarray(terms.coupling), problem.units.weights)
-    coupling = np.ascontiguousarray(terms.uplink.from_ues + np.diag(terms.uplink.own_distortion))
-    return Streams(terms.uplink.signal**2, coupling, problem.units.weights)
+def run_ascent(problem: Problem, x: Iterate | None, *, tol: float | None, max_iter: int) -> Run | None:
+    """For a problem without floors. None if its budgets overlap."""
+    start = None if x is None else x.stream_shares[None]
+    found = ascend_streams(problem.model.streams, problem.name, problem.units.weights[None], tol, max_iter, start)
+    sweeps = found.sweeps.item()
+    if sweeps == OVERLAPPING:
+        return None
+    history = found.history[: abs(sweeps) + 1].tolist()
+    return Run(iterate_of_shares(problem, found.u[0]), "converged" if sweeps > 0 else "max_iter", history, "ascent")
 
 
-def _variables(problem: Problem, shares: Array) -> Iterate:
-    return iterate_at(problem, np.zeros((1, 0)), np.sqrt(shares))
-
-
-def _search(streams: Streams) -> Array:
-    """Each stream's share of its most power: 0 or 1."""
-    n_streams = len(streams.snr)
-    strongest_first = np.argsort(-streams.weights * np.log1p(streams.snr), kind="stable")
-    shares = np.zeros(n_streams)
-    best_pattern(streams, strongest_first, _LEAST_SEARCH_WORK + _SEARCH_WORK_PER_PAIR * n_streams**2, shares)
-    return shares
-
-
-def on_off_pattern(problem: Problem, silent_share: float) -> Iterate:
-    """The best pattern as variables. It takes no account of floors or shared budgets."""
-    return _variables(problem, np.maximum(_search(_streams(problem)) * (1 - SAFETY), silent_share))
-
-
-def _ascend(problem: Problem, streams: Streams, shares: Array, tol: float | None, max_iter: int) -> Run:
-    memory = np.empty((ROWS, len(shares)))
-    sweeps_per_call = 1 + int(_OPERATIONS_PER_CALL / streams.coupling.size)
-    rates: list[float] = []
-    while len(rates) <= max_iter:
-        history = np.empty(min(sweeps_per_call, max_iter - len(rates[1:])) + 1)
-        sweeps = ascend(streams, shares, tol or _TOL, memory, history)
-        rates += history[1 if rates else 0 : abs(sweeps) + 1].tolist()
-        if sweeps > 0:
-            return Run(_variables(problem, shares), "converged", rates, "ascent")
-    return Run(_variables(problem, shares), "max_iter", rates, "ascent")
-
-
-def run_ascent(problem: Problem, x: Iterate | None, *, tol: float | None, max_iter: int) -> Run:
-    """From ``x``; or else from full power and from the best on-off pattern, whichever ends higher."""
-    streams = _streams(problem)
-    start = np.ones(len(streams.snr)) if x is None else x.stream_shares
-    run = _ascend(problem, streams, start, tol, max_iter)
-    if x is None and np.count_nonzero(run.x.ul) <= _MOST_ON:
-        from_pattern = _ascend(problem, streams, _search(streams), tol, max_iter)
-        if from_pattern.history[-1] > run.history[-1]:
-            run = run.then(from_pattern)
-    return run
+def ascent_optima(problem: Problem) -> list[Array]:
+    """Optima with different streams on, as shares, the best first. They ignore floors and overlapping budgets."""
+    found = ascend_streams(problem.model.streams, problem.name, problem.units.weights[None], None, 500)
+    ranked = np.argsort(-found.values, kind="stable")[: np.count_nonzero(found.values >= 0)]
+    by_pattern: dict[bytes, Array] = {}
+    for u in (found.u[0], *found.starts[ranked]):
+        by_pattern.setdefault((u > _LEAST_ON).tobytes(), u)
+    return list(by_pattern.values())

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -83,6 +83,28 @@ class Iterate:
         return self.at(own_part * self.packed + other_part * other.packed)
 
 
+class _StreamIterate(Iterate):
+    """From the kernels for streams, which need no tiles. It is packed only if another method asks."""
+
+    def __init__(self, problem: Problem, shares: Array) -> None:
+        self._problem = problem
+        self.shares = shares
+
+    @functools.cached_property
+    def _plain(self) -> tuple[Array, Array]:
+        amplitudes, n_dl = frozen(np.sqrt(self.shares)), self._problem.model.n_dl
+        return amplitudes[:n_dl].reshape(self._problem.model.terms.load_per_eta.shape), amplitudes[n_dl:]
+
+    def __getattr__(self, name: str) -> Any:
+        vars(self).update(vars(iterate_at(self._problem, *self._plain)))
+        return object.__getattribute__(self, name)
+
+
+def iterate_of_shares(problem: Problem, shares: Array) -> Iterate:
+    """Where each stream has one power, from each one's share of the most that it may have."""
+    return _StreamIterate(problem, shares)
+
+
 class Measured(NamedTuple):
     """What an iterate gives each stream, over its thermal noise."""
 
@@ -120,7 +142,12 @@ def iterate_of(problem: Problem, allocation: Allocation) -> Iterate:
 
 
 def allocation_of(problem: Problem, x: Iterate) -> Allocation:
-    shares, theta = x.layout.split(x.packed * x.packed)
+    if not isinstance(x, _StreamIterate):
+        shares, theta = x.layout.split(x.packed * x.packed)
+    elif problem.model.n_dl:
+        shares, theta = x.dl**2, x.shares[problem.model.n_dl :]
+    else:
+        return Allocation(problem.model.terms.load_per_eta, x.shares)  # that `eta` is empty
     return Allocation(shares / np.maximum(problem.model.terms.load_per_eta, 1e-300), theta)
 
 

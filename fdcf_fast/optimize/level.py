@@ -29,7 +29,6 @@ from .starts.quiet_aps import aps_compete
 
 LEVEL_TOL = 1e-6
 _ROUGH_TOL, _ROUGH_STEPS = 3e-3, 12
-_STREAM_STEPS = 50
 
 
 def equal_targets(net: ModelLike) -> Problem:
@@ -54,8 +53,8 @@ class LevelClimber:
         """The quick methods. They are ``"converged"`` only with a proof."""
         problem, tol = self.problem, self._tol
         if has_one_power_per_stream(problem) and problem.model.heard.all() and problem.name == "min_se":
-            run = balance_stream_powers(problem, tol=tol, max_iter=min(max_iter, _STREAM_STEPS))
-            if run.converged or run.value > 1e-8:
+            run = balance_stream_powers(problem, tol=tol, max_iter=max_iter)
+            if run is not None:
                 return run
         x = x or equal_power_start(problem)
         if not can_balance(problem):

@@ -1,11 +1,12 @@
 """Anderson's mixing: a multisecant Newton step toward a fixed point, from the last few rounds."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numba.extending import register_jitable
 
 from ..barrier.memory import combine, dot
-from ..support.aligned import aligned_zeros
+from ..support.aligned import aligned_flat
 from ..support.cholesky import factorise, solve
 from ..support.jit import Array, borrowing_step
 from ..support.simd import TILE, get, largest, maximum, minimum, put, splat
@@ -22,23 +23,23 @@ class Mixer(NamedTuple):
     vectors: Array
     gram: Array  # of the errors' changes, and below it room for a factor
     shares: Array  # of the earlier rounds, in the mix
-    history: Any
+    history: Array  # of one record
 
 
+@register_jitable
 def new_mixer(size: int) -> Mixer:
-    """``size`` is in whole tiles."""
-    return Mixer(
-        vectors=aligned_zeros((_CHANGES + 2 * _DEPTH, size)),
-        gram=np.empty((2 * _DEPTH, _DEPTH)),
-        shares=np.zeros(_DEPTH),
-        history=np.zeros(1, _HISTORY)[0],
-    )
+    """``size`` is in whole tiles. Kernels can call this too."""
+    n_rows = _CHANGES + 2 * _DEPTH
+    vectors = aligned_flat(n_rows * size, np.float64).reshape(n_rows, size)
+    vectors[:] = 0.0
+    return Mixer(vectors, np.empty((2 * _DEPTH, _DEPTH)), np.zeros(_DEPTH), np.zeros(1, _HISTORY))
 
 
 @borrowing_step
 def mix(mixer: Mixer) -> None:
     """Move the UNKNOWNS, whose image is they plus the ERROR."""
-    vectors, gram, shares, history = mixer
+    vectors, gram, shares = mixer.vectors, mixer.gram, mixer.shares
+    history = mixer.history[0]
     z, error, velocity, correction = vectors[UNKNOWNS], vectors[ERROR], vectors[_VELOCITY], vectors[_CORRECTION]
     for i in range(len(z) // TILE):
         put(error, i, minimum(maximum(get(error, i), -_MOST_ERROR), _MOST_ERROR))

@@ -35,10 +35,10 @@ from ..form.passes import (
     span,
     sum_coefficients,
 )
+from ..streams.ascent import MOST_LOAD
 from ..support.jit import Array, borrowing_step, inline, spliced
 from ..support.simd import TILE, get, largest, maximum, put, splat, sqrt, total, where_positive
 
-MOST_LOAD = 1 - 1e-11
 _BUDGET_STEPS = 6
 _AP_WEIGHT, _WEIGHTS_DAMPING = 0.2, 0.3
 

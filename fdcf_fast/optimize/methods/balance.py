@@ -10,15 +10,20 @@ from ...kernels.balance.mixing import ROUNDS, new_mixer
 from ...kernels.balance.streams import balance_streams
 from ...kernels.barrier.memory import new_point
 from ...kernels.form.lsfd import new_decoder
-from ...kernels.form.passes import pass_cost, state_shape
-from ...kernels.support.aligned import aligned_empty, aligned_zeros
+from ...kernels.form.passes import pass_cost
+from ...kernels.streams.batch import Streams
+from ...kernels.support.aligned import aligned_empty
+from ...kernels.support.entry import call_typed
 from ...kernels.support.simd import TILE
+from ...model.sinr.terms import StreamTerms
 from ...model.sinr.tiles import LinkForm
+from ...support.checks import Array
 from ..problem import Problem
-from .iterate import Iterate, iterate_at, renew_weights, reweighed, within_budgets
+from .iterate import Iterate, iterate_of_shares, renew_weights, reweighed, within_budgets
 from .run import MOST_ITERATIONS, Run
 
 _OPERATIONS_PER_CALL = 2e8  # Python regains control between calls, for Ctrl-C
+_STREAM_STEPS = 50
 _PATIENCE, _STEPS_AT_FIXED_WEIGHTS = 4, 6
 _MOST_MOMENTUM, _MOST_LEAP = 1.2, 30.0
 
@@ -29,7 +34,7 @@ def can_balance(problem: Problem) -> bool:
 
 
 def has_one_power_per_stream(problem: Problem) -> bool:
-    return problem.model.normal_form.form.ap_tiles == 0
+    return isinstance(problem.model.terms, StreamTerms) or not problem.model.n_dl
 
 
 def usual_patience(problem: Problem) -> int:
@@ -38,22 +43,36 @@ def usual_patience(problem: Problem) -> int:
 
 
 def _lsfd(problem: Problem) -> Any:
-    layout = problem.model.normal_form
-    if not (problem.has_lsfd and isinstance(layout, LinkForm)):
+    if not problem.has_lsfd:
         return None
+    layout = problem.model.normal_form
+    assert isinstance(layout, LinkForm)
     combining = layout.combining_at(problem.leakage)
     return combining, new_decoder.py_func(combining)
 
 
-def balance_stream_powers(problem: Problem, *, tol: float, max_iter: int) -> Run:
-    """For equal targets, where each stream has one power. It is ``"converged"`` only with a proof."""
-    form, n_dl = problem.model.normal_form.form, problem.model.n_dl
-    memory = aligned_zeros((3, state_shape(form)[1]))
-    history = np.empty(max_iter + 1)
-    steps = balance_streams(form, _lsfd(problem), tol, new_mixer(form.slope.size), memory, history)
-    amplitudes = np.sqrt(memory[0, : form.n_streams])
-    x = iterate_at(problem, amplitudes[None, :n_dl], amplitudes[n_dl:])
-    return Run(x, "converged", history[: steps + 1].tolist()) if steps else Run(x, "max_iter", history.tolist())
+def cost_of_balancing(n_streams: int) -> float:
+    """About how many operations a problem takes."""
+    return 3000 + 20 * n_streams**2
+
+
+def balance_batch(streams: Streams, tol: float, max_iter: int, lsfd: Any = None) -> tuple[Array, np.ndarray, Array]:
+    """Each problem's shares, and its iterations, which are positive only with a proof; and a lone problem's history."""
+    count, n_streams, _ = streams.coupling.shape
+    shares, steps = np.zeros((count, n_streams)), np.empty(count, np.int64)
+    history = np.empty(min(max_iter, _STREAM_STEPS) + 1)
+    work = count * cost_of_balancing(n_streams)
+    balance_streams(streams, lsfd, tol, shares, steps, history, count=count, operations=work)
+    return shares, steps, history
+
+
+def balance_stream_powers(problem: Problem, *, tol: float, max_iter: int) -> Run | None:
+    """For equal targets, where each stream has one power. None if some stream is all but unheard."""
+    shares, steps, history = balance_batch(problem.model.streams, tol, max_iter, _lsfd(problem))
+    if not steps.item():
+        return None
+    status = "converged" if steps.item() > 0 else "max_iter"
+    return Run(iterate_of_shares(problem, shares[0]), status, history[: abs(steps.item()) + 1].tolist())
 
 
 def run_balance(problem: Problem, x: Iterate, *, tol: float, max_iter: int, patience: int = MOST_ITERATIONS) -> Run:
@@ -78,7 +97,8 @@ def run_balance(problem: Problem, x: Iterate, *, tol: float, max_iter: int, pati
     proved, steps = False, 0
     while not proved and steps < max_iter and status["residual"] < math.inf:
         room = history[: steps + steps_per_call + 1]
-        proved = balance(form, lsfd, problem.target, tol, point, mixer, prices, scratch, per_stream, best, room, status)
+        memory = (point, mixer, prices, scratch, per_stream, best, room, status)
+        proved = call_typed(balance, (lsfd is None, form.link_gain is None), form, lsfd, problem.target, tol, *memory)
         steps = int(status["steps"])
         if steps > patience and history[steps] == history[steps - patience]:
             break

@@ -16,6 +16,7 @@ from .model.network import Network
 from .model.setup.params import Params
 from .model.setup.quantizer import optimal_quantizer
 from .model.sinr.allocation import Allocation, from_watts, to_watts
+from .model.sinr.batch import SinrBatch
 from .model.sinr.given_coefficients import from_coefficients
 from .model.sinr.given_streams import from_sinr
 from .model.sinr.model import SinrModel
@@ -23,6 +24,7 @@ from .model.sinr.tensors import Coefficients, CoherentTerms
 from .model.site.gains import MAX_APS, MAX_UES, Gains, Positions
 from .model.site.geometry import drop
 from .model.site.scattering import local_scattering
+from .optimize.batches import BatchSolution
 from .optimize.conic.p3 import P3, build_p3
 from .optimize.conic.solvers import available_solvers
 from .optimize.design.bits import BitChoice, BitTrial, choose_bits
@@ -61,6 +63,7 @@ _register_old_names()
 
 __all__ = [
     "Allocation",
+    "BatchSolution",
     "BitChoice",
     "BitTrial",
     "BudgetWarning",
@@ -87,6 +90,7 @@ __all__ = [
     "Retuned",
     "SamplingError",
     "SavedResult",
+    "SinrBatch",
     "SinrModel",
     "Solution",
     "SolverError",

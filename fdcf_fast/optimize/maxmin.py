@@ -1,22 +1,47 @@
 """The highest SE that all UEs can share."""
 
 import time
+from typing import Any
 
 import numpy as np
 
+from ..kernels.streams.batch import Streams
 from ..model.sinr.allocation import AllocationLike
+from ..model.sinr.batch import SinrBatch
 from ..model.sinr.model import ModelLike
-from ..support.checks import real_number, require_known, whole_number
-from .conic.solvers import Solvers
+from ..support.checks import Array, real_number, require_known, whole_number
+from .batches import BatchKernel, checked_starts, solve_batch
+from .conic.solvers import Solvers, require_solver
 from .driver import best_run
 from .level import LEVEL_TOL, LevelClimber, equal_targets
+from .methods.balance import balance_batch, cost_of_balancing
 from .methods.iterate import equal_power_start
 from .methods.run import MOST_ITERATIONS, Run
 from .solution import Solution, finish
 
 
+def _max_min(net: ModelLike, start: Any, method: str, solver: str, tol: float, max_iter: int, starts: int) -> Solution:
+    started = time.perf_counter()
+    solvers = Solvers(solver)
+    problem = equal_targets(net)
+    if problem.model.heard.any():
+        run = best_run(LevelClimber(problem, solvers, method, tol, max_iter), start, starts)
+    else:
+        run = Run(equal_power_start(problem), "converged", [0.0])
+    history = problem.model.se_per_nat * np.log1p(run.history) * problem.target.min()
+    return finish(problem, run, history, solvers, started)
+
+
+def _balancing_kernel(batch: SinrBatch, tol: float, max_iter: int) -> BatchKernel:
+    def solve(streams: Streams, rows: slice) -> tuple[Array, np.ndarray]:
+        shares, steps, _ = balance_batch(streams, tol, max_iter)
+        return shares, steps > 0
+
+    return BatchKernel(solve, cost_of_balancing(batch.n_streams))
+
+
 def max_min_se(
-    net: ModelLike,
+    net: ModelLike | SinrBatch,
     *,
     method: str = "auto",
     solver: str = "auto",
@@ -24,12 +49,13 @@ def max_min_se(
     max_iter: int = 300,
     starts: int = 1,
     start: AllocationLike | None = None,
-) -> Solution:
+    progress: bool = False,
+) -> Any:
     """Maximise the least SE of any UE. The optimum is global, except under LSFD in full duplex.
 
     Parameters
     ----------
-    net : Network or SinrModel
+    net : Network, SinrModel or SinrBatch
     method : "auto", "newton" or "socp"
         ``"auto"`` is a fixed point, with Newton's method and then cone programs in reserve. It is cone programs if you
         name a ``solver``.
@@ -43,30 +69,33 @@ def max_min_se(
         start is all that runs.
     start : Allocation or Solution, optional
         Where to start, in place of our own starts.
+    progress : bool
+        Whether a batch shows its problems.
 
     Returns
     -------
-    Solution
-
+    Solution or BatchSolution
     Examples
     --------
     >>> best = fd.max_min_se(fd.Network(fd.drop(32, 10, 10, seed=1)))
     >>> print(best.metrics.se.max() < 1.001 * best.metrics.min_se)
     True
     """
-    started = time.perf_counter()
     require_known("method", method, ("auto", "newton", "socp"))
-    solvers = Solvers(solver)
-    problem = equal_targets(net)
+    require_solver(solver)
     if method == "auto" and solver != "auto":
         method = "socp"
     tol = real_number("tol", tol, most=1)
     max_iter = whole_number("max_iter", max_iter, 1, MOST_ITERATIONS)
     starts = whole_number("starts", starts, 1, MOST_ITERATIONS)
+    settings = (method, solver, tol, max_iter, starts)
+    if not isinstance(net, SinrBatch):
+        return _max_min(net, start, *settings)
 
-    if problem.model.heard.any():
-        run = best_run(LevelClimber(problem, solvers, method, tol, max_iter), start, starts)
-    else:
-        run = Run(equal_power_start(problem), "converged", [0.0])
-    history = problem.model.se_per_nat * np.log1p(run.history) * problem.target.min()
-    return finish(problem, run, history, solvers, started)
+    batch, start_of = net, checked_starts(net, start)
+    kernel = _balancing_kernel(batch, tol, max_iter) if method == "auto" and start is None else None
+
+    def solve_one(problem: int) -> Solution:
+        return _max_min(batch[problem], start_of(problem), *settings)
+
+    return solve_batch(batch, "min_se", batch.checked_weights(None), kernel, solve_one, progress)

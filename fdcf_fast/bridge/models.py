@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from ..files.results import Record
 from ..model.network import Network
 from ..model.setup.choices import KEPT
+from ..model.sinr.batch import SinrBatch
 from ..model.sinr.given_coefficients import from_coefficients
 from ..model.sinr.given_streams import from_sinr
 from ..model.sinr.model import SinrModel
@@ -14,6 +15,7 @@ from ..model.sinr.tensors import Coefficients, CoherentTerms
 from ..support.checks import real_view
 from ..support.errors import InputError, UnitsWarning
 from ..support.notices import warn
+from .batches import batch_arguments
 from .values import structs
 
 _STREAM_ARGUMENTS = tuple(inspect.signature(from_sinr).parameters)
@@ -55,7 +57,9 @@ def _mention_unused(fields: Record, used: tuple[str, ...]) -> None:
         warn(f"the fields {', '.join(unused)} went unused; valid: {', '.join(used)}", UnitsWarning, "unused fields")
 
 
-def build_model(given: OwnSinrs, axes: str | None, network_of: Callable[[Record, Record], Network]) -> SinrModel:
+def build_model(
+    given: OwnSinrs, axes: str | None, network_of: Callable[[Record, Record], Network]
+) -> SinrModel | SinrBatch:
     """``network_of`` turns the gains in the field ``like`` into a network. It also gets the other fields."""
     fields = given.fields
     if "signal" in fields or "interference" in fields:
@@ -63,7 +67,8 @@ def build_model(given: OwnSinrs, axes: str | None, network_of: Callable[[Record,
             if name not in fields:
                 raise InputError(f"the struct has no {name}; it needs signal, interference, noise and axes")
         _mention_unused(fields, _STREAM_ARGUMENTS)
-        return from_sinr(**{"axes": axes, **_arguments(fields, _STREAM_ARGUMENTS)})
+        arguments = {"axes": axes, **_arguments(fields, _STREAM_ARGUMENTS)}
+        return from_sinr(**(batch_arguments(arguments) if fields["interference"].ndim > 2 else arguments))
 
     tensor_fields = (*Coefficients._fields, *CoherentTerms._fields, "like", *_TENSOR_OPTIONS)
     _mention_unused({name: None for name in fields if name not in _BESIDE_COEFFICIENTS}, tensor_fields)

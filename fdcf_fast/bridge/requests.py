@@ -14,6 +14,7 @@ from ..files.results import Record
 from ..model.network import NO_DESIGN_OF_GIVEN_BEAMS, Network
 from ..model.setup.choices import CHOICES, RULE_NAMES, Drop, untouched
 from ..model.setup.params import SETTINGS, Params
+from ..model.sinr.batch import SinrBatch
 from ..optimize.design.search import DESIGN_CHOICES, DESIGN_SETTINGS, check_design_options
 from ..optimize.options import OPTIONS, checked_options
 from ..support.checks import first_index, require_known
@@ -21,6 +22,7 @@ from ..support.errors import InfeasibleError, InputError, MissingDependencyError
 from ..support.notices import Scope, within
 from ..support.process import run_alone
 from . import commands, values
+from .batches import compute_batch
 from .beams import DropWithSamples, require_same_beams, with_samples
 from .models import OwnSinrs, build_model, holds_sinrs, own_sinrs
 from .wire import read_request, write_reply
@@ -115,6 +117,8 @@ class _Call:
         if unusable:
             raise InputError(f"{', '.join(unusable)} cannot apply to given SINRs; set the struct's fields")
         model = build_model(sinrs, self.reading.get("axes"), self._like)
+        if isinstance(model, SinrBatch):
+            return compute_batch(self.command, model, given, dict(self.options))
         if given:
             values.require_allocation(given)
             values.mention_lost_weights(self.command, given, self.options)

@@ -204,6 +204,24 @@ def test_structs_of_sinrs_and_of_coefficients(octave, tmp_path):
 
 
 @pytest.mark.slow
+def test_a_third_dimension_of_interference_is_a_batch(octave, tmp_path):
+    gains = np.random.default_rng(0).exponential(size=(3, 3, 3))  # as many problems as streams
+    signal, interference = np.einsum("nkk->nk", gains), gains * (1 - np.eye(3))
+    limits = {"p_max_w": [1.0, 2, 3], "budgets": [[1.0, 1, 0], [0, 1, 1]], "budget_w": 2.0, "noise": 0.1}
+    savemat(tmp_path / "s.mat", {"signal": signal.T, "interference": interference.transpose(1, 2, 0), **limits})
+    code = """s = load('s.mat'); s.axes = 'listener,source'; floors = repmat([0 9 0], 3, 1);
+    r = fdcf.optimize(s, 'objective', 'sum_se', 'min_se', floors); lastwarn('');
+    again = fdcf.evaluate(s, r); plain = fdcf.evaluate(s, r.powers_w);
+    printf('%.9g ', r.powers_w, again.sum_se, plain.se_ul(:, 3), r.feasible, strcmp(r.status, 'infeasible'));
+    printf('%d ', isempty(lastwarn())); s.signal(2, 3) = -1;
+    try, fdcf.optimize(s); catch error, printf('%d', any(strfind(error.message, 'in problem 3, signal(2)'))); end"""
+    batch = fd.from_sinr(signal, interference, axes="listener,source", **limits)
+    best = fd.maximize_sum_se(batch, min_se=[[0], [9], [0]])
+    expected = [*best.powers_w.ravel(), *best.metrics.sum_se, *best.metrics.se[2], 1, 0, 1, 0, 1, 0, 1, 1]
+    assert [float(number) for number in octave(code, tmp_path).split()] == pytest.approx(expected, rel=1e-7)
+
+
+@pytest.mark.slow
 def test_a_struct_with_channels_and_beams(octave, tmp_path):
     gains = fd.drop(6, 0, 3, seed=1, side_km=0.3)
     net = fd.Network(gains, fd.Params(n_rx=4, pilots_ul=2))

@@ -8,8 +8,12 @@ function r = optimize(g, varargin)
 %
 %   G may instead hold your own SINRs, with the arguments of Python's from_sinr:
 %   signal, interference, noise, axes, p_max_w, budgets, budget_w and so on.
-%   R.powers_w is then the result. Or it may hold those of from_coefficients:
-%   the fields of FDCF.COEFFICIENTS, with load_per_eta or with gains in G.like.
+%   R.powers_w is then the result. An interference of K x K x N is a batch of N
+%   problems. Other arrays are then shared, or have the problems last too, and R
+%   has a column for each in powers_w, status, feasible and the metrics.
+%
+%   Or G may hold the arguments of from_coefficients: the fields of
+%   FDCF.COEFFICIENTS, with load_per_eta or with gains in G.like.
 %
 %   Beside its gains, G may hold your own channels_ul and beams_ul, or
 %   channels_dl and beams_dl. Each is (M N) x draws x K.

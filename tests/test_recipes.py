@@ -118,3 +118,21 @@ def test_a_co_located_array_has_cellular_massive_mimos_max_min(recipe):
     net = recipe("co_located").co_located
     expected = 64 * net.rho_dl / ((1 + net.rho_dl * net.gains.beta_dl) / net.gamma_dl).sum()
     assert_allclose(fd.max_min_se(net).metrics.sinr_dl, expected, rtol=1e-4)
+
+
+def test_the_labels_beat_every_link_alone(recipe):
+    found = recipe("labelled_channels")
+    with np.load("labelled_channels.npz") as stored:
+        received = stored["gains"] * stored["powers_w"][:, None]
+        signal = np.einsum("nkk->nk", received)
+        assert_allclose(np.log2(1 + signal / (received.sum(axis=2) - signal + 0.01)).sum(axis=1), stored["sum_se"])
+        assert (stored["sum_se"] >= np.log2(1 + 100 * found.signal.max(axis=1)) - 1e-4).all()
+
+
+def test_a_combiner_that_nulls_the_aps_own_signal_has_zero_forcings_snr(recipe):
+    found = recipe("known_channels")
+    plain, nulling = (fd.evaluate(batch, found.full_power) for batch in found.batches.values())
+    heard = np.concatenate([found.h_ul, found.own_signal], axis=2)
+    expected = 1 / np.einsum("nkk->nk", np.linalg.inv(found.hermitian(heard) @ heard)).real[:, :2]
+    assert_allclose(nulling.sinr_ul[:, 2:], expected)
+    assert found.controlled > nulling.sum_se.mean() > 1.5 * plain.sum_se.mean()

@@ -15,6 +15,7 @@ from .comparisons import (
     own_sinrs,
     quantizers,
     release,
+    small_problems,
     workflows,
 )
 
@@ -34,7 +35,9 @@ PARTS = {
         mmse.mmse_solves,
         mmse.mmse_scaling,
         mmse.textbook_figure,
-        own_sinrs.interference_channels,
+        small_problems.small_problems,
+        small_problems.small_optima,
+        own_sinrs.one_problem,
         own_sinrs.many_streams,
         own_sinrs.own_tensors,
         own_beams.sample_moments,

@@ -1,4 +1,4 @@
-"""A user's own SINRs, against WMMSE, L-BFGS and the fixed point in NumPy."""
+"""A user's own SINRs, against WMMSE, L-BFGS and the fixed point in NumPy. Our times include ``from_sinr``."""
 
 import itertools
 from collections.abc import Callable, Iterator
@@ -13,23 +13,20 @@ from ..peers.streams import Channel
 from ..suites.sizes import cell_free_streams, network, rayleigh_streams, stream_model
 from .timing import Row, side_by_side, spread_ratio
 
-_SUM_SE = partial(fd.maximize_sum_se, min_se=0)
+
+def _sum_se(*arrays: np.ndarray) -> fd.Solution:
+    return fd.maximize_sum_se(stream_model(*arrays), min_se=0)
 
 
-def interference_channels() -> Iterator[Row]:
-    rng = np.random.default_rng(0)
-    for count in (2, 4, 8, 12, 16, 20):
-        found = []
-        for seed in range(100):
-            terms = rayleigh_streams(count, seed)
-            peer = Channel(*terms)
-            found.append((_SUM_SE(stream_model(*terms)).metrics.sum_se, peer.wmmse(), peer.best_known(rng)))
-        ours, wmmse = (np.array(found)[:, :2] >= 0.99 * np.max(found, axis=1, keepdims=True)).mean(axis=0)
-        yield Row(f"Within 1% of the best known sum SE, {count} streams; WMMSE", f"{ours:.0%}", f"{wmmse:.0%}", "")
-    channels = [rayleigh_streams(20, seed) for seed in range(15)]
-    times = [side_by_side(partial(_SUM_SE, stream_model(*c)), Channel(*c).wmmse, rounds=1) for c in channels]
-    yield spread_ratio("Sum SE at 20 streams; WMMSE", times)
-    yield Row("Their mean sum SEs", *(f"{mean:.2f}" for mean in np.mean(found, axis=0)[:2]), "")
+def _max_min(*arrays: np.ndarray) -> fd.Solution:
+    return fd.max_min_se(stream_model(*arrays))
+
+
+def one_problem() -> Iterator[Row]:
+    for count in (10, 20):
+        channels = [rayleigh_streams(count, seed) for seed in range(15)]
+        times = [side_by_side(partial(_sum_se, *c), Channel(*c).wmmse, rounds=1) for c in channels]
+        yield spread_ratio(f"Sum SE of one problem with {count} streams; WMMSE", times)
 
 
 def _against_the_fastest(ours: Callable[[], object], *peers: Callable[[], object]) -> tuple[float, float]:
@@ -46,11 +43,11 @@ def many_streams() -> Iterator[Row]:
         sum_times, min_times, gains = [], [], []
         for seed in range(3):
             terms = draw(count, seed)
-            model, peer = stream_model(*terms), Channel(*terms)
-            gains.append(_SUM_SE(model).metrics.sum_se / max(peer.wmmse(), peer.lbfgs()))
-            np.testing.assert_allclose(fd.max_min_se(model).metrics.sinr_ul.min(), peer.fixed_point(), rtol=2e-6)
-            sum_times.append(_against_the_fastest(partial(_SUM_SE, model), peer.wmmse, peer.lbfgs))
-            min_times.append(_against_the_fastest(partial(fd.max_min_se, model), peer.fixed_point))
+            peer = Channel(*terms)
+            gains.append(_sum_se(*terms).metrics.sum_se / max(peer.wmmse(), peer.lbfgs()))
+            np.testing.assert_allclose(_max_min(*terms).metrics.sinr_ul.min(), peer.fixed_point(), rtol=2e-6)
+            sum_times.append(_against_the_fastest(partial(_sum_se, *terms), peer.wmmse, peer.lbfgs))
+            min_times.append(_against_the_fastest(partial(_max_min, *terms), peer.fixed_point))
         work = f"Sum SE, {count} streams of {kind}, at least {min(gains):.4f}x as high; WMMSE or L-BFGS"
         yield spread_ratio(work, sum_times)
         yield spread_ratio(f"Max-min, {count} streams of {kind}; the fixed point", min_times)

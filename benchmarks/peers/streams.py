@@ -1,7 +1,5 @@
 """Power control for streams with one power each, in NumPy. Powers are shares of their limits, and the noise is one."""
 
-import functools
-
 import numpy as np
 from scipy.optimize import minimize
 
@@ -54,15 +52,47 @@ class Channel:
             if sinr.max() <= sinr.min() * (1 + tol):
                 return sinr.min()
 
-    def best_known(self, rng: np.random.Generator) -> float:
-        """L-BFGS from the best of all on-off patterns with up to seven streams on, and from random powers."""
-        patterns = _patterns(len(self.snr))
-        best = patterns[np.argsort(self.sum_se(patterns))[-8:]]
-        return max(self.lbfgs(1e-9, start) for start in (*np.maximum(best, 0.03), *rng.random((8, len(self.snr)))))
 
+class Channels:
+    """Many such problems at once, as people write it for training sets. Converged problems are dropped."""
 
-@functools.cache
-def _patterns(count: int) -> np.ndarray:
-    bits = np.arange(2**count)
-    bits = bits[np.bitwise_count(bits) <= 7]
-    return (bits[:, None] >> np.arange(count) & 1).astype(float)
+    def __init__(self, snr: np.ndarray, coupling: np.ndarray) -> None:
+        self.snr, self.coupling = snr, coupling
+
+    def wmmse(self, tol: float = 1e-6, most: int = 2000) -> np.ndarray:
+        snr, coupling, left = self.snr, self.coupling, np.arange(len(self.snr))
+        gain, amplitude, rate, powers = np.sqrt(snr), np.ones(snr.shape), np.zeros(len(snr)), np.empty(snr.shape)
+        for round_ in range(most):
+            signal = gain * amplitude
+            noise = 1 + ((amplitude * amplitude)[:, None] @ coupling)[:, 0]
+            received = noise + signal * signal
+            weight = received / noise
+            before, rate = rate, np.log(weight.prod(axis=1))
+            receiver = signal / received
+            price = weight * receiver * receiver
+            cost = (coupling @ price[..., None])[..., 0] + snr * price + 1e-300
+            amplitude = np.minimum(weight * receiver * gain / cost, 1)
+            goes_on = rate > before * (1 + tol)
+            if goes_on.mean() < 0.75 or round_ == most - 1:  # dropping costs a copy, so it waits for enough
+                powers[left] = amplitude * amplitude
+                snr, coupling, left, gain, amplitude, rate = (
+                    array[goes_on] for array in (snr, coupling, left, gain, amplitude, rate)
+                )
+                if not len(left):
+                    break
+        return powers
+
+    def fixed_point(self, tol: float = 1e-6, kept: float = 0.25) -> np.ndarray:
+        """With a share of the last powers ``kept``, so that two streams cannot alternate."""
+        per_snr, coupling, left = 1 / self.snr, self.coupling, np.arange(len(self.snr))
+        u, powers = np.ones(per_snr.shape), np.empty(per_snr.shape)
+        while len(left):
+            following = (1 + (u[:, None] @ coupling)[:, 0]) * per_snr
+            sinr = u / following
+            goes_on = sinr.max(axis=1) > sinr.min(axis=1) * (1 + tol)
+            if goes_on.mean() < 0.75:
+                powers[left] = u
+                per_snr, coupling, left, u, following = (a[goes_on] for a in (per_snr, coupling, left, u, following))
+            u = kept * u + (1 - kept) * following / following.max(axis=1, keepdims=True)
+            u /= u.max(axis=1, keepdims=True)
+        return powers

@@ -29,6 +29,12 @@ def rayleigh_streams(count: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
     return gains.diagonal().copy(), gains * (1 - np.eye(count))
 
 
+def rayleigh_batch(n_problems: int, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Many of those, behind a leading axis."""
+    gains = np.random.default_rng([n_problems, count]).exponential(100, (n_problems, count, count))
+    return gains.diagonal(0, 1, 2).copy(), gains * (1 - np.eye(count))
+
+
 def cell_free_streams(count: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
     """Likewise for an uplink with maximum ratio, twice as many APs as UEs, and 200 UEs on each square km."""
     gains = fd.drop(2 * count, 0, count, seed=seed, side_km=(count / 200) ** 0.5)

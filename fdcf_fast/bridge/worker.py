@@ -77,7 +77,7 @@ def main() -> None:
         raise SystemExit("MATLAB's process cannot be seen from Python; set FDCF_WORKER=0")
     most_idle = _most_idle_seconds()
     os.chdir(folder.parent)  # Windows cannot remove a folder that a process is in
-    compile_listeners.append((folder / "compiling").touch)
+    compile_listeners.append(lambda reason: (folder / "compiling").touch())
     (folder / "started").touch()
     threading.Thread(target=_watch, args=(folder, owner_lives), daemon=True).start()
     for number in itertools.count(1):

@@ -177,6 +177,9 @@ def build_parser() -> argparse.ArgumentParser:
     add("--seed", type=int, default=0, help="default 0")
     add("--workers", type=int, default=1, metavar="N", help="local processes")
 
-    command("compile", "compile every kernel ahead, into the cache that NUMBA_CACHE_DIR names or the package's own")
+    ahead = command("compile", "compile every kernel ahead, into the package's cache or that of NUMBA_CACHE_DIR")
+    ahead.add_argument(
+        "--wheel", metavar="FOLDER", help="write them there as a wheel, which other machines can install"
+    )
     command("matlab-path", "print the folder to add to the path in MATLAB or Octave")
     return parser

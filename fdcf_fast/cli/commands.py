@@ -23,6 +23,7 @@ from ..files.results import (
     to_json,
 )
 from ..files.saved import load_result
+from ..kernels.support import prebuilt
 from ..kernels.support.cache import cache_folder
 from ..model.network import Network
 from ..model.setup.choices import Drop
@@ -49,6 +50,7 @@ from .report import (
     describe_sampling,
     describe_sweep,
 )
+from .wheel import build_wheel
 
 
 class AllInfeasible(InfeasibleError):
@@ -187,14 +189,22 @@ def run_figures(args: Namespace) -> None:
 
 
 def run_compile(args: Namespace) -> None:
-    folder = cache_folder()
-    if folder is None:
+    folder, n_jobs, numbers = cache_folder(), len(compile_jobs()), itertools.count(1)
+    if folder is None and args.wheel is None and not prebuilt.is_usable():
         raise InputError("no folder for the kernels can be written to; name one in NUMBA_CACHE_DIR")
-    n_jobs = len(compile_jobs())
+
+    def report(name: str) -> None:
+        print(f"[{next(numbers)}/{n_jobs}] {name}", file=sys.stderr, flush=True)
+
     print(f"Compiling {n_jobs} groups of kernels, which takes a few minutes", file=sys.stderr, flush=True)
-    numbers = itertools.count(1)
-    compile_on_all_cores(folder, lambda name: print(f"[{next(numbers)}/{n_jobs}] {name}", file=sys.stderr, flush=True))
-    print(f"Every kernel is compiled for this processor, and kept under {folder}")
+    if args.wheel is not None:
+        print(build_wheel(Path(args.wheel).expanduser(), report))
+        return
+    compile_on_all_cores(report)
+    if prebuilt.is_usable():
+        print("Every kernel is ready, from fdcf-fast-kernels; uninstall that to compile for this very processor")
+    else:
+        print(f"Every kernel is compiled for this processor, and kept under {folder}")
 
 
 def run_matlab_path(args: Namespace) -> None:

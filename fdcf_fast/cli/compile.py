@@ -1,14 +1,16 @@
 """Compiling every kernel ahead, by running each kind of work on a tiny network."""
 
+import itertools
 import os
 import subprocess
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 
 import numba
 import numpy as np
+from numba.core.bytecode import FunctionIdentity
 
 from ..analysis.baselines import equal_power
 from ..analysis.coefficients import coefficients, uplink_weights
@@ -16,7 +18,8 @@ from ..analysis.ergodic import can_know_estimates, ergodic_rates
 from ..analysis.metrics import evaluate, wsee_gradient
 from ..analysis.own_beams import draw_channels
 from ..analysis.symbols import simulate_symbols
-from ..kernels.support.cache import compile_listeners, failed_saves
+from ..files.atomic import atomic_write
+from ..kernels.support.cache import compile_listeners, exporters, failed_saves
 from ..kernels.support.jit import both_variants
 from ..model.network import Network
 from ..model.setup.params import Params
@@ -29,8 +32,10 @@ from ..optimize.methods.iterate import disproves, equal_power_start
 from ..optimize.problem import pose
 from ..support.errors import ModelWarning, UnitsWarning
 from ..support.notices import each_once
+from ..support.resources import usable_bytes, usable_cores
 from ..support.threads import run_on_threads
 
+_BYTES_PER_PROCESS = 600e6
 _PLAIN = Params(bits=4, downlink_distortion="exact", moment_draws=16)
 _LOUD = _PLAIN.replace(processing="mmse", bits=None, gamma_ri=0, noise_power_w=1e-20)
 # Kernels differ with these, and with nothing else. The last two have SNRs that take double precision.
@@ -74,9 +79,12 @@ def _run(work: Callable[[Network], object], params: Params, n_dl: int = 3) -> No
 
 def _own_sinrs() -> None:
     with both_variants():
-        streams = from_sinr([2, 1], [[0, 1], [1, 0]], 1, axes="listener,source", p_max_w=1)
-        maximize_sum_se(streams, min_se=0)
-        max_min_se(streams)
+        batch = from_sinr([2, 1], [[[0, 1], [1, 0]]] * 2, 1, axes="listener,source", p_max_w=1, fixed_power_w=1)
+        for streams in (batch, batch[0]):
+            maximize_sum_se(streams, min_se=0)
+            maximize_sum_se(streams, min_se=0.1)
+            max_min_se(streams)
+        wsee_gradient(batch[0], [1, 1])
 
 
 def _own_beams(net: Network) -> None:
@@ -100,25 +108,42 @@ def compile_jobs() -> dict[str, Callable[[], object]]:
     return jobs
 
 
-def run_job(name: str) -> None:
+def _export_to(folder: Path) -> None:
+    def export(name: str, contents: bytes) -> None:
+        with atomic_write(folder / name) as stream:
+            stream.write(contents)
+
+    exporters.append(export)
+    # Numba numbers the symbols of each process from one. The linker must never take a step from the wheel for its
+    # twin in the user's process, which passes its vectors in other registers.
+    FunctionIdentity._unique_ids = itertools.count(10**9)
+
+
+def run_job(name: str, export_folder: str = "") -> None:
     """In a process of its own. It prints why any kernel could not be kept."""
     compile_listeners.clear()  # the caller says it
+    if export_folder:
+        _export_to(Path(export_folder))
     compile_jobs()[name]()
     print(*failed_saves[:1], end="")
 
 
-def _compile_in_a_process(name: str, folder: Path, report: Callable[[str], object]) -> None:
-    code = f"import sys; from {__name__} import run_job; run_job(sys.argv[1])"
-    environment = {**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)}  # so that it finds this very package
-    done = subprocess.run([sys.executable, "-P", "-c", code, name], capture_output=True, text=True, env=environment)
-    if done.returncode:
-        raise OSError(f"compiling {name} failed: {done.stderr.strip()[-300:]}")
-    if done.stdout:
-        raise OSError(f"some kernels could not be kept in {folder}: {done.stdout}")
-    report(name)
-
-
-def compile_on_all_cores(folder: Path, report: Callable[[str], object]) -> None:
+def compile_on_all_cores(
+    report: Callable[[str], object], environment: Mapping[str, str] = os.environ, export_folder: str = ""
+) -> None:
     """``report`` gets each job's name as it ends."""
-    calls = [partial(_compile_in_a_process, name, folder, report) for name in compile_jobs()]
-    run_on_threads(calls, min(numba.config.NUMBA_NUM_THREADS, len(calls)))
+    code = f"import sys; from {__name__} import run_job; run_job(*sys.argv[1:])"
+    environment = {**environment, "PYTHONPATH": os.pathsep.join(sys.path)}  # so that it finds this very package
+
+    def compile_in_a_process(name: str) -> None:
+        command = [sys.executable, "-P", "-c", code, name, export_folder]
+        done = subprocess.run(command, capture_output=True, text=True, env=environment)
+        if done.returncode:
+            raise OSError(f"compiling {name} failed: {done.stderr.strip()[-300:]}")
+        if done.stdout:
+            raise OSError(f"some kernels could not be kept: {done.stdout}")
+        report(name)
+
+    calls = [partial(compile_in_a_process, name) for name in compile_jobs()]
+    limits = (numba.config.NUMBA_NUM_THREADS, usable_cores(), int(usable_bytes() / _BYTES_PER_PROCESS), len(calls))
+    run_on_threads(calls, max(1, min(limits)))

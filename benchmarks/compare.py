@@ -6,6 +6,7 @@ import platform
 
 from .comparisons import (
     analysis,
+    cold_start,
     design,
     layer,
     max_min,
@@ -44,6 +45,7 @@ PARTS = {
         own_beams.all_means,
         release.last_release,
         release.first_run,
+        cold_start.cold_start,
         design.design,
         design.coherent_design,
         layer.layer,

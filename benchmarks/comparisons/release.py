@@ -25,21 +25,23 @@ for line in sys.stdin:
     net = names["network"](size, seed, **settings)
     scope = names | {"net": net, "size": size, "seed": seed, "equal": fd.equal_power(net)}
     scope["batch"] = names["random_batch"](net, 10_000 if "batch" in code else 1)
+    scope["streams"] = names["rayleigh_streams"](10, seed)
     call = eval(f"lambda: {code}", scope)
     time.sleep(0.15)
     value = call()
     count = max(1, int(0.02 / timeit.timeit(call, number=1)))
     print(sorted(timeit.repeat(call, number=count, repeat=3))[1] / count, value, flush=True)
 """
-_WSEE = "fd.maximize_wsee(net, min_se=floor(size)).metrics.wsee"
+WSEE = "fd.maximize_wsee(net, min_se=floor(size)).metrics.wsee"
 _MAX_MIN = "fd.max_min_se(net).metrics.min_se"
+_STREAMS = "fd.maximize_sum_se(stream_model(*streams), min_se=0).metrics.sum_se"
 _LSFD = {"uplink_weights": "lsfd"}
 _OPTIMISERS = [f"maximize_{name}" for name in ("wsee", "sum_se", "gee", "proportional_fairness")]
 _OPTIMISERS += ["minimize_power", "max_min_se"]
 _DROPS = {"XL": 3, "small": 15}
 _WORK = [
-    *[(f"WSEE at {size}", size, {}, _WSEE) for size in ("M", "XL")],
-    ("WSEE at L with 10 dBm", "L", {"p_dbm": 10}, _WSEE),
+    *[(f"WSEE at {size}", size, {}, WSEE) for size in ("M", "XL")],
+    ("WSEE at L with 10 dBm", "L", {"p_dbm": 10}, WSEE),
     ("`max_min_se` at XL", "XL", {}, _MAX_MIN),
     *[
         (f"`{name}` at {size}{' with LSFD' * bool(settings)}", size, settings, f"fd.{name}(net).history[-1]")
@@ -52,7 +54,8 @@ _WORK = [
         (f"`{name}` on small LSFD drops", "small", {}, f"fd.{name}(net, min_se=0.01).history[-1]")
         for name in ("maximize_wsee", "maximize_sum_se", "maximize_proportional_fairness")
     ],
-    ("WSEE at L with local MMSE", "L", LOCAL_MMSE, _WSEE),
+    ("`from_sinr` to `Solution`, the sum SE of 10 streams", "S", {}, _STREAMS),
+    ("WSEE at L with local MMSE", "L", LOCAL_MMSE, WSEE),
     (
         "`design_network` at L",
         "L",
@@ -81,9 +84,10 @@ def released() -> Iterator[Path]:
 
 
 @contextlib.contextmanager
-def _server(folder: Path) -> Iterator[Callable[[str], list[float]]]:
+def server(folder: Path, environment: dict[str, str] | None = None) -> Iterator[Callable[[str], list[float]]]:
     command = [sys.executable, "-c", _SERVER, ROOT / "benchmarks" / "suites" / "sizes.py"]
-    with subprocess.Popen(command, cwd=folder, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as process:
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen(command, cwd=folder, env=environment, **pipes) as process:
 
         def ask(request: str) -> list[float]:
             print(request, file=process.stdin, flush=True)
@@ -100,7 +104,7 @@ def _first_run(folder: Path) -> float:
 
 
 def last_release() -> Iterator[Row]:
-    with released() as folder, _server(ROOT) as ours, _server(folder) as theirs:
+    with released() as folder, server(ROOT) as ours, server(folder) as theirs:
         for work, size, settings, code in _WORK:
             requests = [repr((size, seed, settings, code)) for seed in range(1, 1 + _DROPS.get(size, 7))]
             answers = np.array([(ours(request), theirs(request)) for request in requests])

@@ -9,6 +9,7 @@ from ..kernels.fading.monte_carlo import DrawFactors
 from ..model.beams.combiners import uplink_noise
 from ..model.channels.direction import Direction
 from ..model.network import Network
+from ..model.setup.paths import Paths, describe_paths, distortion_share
 from ..model.setup.pilots import is_shared
 from ..model.sinr.allocation import Allocation
 from ..support.checks import Array
@@ -28,9 +29,18 @@ class _Uplink(NamedTuple):
     white: Array  # [AP]: the noise at an antenna, which the kernel takes as one
 
 
-def _uplink(net: Network, loads: Array, theta: Array) -> _Uplink:
+def _fading_paths(net: Network) -> Paths:
+    """The paths between APs without what they cause in the receivers' quantizers, which is white."""
+    params, stages = net.params, net.stages
+    if not params.rx_distortion and params.cancel_at == "ap":
+        return stages.radio.paths
+    ideal = params.replace(rx_distortion=0, cancel_at="ap")
+    return describe_paths(net.gains, ideal, stages.radio.distortion, stages.dl.beta, stages.ul.beta)
+
+
+def _uplink(net: Network, fading: Paths, loads: Array, theta: Array) -> _Uplink:
     radio = net.stages.radio
-    white = uplink_noise(radio, net.uplink, loads, theta, net.params.central) - radio.paths.from_aps_at_antenna(loads)
+    white = uplink_noise(radio, net.uplink, loads, theta, net.params.central) - fading.from_aps_at_antenna(loads)
     white = np.maximum(white, radio.paths.noise)  # the difference may have lost its digits
     power = radio.rho_ul * theta / white[:, None]
     if net.params.central:
@@ -71,13 +81,14 @@ def _for_kernel(net: Network, direction: Direction, factors: LinkFactors) -> tup
     return by_ap(np.array(parts), even(direction.n_ues)), pilots
 
 
-def _residual(net: Network, white: Array) -> np.ndarray:
+def _residual(net: Network, paths: Paths, white: Array) -> np.ndarray:
     """``[receiving AP, sending AP]``, over the noise at the receiver. It has no rows if there is one direction only."""
-    paths, n_aps = net.stages.radio.paths, net.n_aps
+    n_aps = net.n_aps
     if not paths.ues_to_ues.size:
         return padded((0, n_aps))
     residual = padded((padded((n_aps,)).size, n_aps))
-    np.multiply(paths.between_aps, paths.ap_power, out=residual[:n_aps, :n_aps], casting="same_kind")
+    wanted = paths.ap_power * (1 - distortion_share(net.params, n_aps))  # the kernel adds the distortion to this
+    np.multiply(paths.between_aps, wanted, out=residual[:n_aps, :n_aps], casting="same_kind")
     residual[:n_aps] /= white[:, None].astype(np.float32)
     return residual
 
@@ -89,17 +100,19 @@ def describe_draws(net: Network, allocation: Allocation) -> tuple[DrawFactors, P
     noise_dl = 1 + (radio.rho_dl * loads) @ dl.unnulled_beta + radio.paths.ues_to_ues @ theta
     beams_dl = np.sqrt(undistorted[:, None] * net.stages.beam_shares(net.terms, allocation.eta))
     factors_dl, pilots_dl = _for_kernel(net, dl, LinkFactors(radio.rho_dl[:, None] / noise_dl, beams_dl))
-    uplink = _uplink(net, loads, theta)
+    fading = _fading_paths(net)
+    uplink = _uplink(net, fading, loads, theta)
     factors_ul, pilots_ul = _for_kernel(net, net.uplink, uplink.factors)
 
-    distortion, white = by_ap(np.column_stack([radio.distortion, (1 - undistorted).clip(0) * loads / dl.antennas]))
+    white_share = net.params.spread("tx_distortion", net.n_aps) + net.params.central * (1 - undistorted).clip(0)
+    distortion, white = by_ap(np.column_stack([radio.distortion, white_share * loads / dl.antennas]))
     factors = DrawFactors(
         dl=factors_dl,
         ul=factors_ul,
-        distortion=distortion,
+        distortion=distortion[:0] if net.params.central else distortion,
         shared_errors=by_ap(radio.shared_errors(loads > 0) / radio.a[:, None]),
-        white=white if net.params.central else white[:0],
-        residual=_residual(net, uplink.white),
+        white=white if white_share.any() else white[:0],
+        residual=_residual(net, fading, uplink.white),
         ue_to_ue=radio.paths.ues_to_ues * theta / noise_dl[:, None],
         constant=np.append(1 / noise_dl, uplink.distortion),
         n_tx=int(dl.antennas.max()),

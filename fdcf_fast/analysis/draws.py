@@ -43,7 +43,7 @@ def lane_pilots(direction: Direction) -> tuple[Pilots, Array]:
     needed = np.union1d(direction.pilot_of, np.flatnonzero(direction.nulls.any(axis=0)))
     pilot_of = np.searchsorted(needed, direction.pilot_of)
     nulls = direction.nulls[:, needed]
-    snr = direction.pilot_energy * direction.beta
+    snr = direction.pilot_energy * direction.beta / direction.pilot_noise[:, None]
     observed = 1 + sum_by_pilot(snr, pilot_of, len(needed))
     nulled = np.argsort(~nulls, axis=1, kind="stable")[:, : nulls.sum(axis=1).max()]
     pilots = Pilots(

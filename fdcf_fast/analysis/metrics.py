@@ -138,18 +138,10 @@ def report_over_budget(model: SinrModel, allocation: Allocation, which: str = "t
     warn(message, BudgetWarning)
 
 
-def _run(kernel: ParallelKernel, model: SinrModel, weights: ArrayLike | None, *batches: Array) -> None:
+def _run(kernel: ParallelKernel, model: SinrModel, settings: tuple[Any, ...], *batches: Array) -> None:
     packed, count = model.normal_form, len(batches[0])
     form, combining = packed.form, packed.combining
-    fixed = (
-        form,
-        packed.senders,
-        combining,
-        model.fixed_power_w,
-        model.checked_weights(weights),
-        model.se_per_nat,
-        model.bandwidth_hz,
-    )
+    fixed = (form, packed.senders, combining, model.fixed_power_w, *settings)
     if count == 1:
         arguments = (*fixed, *batches, 1)
         return kernel.serial_for((combining is None, form.link_gain is None), arguments)(*arguments)
@@ -278,15 +270,17 @@ def evaluate(net: ModelLike | SinrBatch, allocation: Any = None, *, weights: Arr
         check_scale(model, powers)
     eta, theta = powers.as_batch
     values = np.empty((len(eta), 4 * model.n_ues + 4))
+    checked_weights, se_per_nat = model.checked_weights(weights), model.se_per_nat_by_ue
+    settings = (checked_weights, se_per_nat, model.bandwidth_hz)
     if model.has_plain_streams:
-        se_per_nat, bandwidth_hz = filled((1, model.n_ues), model.se_per_nat), filled((1, 1), model.bandwidth_hz)
-        values = stream_values(model.streams, theta, se_per_nat, model.checked_weights(weights)[None], bandwidth_hz)
+        bandwidth_hz = filled((1, 1), model.bandwidth_hz)
+        values = stream_values(model.streams, theta, se_per_nat[None], checked_weights[None], bandwidth_hz)
     elif isinstance(model.terms, StreamTerms):
         shares = frozen(model.terms.shares(eta, theta))
-        _run(kernels.metrics, model, weights, _no_links(len(eta)), shares, values)
+        _run(kernels.metrics, model, settings, _no_links(len(eta)), shares, values)
         values[:, kernels.PEAK_LOAD] = _peak_loads(model.terms, shares)
     else:
-        _run(kernels.metrics, model, weights, eta, theta, values)
+        _run(kernels.metrics, model, settings, eta, theta, values)
     single = powers.eta.ndim == 2
     peak_load = values.item(kernels.PEAK_LOAD) if single else values[:, kernels.PEAK_LOAD].max(initial=0)
     if peak_load > BUDGET_TOLERANCE:
@@ -321,11 +315,14 @@ def wsee_gradient(net: ModelLike, allocation: Any = None, *, weights: ArrayLike 
     if powers.peak_eta < _MOST_WATTS:
         check_scale(model, powers)
     eta, theta = powers.as_batch
+    settings = (model.checked_weights(weights) * (model.se_per_nat * model.bandwidth_hz),)
     totals = np.empty((len(eta), 2))  # the WSEE and the peak load
     if isinstance(model.terms, StreamTerms):
         shares = frozen(model.terms.shares(eta, theta))
         slopes = np.zeros(shares.shape)
-        _run(kernels.gradients, model, weights, _no_links(len(eta)), shares, np.empty((len(eta), 0, 0)), slopes, totals)
+        _run(
+            kernels.gradients, model, settings, _no_links(len(eta)), shares, np.empty((len(eta), 0, 0)), slopes, totals
+        )
         dl = slopes[:, None, : model.n_dl] * np.sqrt(model.terms.load_per_eta)
         ul = slopes[:, model.n_dl :]
         totals[:, 1] = _peak_loads(model.terms, shares)
@@ -333,7 +330,7 @@ def wsee_gradient(net: ModelLike, allocation: Any = None, *, weights: ArrayLike 
         every_ap_sends = len(model.normal_form.senders.aps) == eta.shape[1]
         dl = np.empty(eta.shape) if every_ap_sends else np.zeros(eta.shape)
         ul = np.zeros(theta.shape)
-        _run(kernels.gradients, model, weights, eta, theta, dl, ul, totals)
+        _run(kernels.gradients, model, settings, eta, theta, dl, ul, totals)
     single = powers.eta.ndim == 2
     peak_load = totals.item(1) if single else totals[:, 1].max(initial=0)
     if peak_load > BUDGET_TOLERANCE:

@@ -90,7 +90,7 @@ def check_belongs(net: Network, allocation: Allocation, saved_sinr: Array) -> No
     with each_once(BudgetWarning, UnitsWarning):
         metrics = evaluate(net, allocation)
     if not np.allclose(np.append(metrics.sinr_dl, metrics.sinr_ul), saved_sinr, rtol=1e-2, atol=1e-12):
-        saved = net.se_per_nat * np.log1p(saved_sinr).sum()
+        saved = (net.se_per_nat * np.log1p(saved_sinr)).sum()
         warn(
             f"the saved result was made for other gains: its sum SE was {saved:.4g} bit/s/Hz, and on these it is "
             f"{metrics.sum_se:.4g}. Give the file, or the seed and geometry, that it was made with",

@@ -32,7 +32,7 @@ def _common(net: Network) -> Arrays:
     return {
         "load_per_eta": net.terms.load_per_eta,  # [M, Kd]
         "fixed_power_w": net.fixed_power_w,
-        "se_per_nat": np.array([net.se_per_nat]),
+        "se_per_nat": net.sinr_model.se_per_nat_by_ue,
         "bandwidth_hz": np.array([net.params.bandwidth_hz]),
     }
 

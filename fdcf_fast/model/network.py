@@ -117,8 +117,9 @@ class Network:
     n_ues = _view("sinr_model.n_ues", "K, the number of all UEs.")
     pilots_dl = _view("stages.frame.pilots_dl", "The downlink's pilot length, in samples.")
     pilots_ul = _view("stages.frame.pilots_ul", "The uplink's pilot length, in samples.")
-    data_fraction = _view("stages.frame.data_fraction", "The paper's tau_f, halved under time division.")
-    se_per_nat = _view("sinr_model.se_per_nat", "An SE is this times ln(1 + SINR).")
+    data_fraction_dl = _view("stages.frame.data_fraction_dl", "A downlink SE is this times log2(1 + SINR).")
+    data_fraction_ul = _view("stages.frame.data_fraction_ul", "An uplink SE is this times log2(1 + SINR).")
+    se_per_nat = _view("sinr_model.se_per_nat", "An SE is this times ln(1 + SINR): (K,) if the UEs' differ.")
     fixed_power_w = _view("sinr_model.fixed_power_w", "(K,): the watts consumed for each UE at zero power.")
     serves_dl = _view("stages.dl.serves", "(M, K_d): whether the AP serves the UE.")
     serves_ul = _view("stages.ul.serves", "(M, K_u): whether the AP serves the UE.")
@@ -135,17 +136,22 @@ class Network:
     normal_form = _view("sinr_model.normal_form", "Those arrays, packed for the kernels.")
 
     @property
+    def data_fraction(self) -> float:
+        """The mean of the two directions': the paper's tau_f, halved under time or band division."""
+        return (self.data_fraction_dl + self.data_fraction_ul) / 2
+
+    @property
     def rho_dl(self) -> Array | float:
         """An AP's full power over the noise: one number, or one per AP if they differ."""
-        return self.stages.radio.rho_dl if isinstance(self.params.p_dl_w, tuple) else self._over_noise("p_dl_w")
+        return self._over_noise(self.params.p_dl_w)
 
     @property
     def rho_ul(self) -> Array | float:
         """Likewise for the uplink UEs."""
-        return self.stages.radio.rho_ul if isinstance(self.params.p_ul_w, tuple) else self._over_noise("p_ul_w")
+        return self._over_noise(self.params.p_ul_w)
 
-    def _over_noise(self, name: str) -> float:
-        return self.params.most(name) / self.params.noise_power_w
+    def _over_noise(self, watts: Any) -> Array | float:
+        return (np.array(watts) if isinstance(watts, tuple) else watts) / self.params.noise_power_w
 
     @property
     def ap_modes(self) -> np.ndarray:

@@ -67,7 +67,7 @@ class Stages:
         return self.params.moment_draws if self.params.scheme.is_sampled and direction.n_ues else math.inf
 
     def radio_for_built_in_beams(self) -> Radio:
-        return describe_radio(self.gains, self.params, self.frame.fronthaul, bool(self.dl.nulls.any()))
+        return _radio(self.gains, self.params, self.frame, self.dl, self.ul)
 
     def combiner_design(self, direction: Direction) -> CombinerDesign:
         return design_combiners(direction, self.params, self.radio, self.tuning, self.seed)
@@ -86,7 +86,7 @@ class Stages:
         """``[AP, UE]``: the power, as a share of the AP's budget, on a beam whose mean squared norm is one."""
         if isinstance(terms, LinkTerms):
             return eta * terms.load_per_eta
-        budgets_w = self.radio.rho_dl * self.params.noise_power_w
+        budgets_w = self.params.spread("p_dl_w", self.gains.n_aps)
         return eta * (terms.loads[:, : self.dl.n_ues] > 0) / budgets_w[:, None]
 
     def moments_of(self, direction: Direction) -> Moments:
@@ -101,6 +101,10 @@ class Joined(NamedTuple):
     sinr_model: SinrModel
 
 
+def _radio(gains: Gains, params: Params, frame: Frame, dl: Direction, ul: Direction) -> Radio:
+    return describe_radio(gains, params, frame.fronthaul, dl.beta, ul.beta, bool(dl.nulls.any()))
+
+
 def first_stages(
     gains: Gains, params: Params, seed: int, tuning: Array | None, own_dl: OwnChoices, own_ul: OwnChoices
 ) -> Stages:
@@ -113,7 +117,7 @@ def first_stages(
         dl = describe_direction("dl", gains, params, frame, seed, own_dl)
         ul = describe_direction("ul", gains, params, frame, seed, own_ul)
     check_units(gains, params)
-    radio = describe_radio(gains, params, frame.fronthaul, bool(dl.nulls.any()))
+    radio = _radio(gains, params, frame, dl, ul)
     return Stages(gains, params, seed, (*own_dl.names("dl"), *own_ul.names("ul")), tuning, frame, dl, ul, radio)
 
 
@@ -132,6 +136,7 @@ def relinked(stages: Stages, params: Params, serves_dl: np.ndarray, serves_ul: n
     gains = stages.gains
     frame = describe_frame(params, gains.n_aps, gains.n_dl, gains.n_ul)
     beams_depend_on_links = params.scheme.suppress is Suppress.NEIGHBOURS
+    combiners_depend_on_widths = params.scheme.is_sampled and params.cancel_at == "central"
     return dataclasses.replace(
         stages,
         params=params,
@@ -139,9 +144,9 @@ def relinked(stages: Stages, params: Params, serves_dl: np.ndarray, serves_ul: n
         frame=frame,
         dl=dataclasses.replace(stages.dl, serves=frozen(serves_dl)),
         ul=dataclasses.replace(stages.ul, serves=frozen(serves_ul)),
-        radio=describe_radio(gains, params, frame.fronthaul, bool(stages.dl.nulls.any())),
+        radio=_radio(gains, params, frame, stages.dl, stages.ul),
         moments_dl=None if beams_depend_on_links else stages.moments_dl,
-        moments_ul=None if beams_depend_on_links else stages.moments_ul,
+        moments_ul=None if beams_depend_on_links or combiners_depend_on_widths else stages.moments_ul,
     )
 
 
@@ -150,7 +155,8 @@ def _fronthaul_rate_bps(stages: Stages, links_dl: np.ndarray, links_ul: np.ndarr
     if stages.params.central:
         return antenna_rate_bps(stages.params, frame.pilots_dl, frame.pilots_ul, links_dl > 0, links_ul > 0)
     own_links = "serves_dl" in stages.own_choices or "serves_ul" in stages.own_choices
-    return frame.fronthaul.rate_bps(links_dl + links_ul, "serves_dl and serves_ul" if own_links else 'clusters="all"')
+    chooser = "serves_dl and serves_ul" if own_links else 'clusters="all"'
+    return frame.fronthaul.rate_bps(stages.params, links_dl, links_ul, chooser)
 
 
 def _terms(stages: Stages) -> LinkTerms | StreamTerms:
@@ -190,6 +196,11 @@ def _caveats(stages: Stages, terms: LinkTerms | StreamTerms) -> tuple[Caveat, ..
     return tuple(caveats)
 
 
+def _data_fraction(stages: Stages) -> Array | float:
+    dl, ul = stages.frame.data_fraction_dl, stages.frame.data_fraction_ul
+    return dl if dl == ul else np.repeat([dl, ul], [stages.dl.n_ues, stages.ul.n_ues])
+
+
 def join(stages: Stages, progress: bool = False) -> Joined:
     """Compute the moments that are missing, and all that follows from the moments."""
     gains, params, radio = stages.gains, stages.params, stages.radio
@@ -212,7 +223,7 @@ def join(stages: Stages, progress: bool = False) -> Joined:
         max_dl_w=params.spread("p_dl_w", gains.n_aps),
         max_ul_w=params.spread("p_ul_w", gains.n_ul),
         fixed_power_w=fixed_power_w,
-        data_fraction=stages.frame.data_fraction,
+        data_fraction=_data_fraction(stages),
         bandwidth_hz=params.bandwidth_hz,
         shared_errors=None if radio.shared_widths is None else SharedErrors(radio.shared_widths, stages.dl.serves),
         can_retune=params.scheme.is_sampled and gains.n_ul > 0 and stages.given_ul is None,

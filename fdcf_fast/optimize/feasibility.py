@@ -10,11 +10,12 @@ from .conic.margin import MarginProgram
 from .conic.reserve import affordable_programs
 from .conic.solvers import Solvers
 from .driver import best_run
-from .level import LevelClimber, best_shared_se
+from .level import LevelClimber
 from .methods.iterate import Iterate, equal_power_start, level, repaired, reweighed
 from .methods.newton import raise_level
 from .methods.run import Run
 from .problem import DEFAULT_FLOOR_ADVICE, Problem
+from .shared_se import best_shared_se
 from .starts.nearby import inside
 
 _MOST_STEPS = 100

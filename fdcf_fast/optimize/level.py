@@ -6,12 +6,12 @@ Newton's method, and then to cone programs, where those are affordable.
 
 import numpy as np
 
-from ..model.sinr.model import ModelLike, SinrModel
+from ..model.sinr.model import ModelLike
 from ..support.checks import Array
 from .conic.margin import raise_level_by_cones
 from .conic.reserve import affordable_programs
 from .conic.solvers import Solvers
-from .driver import QuietSearch, best_run
+from .driver import QuietSearch
 from .methods.balance import (
     balance_stream_powers,
     balance_with_weights,
@@ -47,11 +47,11 @@ class LevelClimber:
         self.problem = problem
         self.solvers = solvers
         self.least_gain = 10 * tol
-        self._method, self._tol, self._max_iter = method, tol, max_iter
+        self._method, self.tol, self._max_iter = method, tol, max_iter
 
     def _by_fixed_point(self, x: Iterate | None, max_iter: int) -> Run:
         """The quick methods. They are ``"converged"`` only with a proof."""
-        problem, tol = self.problem, self._tol
+        problem, tol = self.problem, self.tol
         if has_one_power_per_stream(problem) and problem.model.heard.all() and problem.name == "min_se":
             run = balance_stream_powers(problem, tol=tol, max_iter=max_iter)
             if run is not None:
@@ -64,7 +64,7 @@ class LevelClimber:
         return run_balance(problem, x, tol=tol, max_iter=min(max_iter, usual_patience(problem)))
 
     def _climb(self, x: Iterate | None, max_iter: int) -> Run:
-        problem, tol = self.problem, self._tol
+        problem, tol = self.problem, self.tol
         if self._method == "socp":
             start = x or equal_power_start(problem)
             return raise_level_by_cones(problem, start, self.solvers, tol=tol, max_iter=max_iter)
@@ -85,7 +85,7 @@ class LevelClimber:
         steps_left = min(self._max_iter - run.steps, affordable_programs(self.problem.model))
         if steps_left <= 0:
             return run
-        cones = raise_level_by_cones(self.problem, run.x, self.solvers, tol=self._tol, max_iter=steps_left)
+        cones = raise_level_by_cones(self.problem, run.x, self.solvers, tol=self.tol, max_iter=steps_left)
         return run.then(cones)._replace(method="newton+socp")
 
     def from_own_start(self) -> Run:
@@ -112,12 +112,3 @@ class LevelClimber:
 
     def starts_by_stream(self, best: Run) -> None:
         """For fixed weights the optimum is global."""
-
-
-def best_shared_se(model: SinrModel, solvers: Solvers) -> tuple[float, Array | None]:
-    """A floor that can be met, within a few millionths of the highest, and how hard each UE holds it down."""
-    if not model.heard.all():
-        return 0.0, (~model.heard).astype(float)
-    run = best_run(LevelClimber(equal_targets(model), solvers))
-    # Callers pass this back as min_se, which needs a little room inside the floors.
-    return float(model.se_per_nat * np.log1p(run.value * (1 - LEVEL_TOL))), run.pressure

@@ -37,6 +37,8 @@ def _maximize_one(
 def _ascent_kernel(batch: SinrBatch, objective: str, weights: Array, floors: Array, options: Options) -> BatchKernel:
     """It settles the problems that have no floors."""
     is_free = np.count_nonzero(floors, axis=1) == 0
+    if not batch.has_equal_fractions:
+        weights = weights * batch.se_per_nat
     heaviest = weights.max(axis=1, keepdims=True)
     scaled = weights / np.where(heaviest > 0, heaviest, 1.0)
 

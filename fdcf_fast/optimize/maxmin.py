@@ -1,5 +1,6 @@
 """The highest SE that all UEs can share."""
 
+import functools
 import time
 from typing import Any
 
@@ -8,28 +9,29 @@ import numpy as np
 from ..kernels.streams.batch import Streams
 from ..model.sinr.allocation import AllocationLike
 from ..model.sinr.batch import SinrBatch
-from ..model.sinr.model import ModelLike
+from ..model.sinr.model import ModelLike, as_model
 from ..support.checks import Array, real_number, require_known, whole_number
 from .batches import BatchKernel, checked_starts, solve_batch
 from .conic.solvers import Solvers, require_solver
-from .driver import best_run
 from .level import LEVEL_TOL, LevelClimber, equal_targets
 from .methods.balance import balance_batch, cost_of_balancing
 from .methods.iterate import equal_power_start
 from .methods.run import MOST_ITERATIONS, Run
+from .shared_se import highest_shared_se
 from .solution import Solution, finish
 
 
 def _max_min(net: ModelLike, start: Any, method: str, solver: str, tol: float, max_iter: int, starts: int) -> Solution:
     started = time.perf_counter()
     solvers = Solvers(solver)
-    problem = equal_targets(net)
-    if problem.model.heard.any():
-        run = best_run(LevelClimber(problem, solvers, method, tol, max_iter), start, starts)
+    model = as_model(net)
+    if model.heard.any():
+        climber_for = functools.partial(LevelClimber, solvers=solvers, method=method, tol=tol, max_iter=max_iter)
+        problem, run = highest_shared_se(model, climber_for, start, starts)
     else:
+        problem = equal_targets(model)
         run = Run(equal_power_start(problem), "converged", [0.0])
-    history = problem.model.se_per_nat * np.log1p(run.history) * problem.target.min()
-    return finish(problem, run, history, solvers, started)
+    return finish(problem, run, np.array(run.history) * model.heard.all(), solvers, started)
 
 
 def _balancing_kernel(batch: SinrBatch, tol: float, max_iter: int) -> BatchKernel:
@@ -93,7 +95,8 @@ def max_min_se(
         return _max_min(net, start, *settings)
 
     batch, start_of = net, checked_starts(net, start)
-    kernel = _balancing_kernel(batch, tol, max_iter) if method == "auto" and start is None else None
+    is_plain = method == "auto" and start is None and batch.has_equal_fractions
+    kernel = _balancing_kernel(batch, tol, max_iter) if is_plain else None
 
     def solve_one(problem: int) -> Solution:
         return _max_min(batch[problem], start_of(problem), *settings)

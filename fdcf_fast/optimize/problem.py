@@ -79,8 +79,12 @@ def pose(net: ModelLike, min_se: ArrayLike, weights: ArrayLike | None, *, object
     floors = per_ue("min_se", min_se, model.n_dl, model.n_ul)
 
     own_weights = filled(model.n_ues, 1.0) if weights is None and objective != "wsee" else checked_weights
+    if row.sums_rates and not model.has_equal_fractions:
+        own_weights = own_weights * model.se_per_nat
     heaviest = own_weights.max() or 1.0
     scaled = own_weights / heaviest
+    if row.sums_rates and model.has_equal_fractions:
+        heaviest *= model.se_per_nat
     if row.bound == "log":
         scaled *= model.heard
     return Problem(
@@ -90,7 +94,7 @@ def pose(net: ModelLike, min_se: ArrayLike, weights: ArrayLike | None, *, object
         min_se=floors,
         weights=checked_weights,
         units=Units(heaviest, model.se_per_nat, model.bandwidth_hz, scaled, model.fixed_power_w),
-        target=np.expm1(np.minimum(floors / model.se_per_nat, 200.0)) * (1 + SAFETY),
+        target=model.sinr_for(floors) * (1 + SAFETY),
         active=model.heard & (floors > 0) if row.only_floors_need_power else model.heard,
         has_unasked_floor=min_se is DEFAULT_FLOOR and model.has_plain_streams,
         has_lsfd=model.has_lsfd,

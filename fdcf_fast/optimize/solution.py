@@ -87,7 +87,7 @@ def finish(problem: Problem, run: Run, history: Array, solvers: Solvers, started
         )
     if problem.model.caveats:
         sinr = np.concatenate([metrics.sinr_dl, metrics.sinr_ul])
-        promised = np.full(len(sinr), sinr.min()) if problem.name == "min_se" else problem.target
+        promised = problem.model.sinr_for(metrics.min_se) if problem.name == "min_se" else problem.target
         problem.model.check_caveats(Outcome(allocation.eta, allocation.theta, sinr, promised))
     return Solution(
         allocation=allocation,

@@ -21,8 +21,9 @@ class Surrogate(NamedTuple):
     stream: Array
     signal: Array  # [width, link]
     noise: Array  # [width, link]
-    link_cost: Array  # [width, AP]
-    slots: Array  # [width, AP]: the links that the fronthaul carries
+    link_cost: Array  # [width, AP], for a link of size one
+    room: Array  # [width, AP]: the sum of the sizes that the fronthaul carries
+    link_size: Array  # [stream]
     mode_cost: Array  # [mode, AP], for the modes that are allowed
     sinr: Array
     target: Array
@@ -107,7 +108,11 @@ def _choose(
         for i in range(count):
             j = np.uint64(start + i)
             k, is_present = np.uint64(model.stream[j]), width == choice.width[m] and choice.on[j]
-            signal, noise, cost = sums[0, k] + signals[j], sums[1, k] + noises[j], link_cost - bias[j]
+            signal, noise, cost = (
+                sums[0, k] + signals[j],
+                sums[1, k] + noises[j],
+                link_cost * model.link_size[k] - bias[j],
+            )
             if slopes[i] * max(_ratio(signal, noise) - ratios[i], 1e-300) <= cost and not is_present:
                 continue
             worth[i] = _value(model, np.int64(k), signal, noise, sums[2, k] + 1) - without[i] - cost
@@ -124,10 +129,15 @@ def _choose(
                 present = _UNSERVED
                 continue
         for mode in range(1, len(model.mode_cost)):
-            total, taken = -model.mode_cost[mode, m], 0
+            total, taken, room = -model.mode_cost[mode, m], 0, model.room[width, m]
             for place in range(wanted):
-                if _mode(model, start + int(order[place])) & mode and taken < model.slots[width, m]:
-                    total, scratch[4, taken], taken = total + worth[int(order[place])], order[place], taken + 1
+                i = int(order[place])
+                size = model.link_size[model.stream[start + i]]
+                if _mode(model, start + i) & mode and size <= room:
+                    scratch[4, taken] = i
+                    total += worth[i]
+                    room -= size
+                    taken += 1
             if total > best:
                 best, best_width, best_count = total, width, taken
                 for place in range(taken):
@@ -164,6 +174,7 @@ def improve(
         mode = 0
         for j in range(model.first[m], model.first[m + 1]):
             if choice.on[j]:
-                value, mode = value - model.link_cost[choice.width[m], m], mode | _mode(model, j)
+                value -= model.link_cost[choice.width[m], m] * model.link_size[model.stream[j]]
+                mode |= _mode(model, j)
         value -= model.mode_cost[mode, m]
     return value

@@ -35,9 +35,9 @@ class DrawFactors(NamedTuple):
 
     dl: Array  # [estimate, error or beam, UE, AP]
     ul: Array  # [estimate, error or combiner, UE, AP]
-    distortion: Array  # [AP]: distortion power per unit of beam power
+    distortion: Array  # [AP]: distortion power per unit of beam power, or no APs under central processing
     shared_errors: Array  # [part, AP]: each independent part of the errors that APs share, per unit of beam
-    white: Array  # [AP]: distortion power at each antenna under central processing, or else no APs
+    white: Array  # [AP]: the white distortion that each antenna radiates, or no APs if there is none
     residual: Array  # [receiving AP, transmitting AP]: variance of the residual interference channel
     ue_to_ue: Array  # [downlink UE, uplink UE]: mean power heard
     constant: Array  # [UE]: what does not fade, namely downlink noise and uplink distortion
@@ -178,11 +178,11 @@ def _downlink_heard(listeners: Array, beams: Array, fading: DrawFactors, powers:
             for m in range(0, len(fading.white), SINGLES):
                 real, imaginary = entry_at(listeners, row * len(fading.white) + m)
                 _add_lanes(lanes, row // n_tx, load(fading.white, m) * (zeros() + real * real + imaginary * imaginary))
-    elif len(fading.shared_errors):
+    if len(fading.shared_errors):
         _add_shared_distortion(beams, fading.shared_errors, listeners, powers, lanes)
-    elif (n_tx + 1) * (n_listeners + n_streams) <= 2 * n_listeners * n_streams:
+    elif len(fading.distortion) and (n_tx + 1) * (n_listeners + n_streams) <= 2 * n_listeners * n_streams:
         _add_distortion(beams, fading.distortion, listeners, lanes)
-    else:
+    elif len(fading.distortion):
         _add_distortion_by_stream(beams, fading.distortion, listeners, lanes)
     _stream_powers(listeners, beams, powers)
 

@@ -35,7 +35,7 @@ from .passes import (
 # A row of results is four blocks of K values, then these.
 SUM_SE, WSEE, GEE, PEAK_LOAD = range(-4, 0)
 BLOCK = 64
-Settings = tuple[Array, Array, float, float]  # fixed powers, weights, SE per nat and bandwidth
+Settings = tuple[Array, Array, Array, float]  # fixed powers, weights, SEs per nat and bandwidth
 
 
 class Senders(NamedTuple):
@@ -115,14 +115,14 @@ def _sums(form: Form, senders: Senders, eta: Array, theta: Array, scratch: Scrat
 
 @borrowing_step
 def _fill_metrics(
-    state: Array, fixed_power: Array, weights: Array, se_per_nat: float, bandwidth: float, out: Array
+    state: Array, fixed_power: Array, weights: Array, se_per_nat: Array, bandwidth: float, out: Array
 ) -> None:
     """One row of results: each UE's SINR, SE, power and energy efficiency, and then the totals."""
     n_ues = len(weights)
     sinrs, ses, powers, efficiencies = out[:n_ues], out[n_ues:], out[2 * n_ues :], out[3 * n_ues :]
     sum_se = wsee = total_power = 0.0
     for k in range(n_ues):
-        se, power = se_per_nat * state[RATE, k], fixed_power[k] + state[POWER, k]
+        se, power = se_per_nat[k] * state[RATE, k], fixed_power[k] + state[POWER, k]
         efficiency = bandwidth * se / power if power > 0 else 0.0
         sinrs[k], ses[k], powers[k], efficiencies[k] = state[SINR, k], se, power, efficiency
         sum_se, total_power, wsee = sum_se + se, total_power + power, wsee + weights[k] * efficiency
@@ -149,7 +149,7 @@ def metrics(
     combining: Any,
     fixed_power: Array,
     weights: Array,
-    se_per_nat: float,
+    se_per_nat: Array,
     bandwidth: float,
     eta: Array,
     theta: Array,
@@ -197,7 +197,7 @@ def _gradients_of_block(
     senders: Senders,
     scratch: Scratch,
     lsfd: Any,
-    settings: Settings,
+    settings: tuple[Array, Array],
     eta: Array,
     theta: Array,
     dl: Array,
@@ -206,17 +206,17 @@ def _gradients_of_block(
 ) -> None:
     """For each of some allocations, a forward pass for the WSEE and a backward pass for its gradient."""
     state, prices, slopes, loads = scratch.state, scratch.prices, scratch.slopes, scratch.loads
-    fixed_power, weights, bits_per_nat = settings[0], settings[1], settings[2] * settings[3]
+    fixed_power, weights = settings
     for item in range(len(summary)):
         summary[item, 1] = _sums(form, senders, eta[item], theta[item], scratch)
         if lsfd is not None:
             decode_into(lsfd[0], form, loads, lsfd[1], state)
         fill_rates(state)
-        summary[item, 0] = bits_per_nat * score(np.int64(objectives.WSEE), weights, fixed_power, state, slopes)
+        summary[item, 0] = score(np.int64(objectives.WSEE), weights, fixed_power, state, slopes)
         clear(prices)
         for k in range(len(weights)):
-            prices[SINR, k] = bits_per_nat * slopes[BY_RATE, k] / (1.0 + state[SINR, k])
-            prices[POWER, k] = bits_per_nat * slopes[BY_POWER, k]
+            prices[SINR, k] = slopes[BY_RATE, k] / (1.0 + state[SINR, k])
+            prices[POWER, k] = slopes[BY_POWER, k]
         spread_prices(form, state, prices)
         clear(loads)
         if lsfd is not None:
@@ -230,9 +230,7 @@ def gradients(
     senders: Senders,
     combining: Any,
     fixed_power: Array,
-    weights: Array,
-    se_per_nat: float,
-    bandwidth: float,
+    bits_per_nat: Array,
     eta: Array,
     theta: Array,
     dl: Array,
@@ -240,10 +238,13 @@ def gradients(
     summary: Array,
     block: int,
 ) -> None:
-    """``summary[item]`` receives the WSEE and the peak load. ``ul`` starts at zero, as does ``dl`` for silent APs."""
+    """``summary[item]`` receives the WSEE and the peak load. ``ul`` starts at zero, as does ``dl`` for silent APs.
+
+    ``bits_per_nat`` is what each UE's ``ln(1 + SINR)`` counts, with its weight.
+    """
     for index in prange((len(summary) + block - 1) // block):
         part, scratch = slice(index * block, (index + 1) * block), _new_scratch(form, len(form.signal))
-        settings = (fixed_power, weights, se_per_nat, bandwidth)
+        settings = (fixed_power, bits_per_nat)
         if combining is None:
             _gradients_of_block(
                 form, senders, scratch, None, settings, eta[part], theta[part], dl[part], ul[part], summary[part]

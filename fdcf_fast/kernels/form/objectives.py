@@ -6,7 +6,9 @@ function returns the score and fills in its derivatives. To add one, add a funct
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from ..support.jit import Array, borrowing_step, spliced
 from .passes import POWER, RATE, clear
@@ -91,10 +93,10 @@ def score(kind: int, weights: Array, fixed_power: Array, state: Array, slopes: A
 
 
 class Units(NamedTuple):
-    """What turns a score into the figure that users see."""
+    """What turns a score into the figure that users see. Where rates are summed, ``se_per_nat`` is in the weights."""
 
     heaviest: float  # the weight that the kernels see as one
-    se_per_nat: float
+    se_per_nat: Any  # one number, or one for each stream
     bandwidth_hz: float
     weights: Array
     fixed_power: Array
@@ -109,13 +111,17 @@ class Objective(NamedTuple):
     reported: Callable[[float, Units], float]
     only_floors_need_power: bool = False
 
+    @property
+    def sums_rates(self) -> bool:
+        return self.kind in (WSEE, SUM_SE, GEE)
+
 
 def _efficiency(value: float, units: Units) -> float:
-    return value * units.heaviest * units.se_per_nat * units.bandwidth_hz
+    return value * units.heaviest * units.bandwidth_hz
 
 
 def _log_se(value: float, units: Units) -> float:
-    return units.heaviest * (value + units.weights.sum() * math.log(units.se_per_nat))
+    return units.heaviest * (value + (units.weights * np.log(units.se_per_nat)).sum())
 
 
 def _watts(value: float, units: Units) -> float:
@@ -124,7 +130,7 @@ def _watts(value: float, units: Units) -> float:
 
 OBJECTIVES = {
     "wsee": Objective(WSEE, "ratio", "WSEE", _efficiency),
-    "sum_se": Objective(SUM_SE, "linear", "sum SE", lambda value, u: value * u.heaviest * u.se_per_nat),
+    "sum_se": Objective(SUM_SE, "linear", "sum SE", lambda value, u: value * u.heaviest),
     "gee": Objective(GEE, "linear", "global EE", _efficiency),
     "fairness": Objective(FAIRNESS, "log", "sum of log SEs", _log_se),
     "power": Objective(LEAST_POWER, "linear", "total power", _watts, only_floors_need_power=True),

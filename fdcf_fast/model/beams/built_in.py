@@ -27,8 +27,8 @@ def require_room_for_moments(gains: Gains, params: Params) -> None:
 
 
 def central_fronthaul_gain(direction: Direction, radio: Radio) -> Array:
-    """Per AP: the quantizer's factor on the signal. The central unit undoes it in the uplink."""
-    return np.ones(len(radio.a)) if direction.is_uplink else radio.a / np.sqrt(radio.b)
+    """Per AP: the factor on the signal of its quantizer and transmit chain. The central unit undoes the uplink's."""
+    return np.ones(len(radio.a)) if direction.is_uplink else radio.a / np.sqrt(radio.b / radio.stream_gain)
 
 
 def built_in_moments(

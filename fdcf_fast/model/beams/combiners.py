@@ -16,6 +16,7 @@ from ..channels.direction import Direction
 from ..channels.estimates import Estimator, sum_over_ues
 from ..channels.kernel_layout import real_pairs, scaled_los
 from ..setup.params import Params
+from ..setup.quantizer import through_converter
 from ..setup.radio import Radio
 from ..setup.schemes import Scheme, Suppress
 
@@ -78,7 +79,7 @@ def uplink_noise(radio: Radio, uplink: Direction, ap_loads: Array, theta: Array,
     noise = radio.paths.at_antenna(ap_loads, theta)
     if not central:
         return noise
-    return noise + radio.distortion * (noise + uplink.beta @ (radio.rho_ul * theta))
+    return through_converter(noise, uplink.beta @ (radio.rho_ul * theta), radio.distortion)
 
 
 def design_loads(radio: Radio, tuning: Array | None) -> tuple[Array, Array]:
@@ -100,9 +101,7 @@ def design_combiners(
         noise = uplink_noise(radio, direction, ap_loads, theta, params.central)
     else:
         powers = direction.pilot_energy / direction.n_pilots
-        noise = np.ones(len(radio.a))
-        if params.central:
-            noise += radio.distortion * (1 + direction.beta @ powers)
+        noise = direction.pilot_noise
     stream = 2 if direction.is_uplink else 1
     key = np.random.SeedSequence(seed, spawn_key=(stream,)).generate_state(1, np.uint64)[0]
     return CombinerDesign(direction, params.scheme, powers, noise, key)

@@ -13,6 +13,7 @@ from ..setup.nulls import choose_nulls, spare_antennas
 from ..setup.params import Params
 from ..setup.pilots import LEAST_PILOT_SNR, assign_pilots, checked_pilots, estimate_variances
 from ..setup.plausibility import check_own_pilots
+from ..setup.quantizer import through_converter
 from ..setup.schemes import Nulls
 from ..site.gains import Gains
 from .estimates import Estimator, mmse_estimator
@@ -37,6 +38,7 @@ class Direction:
     beta: Array  # [AP, UE]: a channel's mean power per antenna
     pilot_of: np.ndarray  # [UE]
     pilot_energy: Array  # [UE]: the pilots' length times its pilot power over the noise
+    pilot_noise: Array  # [AP]: over the thermal noise, with the distortion of all that the pilots pass
     gamma: Array  # [AP, UE]: an estimate's mean power per antenna
     serves: np.ndarray  # [AP, UE]
     nulls: np.ndarray  # [AP, pilot]
@@ -118,6 +120,15 @@ def _require_no_nulls(name: str, params: Params, nulls: np.ndarray) -> None:
     )
 
 
+def _pilot_noise(params: Params, frame: Frame, beta: Array, pilot_powers: Array) -> Array:
+    """Pilots pass the converters, and on their way to a central unit the fronthaul's quantizers too."""
+    noise = np.ones(len(beta))
+    if params.rx_distortion or params.central:
+        signal = beta @ pilot_powers / params.noise_power_w
+        noise = through_converter(noise, signal, params.spread("rx_distortion", len(beta)))
+    return through_converter(noise, signal, frame.fronthaul.distortion) if params.central else noise
+
+
 def describe_direction(name: str, gains: Gains, params: Params, frame: Frame, seed: int, own: OwnChoices) -> Direction:
     """``name`` is ``"dl"`` or ``"ul"``."""
     pilot_powers = params.spread("p_pilot_w", gains.n_dl + gains.n_ul)
@@ -148,14 +159,13 @@ def describe_direction(name: str, gains: Gains, params: Params, frame: Frame, se
         fading = describe_fading(gains, params, name, real_antennas)
         if gains.covariances:  # their gains are means over the most antennas that any AP has
             beta = beta * (antennas.max() / antennas)[:, None]
-        pilot_noise = np.ones(n_aps)
-        if params.central:  # the central unit gets the pilots through the quantizers
-            pilot_noise += frame.fronthaul.distortion * (1 + beta @ pilot_energy / n_pilots)
+        pilot_noise = _pilot_noise(params, frame, beta, pilot_powers)
         estimator = mmse_estimator(fading, pilot_of, pilot_energy, pilot_noise)
         gamma = estimator.estimate_power / antennas[:, None] * (pilot_energy * beta > LEAST_PILOT_SNR)
     else:
         estimator = None
-        gamma = estimate_variances(beta, pilot_of, pilot_energy)
+        pilot_noise = _pilot_noise(params, frame, beta, pilot_powers)
+        gamma = estimate_variances(beta, pilot_of, pilot_energy, pilot_noise[:, None] if params.rx_distortion else 1.0)
 
     spare, unnulled_beta = antennas, beta
     if own.nulls is not None or params.scheme.nulls is not Nulls.NONE:
@@ -166,6 +176,7 @@ def describe_direction(name: str, gains: Gains, params: Params, frame: Frame, se
         beta=beta,
         pilot_of=frozen(pilot_of),
         pilot_energy=pilot_energy,
+        pilot_noise=pilot_noise,
         gamma=frozen(gamma),
         serves=frozen(serves),
         nulls=frozen(nulls),

@@ -59,14 +59,14 @@ def error_covariance_of(direction: Direction) -> np.ndarray:
     return frozen((direction.beta - direction.gamma)[..., None, None] * identity)
 
 
-def _estimator(direction: Direction) -> Estimator:
+def estimator_of(direction: Direction) -> Estimator:
     """On uncorrelated fading, all antennas are alike, so one stands for all unless the APs differ in number."""
     if direction.estimator is not None:
         return direction.estimator
     present = antenna_mask(direction.antennas)
     identity = np.ones((1, 1)) if present.all() else present[:, None, :, None] * np.eye(present.shape[1])
     fading = Fading(direction.beta[..., None, None] * identity.astype(complex), None)
-    return mmse_estimator(fading, direction.pilot_of, direction.pilot_energy, np.ones(len(present)))
+    return mmse_estimator(fading, direction.pilot_of, direction.pilot_energy, direction.pilot_noise)
 
 
 def _square_root(covariance: np.ndarray) -> np.ndarray:
@@ -89,7 +89,7 @@ class ChannelSampler:
         self._shape = n_aps, n_ues, n_antennas = link_shape(direction)
         require_memory("a batch of channels", 8 * BATCH * n_aps * n_ues * n_antennas)
         self._error_covariance = error_covariance_of(direction)
-        estimator = _estimator(direction)
+        estimator = estimator_of(direction)
         from_pilot = estimator.filter @ estimator.whitening[:, estimator.pilot]  # sqrt(tau rho) R inv(Psi)
         los = np.zeros((n_aps, 0, n_antennas)) if estimator.fading.los is None else estimator.fading.los
         self._statistics = Statistics(

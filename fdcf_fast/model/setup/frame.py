@@ -10,7 +10,8 @@ from .params import Params
 class Frame(NamedTuple):
     pilots_dl: int  # samples
     pilots_ul: int
-    data_fraction: float  # the paper's tau_f, halved under time division
+    data_fraction_dl: float  # the paper's tau_f, times the direction's share
+    data_fraction_ul: float
     fronthaul: Fronthaul
 
 
@@ -29,6 +30,7 @@ def describe_frame(params: Params, n_aps: int, n_dl: int, n_ul: int) -> Frame:
             f"{pilots} pilots leave no samples for data in coherence_samples={params.coherence_samples}; "
             f"let UEs share fewer with pilots_dl and pilots_ul, or set coherence_samples above {pilots}"
         )
-    data_fraction = params.duty * (1 - pilots / params.coherence_samples)
+    share_dl, share_ul = params.shares
+    for_data = 1 - pilots / params.coherence_samples
     fronthaul = describe_fronthaul(params, n_aps, params.coherence_samples - pilots)
-    return Frame(pilots_dl, pilots_ul, data_fraction, fronthaul)
+    return Frame(pilots_dl, pilots_ul, share_dl * for_data, share_ul * for_data, fronthaul)

@@ -18,7 +18,7 @@ class Fronthaul(NamedTuple):
 
     a: Array  # the quantizer's Bussgang gain, E[x Q(x)]
     b: Array  # its output power, E[Q(x)^2]
-    ue_rate_bps: Array  # what one served UE takes
+    ue_rate_bps: Array  # what one served UE takes, as the mean of the two directions
     capacity_bps: Array
 
     @property
@@ -27,16 +27,16 @@ class Fronthaul(NamedTuple):
         return np.maximum(self.b / (self.a * self.a) - 1, 0)
 
     def ue_limit(self, n_ues: int) -> np.ndarray:
-        """How many UEs of one direction each AP serves: each direction has half the link (Lemma 1)."""
+        """How many UEs of one direction each AP serves: each has half the link (Lemma 1), or else its share."""
         if not self.ue_rate_bps[0]:  # a perfect fronthaul is so at every AP
             return np.full(len(self.a), n_ues)
         return np.minimum(self.capacity_bps / (2 * self.ue_rate_bps) * _ROUNDING, n_ues).astype(int)
 
-    def link_limit(self, n_ues: int) -> np.ndarray:
-        """How many UEs each AP can serve if the directions may share its link in any proportion."""
+    def room(self, most: float) -> Array:
+        """How many mean links each AP can carry if the directions may share its link in any proportion."""
         if not self.ue_rate_bps[0]:
-            return np.full(len(self.a), n_ues)
-        return np.minimum(self.capacity_bps / self.ue_rate_bps * _ROUNDING, n_ues).astype(int)
+            return np.full(len(self.a), most)
+        return np.minimum(self.capacity_bps / self.ue_rate_bps * _ROUNDING, most)
 
     def refuse_too_few_slots(self, n_ues: int, direction: str, aps: np.ndarray | slice) -> NoReturn:
         """For ``aps`` that cannot serve this many UEs of one direction between them."""
@@ -54,16 +54,28 @@ class Fronthaul(NamedTuple):
         if self.ue_limit(n_ues).sum() < n_ues:
             self.refuse_too_few_slots(n_ues, direction, slice(None))
 
-    def rate_bps(self, ues_per_ap: np.ndarray, chooser: str) -> Array:
-        rate = self.ue_rate_bps * ues_per_ap
+    def rate_bps(self, params: Params, links_dl: np.ndarray, links_ul: np.ndarray, chooser: str) -> Array:
+        rate = self.ue_rate_bps * mean_links(params, links_dl, links_ul)
         over = rate > self.capacity_bps * _ROUNDING
         if np.count_nonzero(over):
             m = int(np.argmax(rate * over))
             raise FronthaulError(
-                f"under {chooser}, AP {counted(m)} has {ues_per_ap[m]} UEs, which need fronthaul_bps="
+                f"under {chooser}, AP {counted(m)} has {links_dl[m] + links_ul[m]} UEs, which need fronthaul_bps="
                 f"{np.ceil(rate[m]):.0f}, but it has {self.capacity_bps[m]:.0f}"
             )
         return rate
+
+
+def link_sizes(params: Params) -> tuple[float, float]:
+    """A downlink UE's traffic and an uplink UE's, over their mean."""
+    share_dl, share_ul = params.shares
+    return share_dl / params.duty, share_ul / params.duty
+
+
+def mean_links(params: Params, links_dl: np.ndarray, links_ul: np.ndarray) -> Array:
+    """Per AP: its traffic, in units of ``ue_rate_bps``."""
+    size_dl, size_ul = link_sizes(params)
+    return size_dl * links_dl + size_ul * links_ul
 
 
 def describe_fronthaul(params: Params, n_aps: int, data_samples: int) -> Fronthaul:
@@ -87,9 +99,9 @@ def antenna_rate_bps(params: Params, pilots_dl: int, pilots_ul: int, sends: np.n
     n_aps = len(sends)
     if params.bits is None:
         return np.zeros(n_aps)
-    data_samples = params.duty * (params.coherence_samples - pilots_dl - pilots_ul)
-    samples_dl = params.spread("n_tx", n_aps) * (data_samples + pilots_dl) * sends
-    samples_ul = params.spread("n_rx", n_aps) * (data_samples + pilots_ul) * receives
+    data_samples, (share_dl, share_ul) = params.coherence_samples - pilots_dl - pilots_ul, params.shares
+    samples_dl = params.spread("n_tx", n_aps) * (share_dl * data_samples + pilots_dl) * sends
+    samples_ul = params.spread("n_rx", n_aps) * (share_ul * data_samples + pilots_ul) * receives
     bits = params.spread("bits", n_aps)
     rate = 2 * bits * (samples_dl + samples_ul) / params.coherence_time_s
     capacity = params.spread("fronthaul_bps", n_aps)

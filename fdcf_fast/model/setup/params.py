@@ -12,9 +12,9 @@ import numpy as np
 from ...support.checks import Array, real_array, real_number, require_known, subscript, truth_value, whole_number
 from ...support.errors import InputError
 from ..site.gains import MAX_ANTENNAS
+from .quantizer import MAX_BITS, distortion_of
 from .schemes import SCHEMES, Scheme
 
-MAX_BITS = 64
 LEAST_DRAWS = 16
 _THERMAL_NOISE_W_PER_HZ = 1.380649e-23 * 290
 PerDevice = float | Sequence[float] | np.ndarray
@@ -25,7 +25,7 @@ class Params:
     """Everything but the gains, in SI units. It is immutable, and the defaults are the paper's.
 
     A field that is "per" a device takes one value, or one for each. You may write ``_dbm`` for any ``_w``,
-    ``gamma_ri_db``, ``gamma_si_db``, and ``p_w`` or ``p_dbm`` for both data powers.
+    ``p_w`` or ``p_dbm`` for both data powers, and ``_db`` after any ``gamma``, ``leakage`` or chain's distortion.
 
     Parameters
     ----------
@@ -59,8 +59,19 @@ class Params:
     uplink_weights : "equal" or "lsfd"
     central : bool
         Whether the central unit forms the beams, and not each AP.
-    time_division : bool
-        Whether the two directions take turns.
+    time_division, band_division : bool
+        Whether the two directions take turns; or run at once in sub-bands of their own (SBFD).
+    dl_share : float
+        The downlink's share under either division.
+    leakage_ap, leakage_ue : float
+        Under band division, the power density that a receiver hears in its sub-band, over that in the transmitter's.
+    rx_distortion, tx_distortion : float, per AP
+        What a receive chain adds, over all the power that enters it; and what a transmit chain adds, over its wanted
+        signal (the squared EVM). The aliases ``adc_bits`` and ``dac_bits`` set them from ``optimal_quantizer``.
+    gamma_si_analog : float
+        What is left of an AP's own signal before its converters. It is part of ``gamma_si``.
+    cancel_at : "ap" or "central"
+        Where the other APs' signals are cancelled: before the fronthaul's quantizers, or after them.
     angular_spread_deg, antenna_spacing : float
         Local scattering, with the spacing in wavelengths. A spread of None is uncorrelated fading.
     rician_factor : float or "distance"
@@ -113,6 +124,14 @@ class Params:
     moment_draws: int = 1000
     central: bool = False
     gamma_si: float | None = None
+    rx_distortion: PerDevice = 0.0
+    tx_distortion: PerDevice = 0.0
+    gamma_si_analog: float = 1.0
+    cancel_at: str = "ap"
+    band_division: bool = False
+    dl_share: float = 0.5
+    leakage_ap: float = 10**-4.5
+    leakage_ue: float = 1e-3
 
     def __post_init__(self) -> None:
         for name, check in _CHECKS.items():
@@ -134,8 +153,23 @@ class Params:
 
     @property
     def duty(self) -> float:
-        """The share of the data samples in which a direction is in use."""
-        return 0.5 if self.time_division else 1.0
+        """The share of the data samples that a direction has, as the mean of the two."""
+        return 0.5 if self.time_division or self.band_division else 1.0
+
+    @property
+    def shares(self) -> tuple[float, float]:
+        """Of the data samples: the downlink's and the uplink's."""
+        return (1.0, 1.0) if self.duty == 1 else (self.dl_share, 1 - self.dl_share)
+
+    @property
+    def time_shares(self) -> tuple[float, float]:
+        """Likewise of the time, in which a direction's amplifiers and chains are on."""
+        return self.shares if self.time_division else (1.0, 1.0)
+
+    @property
+    def band_shares(self) -> tuple[float, float]:
+        """Likewise of the band, into which all of a direction's power goes."""
+        return self.shares if self.band_division else (1.0, 1.0)
 
     def most(self, name: str) -> float:
         """The largest value of a per-device field."""
@@ -157,7 +191,7 @@ class Params:
 
 PER_DEVICE = {
     **dict.fromkeys(["bits", "fronthaul_bps", "p_fronthaul_fixed_w", "p_chain_ap_w", "pa_efficiency_ap"], "APs"),
-    **dict.fromkeys(["n_tx", "n_rx", "p_dl_w"], "APs"),
+    **dict.fromkeys(["n_tx", "n_rx", "p_dl_w", "rx_distortion", "tx_distortion"], "APs"),
     "p_chain_dl_w": "downlink UEs",
     "p_pilot_w": "UEs",
     **dict.fromkeys(["p_ul_w", "p_chain_ul_w", "pa_efficiency_ul"], "uplink UEs"),
@@ -209,6 +243,23 @@ def _rician_factor(name: str, value: Any) -> str | float:
     return real_number(name, 1e30 if pure else value, positive=False, most=1e30)
 
 
+def _share(name: str, value: Any) -> float:
+    share = real_number(name, value)
+    if not 0.001 <= share <= 0.999:
+        raise InputError(
+            f"{name} must be from 0.001 to 0.999, got {share:g}; for one direction, leave the other's UEs out"
+        )
+    return share
+
+
+def _ratio(name: str, value: Any) -> float:
+    """A part of some power. Above one, the sign of its decibels is likely to be wrong."""
+    ratio = _from_zero(name, value)
+    if ratio > 1:
+        raise InputError(f"{name} is {ratio:.4g}, but it is a ratio of at most 1; in decibels, its sign is negative")
+    return ratio
+
+
 _antennas = _one_or_many(functools.partial(whole_number, least=0, most=MAX_ANTENNAS))
 _pilots = _optional(functools.partial(whole_number, least=0))
 _positive = functools.partial(real_number, most=1e60)
@@ -250,13 +301,22 @@ _CHECKS: dict[str, _Check] = {
     "moment_draws": functools.partial(whole_number, least=LEAST_DRAWS, most=1e9),
     "central": truth_value,
     "gamma_si": _optional(_from_zero),
+    "rx_distortion": _one_or_many(_ratio),
+    "tx_distortion": _one_or_many(_ratio),
+    "gamma_si_analog": _ratio,
+    "cancel_at": _one_of("ap", "central"),
+    "band_division": truth_value,
+    "dl_share": _share,
+    "leakage_ap": _ratio,
+    "leakage_ue": _ratio,
 }
 ALIASES = {
     **{f"{name[:-2]}_dbm": (name,) for name in _CHECKS if name.endswith("_w")},
     "p_w": ("p_dl_w", "p_ul_w"),
     "p_dbm": ("p_dl_w", "p_ul_w"),
-    "gamma_ri_db": ("gamma_ri",),
-    "gamma_si_db": ("gamma_si",),
+    **{f"{name}_db": (name,) for name in _CHECKS if name.startswith(("gamma_", "leakage_", "rx_", "tx_"))},
+    "adc_bits": ("rx_distortion",),
+    "dac_bits": ("tx_distortion",),
     "noise_figure_db": ("noise_power_w",),
 }
 SETTINGS = (*_CHECKS, *ALIASES)
@@ -266,7 +326,15 @@ _NOT_PARAMETERS = {
 }
 
 
+def _converter_distortion(name: str, bits: Any) -> float:
+    """None or infinity is an ideal converter."""
+    is_ideal = none_from_text(bits) is None or bits == np.inf
+    return 0.0 if is_ideal else distortion_of(whole_number(name, bits, 1, MAX_BITS))
+
+
 def _linear(name: str, value: Any) -> Any:
+    if name.endswith("_bits"):
+        return _one_or_many(_converter_distortion)(name, value)
     if not name.endswith(("_db", "_dbm")) or (name == "gamma_si_db" and none_from_text(value) is None):
         return value
     decibels = real_array(name, value)
@@ -276,7 +344,7 @@ def _linear(name: str, value: Any) -> Any:
 
 
 def resolve_aliases(settings: Mapping[str, Any], bandwidth_hz: float = Params.bandwidth_hz) -> dict[str, Any]:
-    """Turn names in dB or dBm, and the joint power ``p``, into ``Params`` fields."""
+    """Turn names in dB, dBm or bits, and the joint power ``p``, into ``Params`` fields."""
     fields: dict[str, Any] = {}
     source: dict[str, str] = {}
     for name, value in settings.items():

@@ -32,13 +32,13 @@ def sum_over_pilot(values: Array, pilot_of: np.ndarray) -> Array:
     return sum_by_pilot(values, group, len(used))[:, group]
 
 
-def estimate_variances(beta: Array, pilot_of: np.ndarray, pilot_energy: Array) -> Array:
+def estimate_variances(beta: Array, pilot_of: np.ndarray, pilot_energy: Array, noise: Array | float = 1.0) -> Array:
     """``gamma``, the variance of an MMSE estimate on uncorrelated Rayleigh fading, from the textbook's (4.5).
 
     ``pilot_energy`` is the paper's ``tau rho_t``: the pilots' length times their power over the noise.
     """
     snr = pilot_energy * beta
-    gamma = snr / (sum_over_pilot(snr, pilot_of) + 1)
+    gamma = snr / (sum_over_pilot(snr, pilot_of) + noise)
     gamma *= beta
     gamma[snr <= LEAST_PILOT_SNR] = 0.0
     return gamma

@@ -8,6 +8,7 @@ from ...support.checks import counted
 from ...support.errors import InputError, ModelWarning, UnitsWarning
 from ...support.notices import warn
 from ..site.gains import Gains
+from .duplex import check_duplex
 from .params import Params
 from .pilots import is_shared
 
@@ -30,6 +31,7 @@ LOCAL_ONLY = {"uplink_weights": ("lsfd", "equal"), "downlink_distortion": ("cohe
 
 
 def require_options_combine(params: Params) -> None:
+    check_duplex(params)
     if not params.central:
         return
     for name, (refused, plain) in LOCAL_ONLY.items():
@@ -79,12 +81,12 @@ def _check_noise_bandwidth(params: Params) -> None:
 
 
 def require_computable(gains: Gains, params: Params) -> None:
-    if gains.n_dl and gains.n_ul and not params.time_division:
+    if gains.n_dl and gains.n_ul and params.duty == 1:
         _check_suppression(params)
         _check_total_cancellation(gains, params)
     _check_noise_bandwidth(params)
     p_dl, p_ul = params.most("p_dl_w"), params.most("p_ul_w")
-    residual = max(params.gamma_ri, params.gamma_si or 0.0)
+    residual = max(params.gamma_ri, params.gamma_si or 0.0, params.most("rx_distortion"), params.most("tx_distortion"))
     sent = {"beta_dl": p_dl, "beta_ul": p_ul, "beta_ue": p_ul, "beta_ap": p_dl * residual}
     for name, peak in gains.peaks.items():
         if peak * sent[name] / params.noise_power_w > _MOST_SNR:

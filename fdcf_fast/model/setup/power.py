@@ -9,9 +9,9 @@ from .params import Params
 
 def hardware_power(params: Params, n_aps: int, sends: np.ndarray | bool, receives: np.ndarray | bool) -> Array:
     """Per AP: its chains and the fixed part of its fronthaul, each at its idle share while it serves nobody."""
-    chain = params.duty * params.spread("p_chain_ap_w", n_aps)
-    transmit = params.spread("n_tx", n_aps) * chain
-    receive = params.spread("n_rx", n_aps) * chain
+    chain, (time_dl, time_ul) = params.spread("p_chain_ap_w", n_aps), params.time_shares
+    transmit = time_dl * params.spread("n_tx", n_aps) * chain
+    receive = time_ul * params.spread("n_rx", n_aps) * chain
     fronthaul = params.spread("p_fronthaul_fixed_w", n_aps)
     idle = params.idle_power_share
     if idle != 1:
@@ -27,8 +27,9 @@ def fixed_power(
     """Per UE: its own chain and an equal share of the APs'. The arguments are per AP, and the use is of capacity."""
     per_ap = hardware_power(params, len(links_dl), links_dl > 0, links_ul > 0)
     per_ap += params.p_fronthaul_traffic_w * fronthaul_use
-    chains = [params.spread("p_chain_dl_w", n_dl), params.spread("p_chain_ul_w", n_ul)]
-    fixed = per_ap.sum() / (n_dl + n_ul) + params.duty * np.concatenate(chains)
+    time_dl, time_ul = params.time_shares
+    chains = [time_dl * params.spread("p_chain_dl_w", n_dl), time_ul * params.spread("p_chain_ul_w", n_ul)]
+    fixed = per_ap.sum() / (n_dl + n_ul) + np.concatenate(chains)
     if not fixed.all():
         raise InputError("a UE has no fixed power, so its efficiency is undefined; set p_chain_ap_w above 0")
     return fixed

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...support.checks import Array, frozen, whole_number
-from .params import MAX_BITS
+
+MAX_BITS = 64
 
 # Above this, sums over the thresholds are slow and cancel, while the high-resolution formula is exact to 1e-9.
 _MOST_BITS_SUMMED = 10
@@ -136,3 +137,20 @@ class SharedErrors(NamedTuple):
             own_widths = np.unique(self.widths[self.serves[:, ue]])
             over[ue] = sinrs[ue] >= sinr_ceiling(tuple(own_widths.tolist()))
         return over
+
+
+def distortion_of(bits: int) -> float:
+    """``b / a^2 - 1``: the distortion's power over the input's, once the gain ``a`` is undone."""
+    _, a, b = optimal_quantizer(bits)
+    return max(b / (a * a) - 1, 0.0)
+
+
+@functools.cache
+def width_of(distortion: float) -> int:
+    """The inverse of ``distortion_of``, up to 16 bits. It is zero where no quantizer has this distortion."""
+    return next((bits for bits in range(1, 17) if math.isclose(distortion_of(bits), distortion, rel_tol=1e-9)), 0)
+
+
+def through_converter(noise: Array, signal: Array | float, distortion: Array) -> Array:
+    """The noise after a converter or an antenna's quantizer, which distorts all the power that enters it."""
+    return noise + distortion * (noise + signal)

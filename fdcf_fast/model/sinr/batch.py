@@ -58,6 +58,11 @@ class SinrBatch:
     def se_per_nat(self) -> Array:
         return frozen(self.data_fraction / math.log(2))
 
+    @property
+    def has_equal_fractions(self) -> bool:
+        """Within each problem."""
+        return bool((self.data_fraction == self.data_fraction[:, :1]).all())
+
     def per_stream(self, name: str, value: Any) -> Array:
         """A caller's floors, weights or powers, as [problem, stream]."""
         return per_problem(name, value, len(self), self.n_streams, "streams")
@@ -95,7 +100,7 @@ class SinrBatch:
             max_dl_w=_NO_LINKS[0],
             max_ul_w=own(self.most_w),
             fixed_power_w=own(self.fixed_power_w),
-            data_fraction=own(self.data_fraction).item(0),
+            data_fraction=own(self.data_fraction),
             bandwidth_hz=own(self.bandwidth_hz).item(),
             has_plain_streams=True,
         )

@@ -24,7 +24,7 @@ def central_terms(
     radio: Radio, beta_dl: Array, beta_ul: Array, dl: CentralMoments, ul: CentralMoments, noise_power_w: float
 ) -> StreamTerms:
     paths = radio.paths
-    load_per_watt = dl.share / (radio.rho_dl * noise_power_w)[:, None]  # [AP, stream]
+    load_per_watt = dl.share / (radio.rho_dl / radio.stream_gain * noise_power_w)[:, None]  # [AP, stream]
     load_per_eta = load_per_watt.max(axis=0, keepdims=True)  # at the stream's busiest AP
     most_w = reciprocal(load_per_eta[0])
     loads = load_per_watt * most_w

@@ -131,6 +131,7 @@ def _model_like(given: Coefficients, coherent_terms: Any, like: SinrModel) -> Si
         terms=terms,
         max_ul_w=like.max_ul_w[:n_ul],
         fixed_power_w=like.fixed_power_w[kept],
+        data_fraction=like.data_fraction if like.has_equal_fractions else like.data_fraction[kept],
         shared_errors=None,
         can_retune=False,
         caveats=(),
@@ -143,7 +144,7 @@ def _model_alone(
     load_per_eta: ArrayLike | None = None,
     p_dl_w: ArrayLike = 1,
     p_ul_w: ArrayLike = 1,
-    data_fraction: float = 1,
+    data_fraction: ArrayLike = 1,
     bandwidth_hz: float = 1,
     pa_efficiency: ArrayLike = 1,
     fixed_power_w: ArrayLike = 0,
@@ -164,7 +165,7 @@ def _model_alone(
         max_dl_w=max_dl_w,
         max_ul_w=max_ul_w,
         fixed_power_w=one_each("fixed_power_w", fixed_power_w, n_dl + n_ul, "UEs"),
-        data_fraction=real_number("data_fraction", data_fraction, most=1),
+        data_fraction=one_each("data_fraction", data_fraction, n_dl + n_ul, "UEs", positive=True, most=1),
         bandwidth_hz=real_number("bandwidth_hz", bandwidth_hz, most=1e60),
     )
 
@@ -177,7 +178,7 @@ def from_coefficients(
     load_per_eta: ArrayLike | None = None,
     p_dl_w: ArrayLike | None = None,
     p_ul_w: ArrayLike | None = None,
-    data_fraction: float | None = None,
+    data_fraction: ArrayLike | None = None,
     bandwidth_hz: float | None = None,
     pa_efficiency: ArrayLike | None = None,
     fixed_power_w: ArrayLike | None = None,
@@ -200,7 +201,7 @@ def from_coefficients(
         An uplink UE's budget is ``theta <= 1``.
     p_dl_w : (M,), p_ul_w : (K_u,)
         The watts that each transmitter radiates at full load. The default is 1.
-    data_fraction, bandwidth_hz : float
+    data_fraction, bandwidth_hz : float or (K,), and float
         An SE is ``data_fraction log2(1 + SINR)``, and a rate is that times the bandwidth. Both default to 1.
     pa_efficiency : (M + K_u,)
         Of each transmitter, the APs first. The default is 1.

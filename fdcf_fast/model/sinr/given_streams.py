@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...kernels.streams.batch import MOST_SNR, normalise
-from ...support.checks import Array, counted, frozen, real_number, real_view, require_memory
+from ...support.checks import Array, counted, frozen, real_view, require_memory
 from ...support.errors import InputError, UnitsWarning
 from ...support.notices import warn
 from .batch import SinrBatch
@@ -160,7 +160,7 @@ def from_sinr(
         Linear budgets, such as the share of each stream's power that each AP radiates.
     budget_w : (B,), optional
         Their limits in W.
-    data_fraction, bandwidth_hz : float
+    data_fraction, bandwidth_hz : (K,) and float
         An SE is ``data_fraction log2(1 + SINR)``, and a rate is that times the bandwidth.
     pa_efficiency, fixed_power_w : (K,)
         A stream consumes ``p / pa_efficiency + fixed_power_w``. An energy efficiency needs a fixed power.
@@ -204,7 +204,7 @@ def from_sinr(
         thermal=thermal,
         most_w=most_w,
         fixed_power_w=per_stream("fixed_power_w", fixed_power_w),
-        data_fraction=per_stream("data_fraction", real_number("data_fraction", data_fraction), positive=True, most=1),
+        data_fraction=per_stream("data_fraction", data_fraction, positive=True, most=1),
         bandwidth_hz=per_problem("bandwidth_hz", bandwidth_hz, n_problems, 1, "problems", positive=True, most=1e60),
     )
     _doubt_diagonal(gain[0], matrices[0].diagonal())

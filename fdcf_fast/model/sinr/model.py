@@ -30,7 +30,7 @@ class SinrModel:
     max_dl_w: Array  # [AP]: what it radiates at full load
     max_ul_w: Array  # [uplink UE]
     fixed_power_w: Array  # [UE]: what is consumed for it at zero power
-    data_fraction: float
+    data_fraction: Any  # one number, or [UE] if they differ
     bandwidth_hz: float
     shared_errors: SharedErrors | None = None  # which cap the downlink's SINRs
     can_retune: bool = False  # whether other combiners might give SINRs that these cannot
@@ -41,7 +41,7 @@ class SinrModel:
     n_dl: int = field(init=False)
     n_ul: int = field(init=False)
     n_ues: int = field(init=False)
-    se_per_nat: float = field(init=False)  # SE = se_per_nat ln(1 + SINR)
+    se_per_nat: Any = field(init=False)  # SE = se_per_nat ln(1 + SINR); likewise
     has_lsfd: bool = field(init=False)
 
     def __post_init__(self) -> None:
@@ -50,6 +50,9 @@ class SinrModel:
         derive = functools.partial(object.__setattr__, self)  # the class is frozen
         if isinstance(self.terms, LinkTerms):  # packing refuses what is too large, so it is not put off
             derive("normal_form", LinkForm(self.terms))
+        if isinstance(self.data_fraction, np.ndarray):
+            distinct = set(self.data_fraction.tolist())
+            derive("data_fraction", distinct.pop() if len(distinct) == 1 else frozen(self.data_fraction))
         derive("has_lsfd", isinstance(self.terms, LinkTerms) and self.terms.has_lsfd)
         derive("n_dl", n_dl)
         derive("n_ul", n_ul)
@@ -72,6 +75,14 @@ class SinrModel:
             up = terms.uplink
             parts = (up.signal, up.from_ues + np.diag(up.own_distortion), np.zeros((0, self.n_ul)), terms.watts_ul)
         return Streams(*[frozen(np.ascontiguousarray(part)[None]) for part in (*parts, self.fixed_power_w)])
+
+    @property
+    def has_equal_fractions(self) -> bool:
+        return not isinstance(self.data_fraction, np.ndarray)
+
+    @functools.cached_property
+    def se_per_nat_by_ue(self) -> Array:
+        return filled(self.n_ues, self.se_per_nat) if self.has_equal_fractions else self.se_per_nat
 
     @functools.cached_property
     def heard(self) -> np.ndarray:
@@ -99,6 +110,10 @@ class SinrModel:
     @functools.cached_property
     def _equal_weights(self) -> Array:
         return filled(self.n_ues, 1 / self.n_ues)
+
+    def sinr_for(self, se: Array | float) -> Array:
+        """``[UE]``: the SINRs that give these SEs, capped short of overflow."""
+        return np.expm1(np.minimum(se / self.se_per_nat_by_ue, 200.0))
 
     def checked_weights(self, weights: ArrayLike | None) -> Array:
         """The WSEE's weights, one per UE. None is ``1 / K`` each."""

@@ -12,6 +12,7 @@ from ...model.channels.direction import Direction
 from ...model.network import NO_DESIGN_OF_GIVEN_BEAMS, Network
 from ...model.setup.clusters import wanted_links
 from ...model.setup.frame import describe_frame
+from ...model.setup.fronthaul import mean_links
 from ...model.setup.params import DEFAULT_PARAMS, MAX_BITS, Params, none_from_text
 from ...model.setup.power import fixed_power
 from ...model.site.gains import Gains
@@ -83,7 +84,7 @@ def wsee_ceilings(ideal: Network, params: Params, widths: list[int], weights: Ar
     for width in widths:
         fronthaul = one_bit._replace(ue_rate_bps=width * one_bit.ue_rate_bps)
         links_dl, links_ul = (np.minimum(count, fronthaul.ue_limit(ideal.n_ues)) for count in counts)
-        use = fronthaul.ue_rate_bps * (links_dl + links_ul) / fronthaul.capacity_bps
+        use = fronthaul.ue_rate_bps * mean_links(params, links_dl, links_ul) / fronthaul.capacity_bps
         yield float((rates / fixed_power(params, links_dl, links_ul, use, ideal.n_dl, ideal.n_ul)).sum())
 
 

@@ -20,8 +20,8 @@ from ...support.errors import FronthaulError, InfeasibleError, InputError, Model
 from ...support.notices import says_each_once, warn
 from ...support.progress import progress_bar
 from ..conic.solvers import Solvers
-from ..level import best_shared_se
 from ..options import OPTIONS, checked_options
+from ..shared_se import best_shared_se
 from ..solution import Solution
 from .bits import PERFECT, checked_widths, listed_widths
 from .explore import DesignSearch, explore, explore_half_duplex

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from ...model.network import Network
 from ...model.setup.clusters import select_aps
 from ...model.setup.frame import describe_frame
+from ...model.setup.fronthaul import link_sizes
 from ...model.setup.params import Params
 from ...model.site.gains import Gains
 from ...model.stages import relinked
@@ -81,7 +82,9 @@ class Space:
         a = [fronthaul.a[:1] for fronthaul in self.fronthauls]
         b = [fronthaul.b[:1] for fronthaul in self.fronthauls]
         self.quantizers = np.array([a, b])  # [a or b, width, 1]
-        self.slots = np.array([fronthaul.link_limit(self.ideal.n_ues) for fronthaul in self.fronthauls])  # [width, AP]
+        self.link_size = np.repeat(link_sizes(params), [gains.n_dl, gains.n_ul])  # [UE]
+        self.room = np.array([fronthaul.room(2.0 * self.ideal.n_ues) for fronthaul in self.fronthauls])  # [width, AP]
+        self.slots = np.minimum(self.room / self.link_size.max(), self.ideal.n_ues).astype(int)  # links of any size
         self.possible = np.hstack([self.ideal.serves_dl, self.ideal.serves_ul])  # at APs with antennas for them
         beta = np.hstack([gains.beta_dl, gains.beta_ul]) * self.possible
         self.strength = beta / np.maximum(beta.max(axis=0), 1e-300)

@@ -17,7 +17,7 @@ from ...kernels.support.entry import call_typed
 from ...kernels.support.simd import TILE
 from ...model.sinr.terms import StreamTerms
 from ...model.sinr.tiles import LinkForm
-from ...support.checks import Array
+from ...support.checks import Array, frozen
 from ..problem import Problem
 from .iterate import Iterate, iterate_of_shares, renew_weights, reweighed, within_budgets
 from .run import MOST_ITERATIONS, Run
@@ -67,8 +67,11 @@ def balance_batch(streams: Streams, tol: float, max_iter: int, lsfd: Any = None)
 
 
 def balance_stream_powers(problem: Problem, *, tol: float, max_iter: int) -> Run | None:
-    """For equal targets, where each stream has one power. None if some stream is all but unheard."""
-    shares, steps, history = balance_batch(problem.model.streams, tol, max_iter, _lsfd(problem))
+    """Where each stream has one power, and under LSFD one target. None if some stream is all but unheard."""
+    streams = problem.model.streams
+    if not problem.model.has_equal_fractions:
+        streams = streams._replace(signal=frozen(streams.signal / np.sqrt(problem.target)))
+    shares, steps, history = balance_batch(streams, tol, max_iter, _lsfd(problem))
     if not steps.item():
         return None
     status = "converged" if steps.item() > 0 else "max_iter"

@@ -1,0 +1,88 @@
+"""The highest SE that all UEs can share.
+
+Where all have one factor on the logarithm, that is the highest level with equal targets. Otherwise the targets depend
+on the answer. A run with the targets of any SE brackets it between its least and its highest SE, and the secant method
+finds the SE whose level is one.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..model.sinr.allocation import AllocationLike
+from ..model.sinr.model import SinrModel
+from ..support.checks import Array
+from .conic.solvers import Solvers
+from .driver import best_run
+from .level import LEVEL_TOL, LevelClimber, equal_targets
+from .methods.iterate import allocation_of
+from .methods.run import Run
+from .problem import Problem
+from .starts.quiet_aps import aps_compete
+
+_MOST_ROUNDS = 20
+_NEAR = 0.1  # of the SE: from here the targets are close enough to tell rival optima apart
+
+
+class Shared(NamedTuple):
+    problem: Problem  # with the targets that the run's point was found for
+    run: Run  # its history is the least SE of the UEs that have any gain
+
+
+def _with_equal_fractions(problem: Problem, run: Run) -> Shared:
+    return Shared(problem, run._replace(history=(problem.model.se_per_nat * np.log1p(run.history)).tolist()))
+
+
+def _next_guess(tried: list[tuple[float, float]], least: float, highest: float) -> float:
+    """``tried`` has each guess with the logarithm of its level. The answer lies from ``least`` to ``highest``."""
+    if len(tried) > 1 and tried[-1][1] != tried[-2][1]:
+        (before, log_before), (last, log_last) = tried[-2:]
+        step = math.log(before / last) * log_last / (log_last - log_before)
+        if math.log(least / last) <= step <= math.log(highest / last):
+            return last * math.exp(step)
+    return math.sqrt(least * highest)
+
+
+def highest_shared_se(
+    model: SinrModel,
+    climber_for: Callable[[Problem], LevelClimber],
+    start: AllocationLike | None = None,
+    starts: int = 1,
+) -> Shared:
+    """Some UE must have a gain."""
+    problem, factors = equal_targets(model), model.se_per_nat_by_ue[model.heard]
+    if model.has_equal_fractions:
+        return _with_equal_fractions(problem, best_run(climber_for(problem), start, starts))
+    guess = float(factors.min())
+    tried: list[tuple[float, float]] = []
+    best: Shared | None = None
+    search_is_due = aps_compete(problem) and (start is None or starts > 1)
+    for _ in range(_MOST_ROUNDS):
+        problem = problem.with_target(model.sinr_for(guess) * model.heard)
+        climber = climber_for(problem)
+        run = best_run(climber, start if best is None else allocation_of(best.problem, best.run.x))
+        if search_is_due and best is not None and abs(math.log(run.value or 1.0)) < _NEAR:
+            searched, search_is_due = best_run(climber, start, starts), False
+            run = searched if searched.value > run.value else run
+        ses = factors * np.log1p(np.outer(run.history, problem.target[model.heard]))
+        least, highest = ses[-1].min(), ses[-1].max()
+        tried.append((guess, math.log(run.value or 1.0)))
+        run = run._replace(history=ses.min(axis=1).tolist())
+        best = Shared(problem, run if best is None else best.run.then_best(run))
+        if not run.converged or highest <= least * (1 + climber.tol) or not least:
+            return best
+        guess = _next_guess(tried, least, highest)
+    assert best is not None
+    return best._replace(run=best.run._replace(status="max_iter"))
+
+
+def best_shared_se(model: SinrModel, solvers: Solvers) -> tuple[float, Array | None]:
+    """A floor that can be met, within a few millionths of the highest, and how hard each UE holds it down."""
+    if not model.heard.all():
+        return 0.0, (~model.heard).astype(float)
+    run = highest_shared_se(model, lambda problem: LevelClimber(problem, solvers)).run
+    # Callers pass this back as min_se, which needs a little room inside the floors.
+    lowered = model.se_per_nat * np.log1p(model.sinr_for(run.value) * (1 - LEVEL_TOL))
+    return float(lowered.min()), run.pressure

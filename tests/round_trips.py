@@ -47,6 +47,14 @@ OPTIONS = {
     "moment_draws": [48],
     "central": [True],
     "gamma_si": [1e-5],
+    "rx_distortion": [0.01, (0.0, 0.1, 0.02, 0.0, 0.03, 0.001)],
+    "tx_distortion": [(0.0, 0.1, 0.02, 0.0, 0.03, 0.001)],
+    "gamma_si_analog": [0.1],
+    "cancel_at": ["central"],
+    "band_division": [True],
+    "dl_share": [0.7],
+    "leakage_ap": [1e-3],
+    "leakage_ue": [0.1],
 }
 ROOMY = {"n_tx": 4, "n_rx": 4}  # for zero forcing
 

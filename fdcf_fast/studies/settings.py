@@ -6,7 +6,8 @@ from ..analysis.baselines import BASELINES
 from ..analysis.ergodic import can_know_estimates
 from ..kernels.form.objectives import OBJECTIVES
 from ..model.network import Network
-from ..model.setup.params import SETTINGS
+from ..model.setup.duplex import unused_settings
+from ..model.setup.params import ALIASES, SETTINGS
 from ..model.setup.plausibility import LOCAL_ONLY
 from ..model.setup.schemes import Nulls
 from ..model.site.geometry import DROP_ARGUMENTS
@@ -39,4 +40,5 @@ def unused_at(net: Network) -> list[str]:
     applies |= {"retune": can_retune(net), "knows": can_know_estimates(net)}
     applies |= {"moment_draws": params.scheme.is_sampled, "zf_share": params.scheme.nulls is Nulls.STRONGEST}
     applies["antenna_spacing"] = params.angular_spread_deg is not None or params.rician_factor != 0
-    return [name for name, does in applies.items() if not does]
+    unused = [name for name, does in applies.items() if not does] + list(unused_settings(params))
+    return unused + [alias for alias, fields in ALIASES.items() if fields[0] in unused]

@@ -13,6 +13,7 @@ import numpy as np
 from ..analysis.ergodic import KNOWS, NO_CENTRAL_UPLINK
 from ..model.network import Network
 from ..model.setup.choices import RULE_NAMES, Drop, untouched
+from ..model.setup.duplex import unused_settings
 from ..model.setup.params import DEFAULT_PARAMS, LEAST_DRAWS, SETTINGS, Params
 from ..model.setup.plausibility import LOCAL_ONLY
 from ..model.site.gains import Gains
@@ -259,6 +260,8 @@ class Study:
         params = self._base.replace(**{name: given[name] for name in given if name in SETTINGS})
         if params.central and "central" in self._swept[0]:  # the local points' settings are not meant for this one
             params = params.replace(**{name: none for name, (_, none) in LOCAL_ONLY.items()})
+        if params.duty == 1 and self._swept[0].keys() & {"time_division", "band_division"}:  # likewise
+            params = params.replace(**{name: getattr(Params, name) for name in unused_settings(params)})
         takes = DROP_ARGUMENTS if self.generator is None else self.generator.takes
         geometry = {name: settings[name] for name in takes if name in settings}
         options = {name: settings[name] for name in ("min_se", "weights", *OPTIMIZER_SETTINGS) if name in settings}

@@ -1,4 +1,4 @@
-"""How well the two warnings of ``model/sinr/caveats.py`` find SEs that are over 5% too high.
+"""How well the warnings of ``model/sinr/caveats.py`` find SEs that are over 5% too high.
 
 Run it as ``python -m benchmarks.caveats``.
 """
@@ -29,6 +29,15 @@ QUANTIZED = {
 }
 
 
+CONVERTED = {
+    "Maximum ratio": {},
+    "Maximum ratio, LSFD": {"uplink_weights": "lsfd"},
+    "Partial zero forcing, LSFD": {"processing": "pzf", "uplink_weights": "lsfd"},
+    "Local MMSE, LSFD": {"processing": "mmse", "uplink_weights": "lsfd"},
+    "Central MMSE": {"processing": "mmse", "central": True},
+}
+
+
 def warned(call: Callable[[], Any], about: str) -> tuple[Any, bool]:
     with warnings.catch_warnings(record=True, action="always") as caught:
         result = call()
@@ -45,6 +54,14 @@ def max_min_excess(sizes: tuple[int, ...], params: fd.Params, seed: int, fresh: 
 def quantizer_excess(sizes: tuple[int, ...], settings: dict[str, Any], bits: int, seed: int) -> tuple[float, bool]:
     params = fd.Params(processing="mmse", central=True, bits=bits).replace(**settings)
     net, said = warned(lambda: fd.Network(fd.drop(*sizes, seed=seed), params), "simulate_symbols")
+    full = fd.equal_power(net)
+    return fd.evaluate(net, full).se_ul.sum() / fd.simulate_symbols(net, full, blocks=800, seed=1).se_ul.sum() - 1, said
+
+
+def converter_excess(settings: dict[str, Any], bits: int, seed: int) -> tuple[float, bool]:
+    hardware = {"adc_bits": bits, "gamma_ri": 1e-4, "gamma_si_analog": 0.01}
+    params = fd.Params(n_tx=4, n_rx=4, bits=None, **hardware, **settings)
+    net, said = warned(lambda: fd.Network(fd.drop(16, 4, 4, seed=seed, side_km=0.5), params), "real ADCs")
     full = fd.equal_power(net)
     return fd.evaluate(net, full).se_ul.sum() / fd.simulate_symbols(net, full, blocks=800, seed=1).se_ul.sum() - 1, said
 
@@ -67,6 +84,9 @@ def main() -> None:
     for name, (sizes, settings) in QUANTIZED.items():
         for bits in (2, 3, 4):
             _report(f"{name}, {bits} bits", [quantizer_excess(sizes, settings, bits, seed) for seed in seeds[:5]])
+    for name, settings in CONVERTED.items():
+        for bits in range(1, 9):
+            _report(f"{name}, ADCs of {bits} bits", [converter_excess(settings, bits, seed) for seed in seeds[:5]])
 
 
 if __name__ == "__main__":

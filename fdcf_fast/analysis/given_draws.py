@@ -36,7 +36,7 @@ def _has_changed(given: GivenBeams, net: Network, direction: Direction) -> bool:
 
     def first_beams() -> np.ndarray:
         draws = next(seeded_sampler(direction, net.seed).batches(net.params.moment_draws))
-        return _beams(function, draws, direction)[: len(before)]
+        return checked_beams(function, draws, direction)[: len(before)]
 
     def agree(one: np.ndarray, other: np.ndarray) -> bool:
         return bool((abs(one - other) <= _ROUNDING * abs(other).max(axis=(0, 1, 3), keepdims=True)).all())
@@ -68,7 +68,7 @@ def function_of(net: Network, direction: Direction) -> BeamFunction:
     return given.function
 
 
-def _beams(function: BeamFunction, draws: ChannelDraws, direction: Direction) -> np.ndarray:
+def checked_beams(function: BeamFunction, draws: ChannelDraws, direction: Direction) -> np.ndarray:
     _, beams = beams_of(function, draws, direction)
     require_finite(f"the {direction.name} beams", beams)
     return beams
@@ -79,12 +79,23 @@ def _require_only_estimates(function: BeamFunction, sampler: ChannelSampler, dir
     draws = sampler.take(0, BATCH)
     try:
         with np.errstate(all="ignore"):
-            _beams(function, dataclasses.replace(draws, channels=np.full_like(draws.channels, np.nan)), direction)
+            checked_beams(
+                function, dataclasses.replace(draws, channels=np.full_like(draws.channels, np.nan)), direction
+            )
     except (ValueError, np.linalg.LinAlgError):
         raise InputError(
             'knows="estimates" holds for beams that are made from the estimates, but the function for ul reads the '
             'true channels; knows="channel" would do'
         ) from None
+
+
+def beam_scales(net: Network, direction: Direction) -> np.ndarray:
+    """``[AP, UE]``: the factors that turn beams into those that the network's moments are of."""
+    scales = reciprocal(np.sqrt(net.stages.moments_of(direction).norm)) * direction.serves + 0j
+    given = net.stages.given_of(direction)
+    if given is not None and given.structure is not None:
+        scales[direction.serves] *= given.structure.turn
+    return scales
 
 
 class GivenDraws:
@@ -94,10 +105,7 @@ class GivenDraws:
         self._function, self._direction = function_of(net, direction), direction
         self._sampler = ChannelSampler(direction, key)
         self._per_gain = reciprocal(np.sqrt(direction.beta))
-        self._per_size = reciprocal(np.sqrt(net.stages.moments_of(direction).norm)) * direction.serves + 0j
-        given = net.stages.given_of(direction)
-        if given is not None and given.structure is not None:
-            self._per_size[direction.serves] *= given.structure.turn
+        self._per_size = beam_scales(net, direction)
         n_aps, n_ues, n_antennas = link_shape(direction)
         self.shape = (2, even(n_ues), *padded((n_antennas, n_aps)).shape)
 
@@ -110,7 +118,7 @@ class GivenDraws:
 
     def take(self, first: int, count: int) -> tuple[np.ndarray, np.ndarray]:
         draws = self._sampler.take(first, count)
-        beams = _beams(self._function, draws, self._direction) * self._per_size[..., None]
+        beams = checked_beams(self._function, draws, self._direction) * self._per_size[..., None]
         return self._in_kernel_layout(draws.channels * self._per_gain[..., None]), self._in_kernel_layout(beams)
 
 
@@ -121,7 +129,7 @@ def sinrs_knowing_estimates(net: Network, key: Any, powers: Array, noise: Array,
     _require_only_estimates(function, sampler, net.uplink)
     for batch in sampler.batches(draws):
         estimates = batch.estimates.astype(complex)  # a copy, which the function cannot change
-        beams = (_beams(function, batch, net.uplink) * serves).astype(complex)
+        beams = (checked_beams(function, batch, net.uplink) * serves).astype(complex)
         errors = np.einsum("q,mqij->mij", powers, batch.error_covariance)
         disturbance = errors + noise[:, None, None] * np.eye(beams.shape[3])  # [AP, antenna, antenna]
         heard = powers * abs(np.einsum("dmki,dmqi->dkq", beams.conj(), estimates, optimize=True)) ** 2

@@ -13,22 +13,13 @@ from ..model.beams.local import form_local_beams
 from ..model.channels.direction import Direction
 from ..model.channels.kernel_layout import real_pairs, scaled_los
 from ..model.network import Network
-from ..model.setup.quantizer import optimal_quantizer
 from ..support.checks import reciprocal, require_memory
 from ..support.errors import InputError
 from .draws import Draws, by_ap, even, padded
 from .given_draws import GivenDraws
+from .real_quantizers import pilot_samples, quantized
 
 _ENTRIES_PER_ROUND = 8e6
-
-
-def _quantized(samples: np.ndarray, bits: np.ndarray) -> np.ndarray:
-    """``[..., AP, antenna, sample]`` over its Bussgang gain, with a step that follows each antenna's power."""
-    step, gain, _ = np.array([optimal_quantizer(width) for width in bits.tolist()]).T[..., None, None]
-    step = step * np.sqrt((abs(samples) ** 2).mean(axis=-1, keepdims=True) / 2)
-    top = 2.0 ** (bits[:, None, None] - 1)
-    real, imaginary = (np.floor(part / step).clip(-top, top - 1) + 0.5 for part in (samples.real, samples.imag))
-    return (real + 1j * imaginary) * step / gain
 
 
 class SpatialDraws:
@@ -62,16 +53,15 @@ class SpatialDraws:
     def _observe_through_quantizers(self, bits: np.ndarray, first: int, drawn: np.ndarray, units: np.ndarray) -> None:
         """Replace the observations in ``units`` by those of the columns of a DFT, sent a sample at a time."""
         direction, estimator = self._direction, self._estimator
-        length = direction.n_pilots
         n_aps, n_ues = direction.beta.shape
         n_observed = estimator.whitening[0, :, 0].size
         entries = units.reshape(len(units), n_aps, -1, 2, BATCH).transpose(0, 4, 1, 2, 3)
-        pilots = np.exp(2j * np.pi * np.outer(direction.pilot_of, np.arange(length)) / length) / np.sqrt(length)
+        pilots = pilot_samples(direction.pilot_of, direction.n_pilots)
         sent = np.sqrt(direction.pilot_energy)[:, None] * pilots
         channels = (drawn[:, 0] + 1j * drawn[:, 1])[:, :n_ues, :, :n_aps].transpose(0, 3, 2, 1)
         received = channels * np.sqrt(direction.beta)[:, None] @ sent
         noise = np.random.default_rng([self._key, first]).standard_normal((*received.shape, 2)).view(complex)[..., 0]
-        received = _quantized(received + noise / np.sqrt(2), bits)
+        received = quantized(received + noise / np.sqrt(2), bits)
         if estimator.fading.los is not None:  # the known part is taken out
             phases = np.sign(entries[..., n_observed:, :] @ [1, 1j]).reshape(-1, n_aps, 1, n_ues)
             received -= phases * estimator.fading.los.mT @ sent

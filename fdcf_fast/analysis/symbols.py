@@ -13,6 +13,7 @@ from ..model.sinr.allocation import Allocation, AllocationLike
 from ..support.checks import Array, truth_value, whole_number
 from ..support.progress import Advance, progress_bar
 from .draws import by_ap, checked_for_simulation, stream_keys
+from .hardware_symbols import hardware_block_means, has_real_hardware
 from .spatial_draws import both_draws, draws_per_round
 
 # Python regains control between rounds of blocks, for Ctrl-C. Their size depends on the network alone.
@@ -133,7 +134,8 @@ def simulate_symbols(
 ) -> SymbolRates:
     """Measure the SEs by sending pilots and symbols through drawn channels and real quantizers.
 
-    The result does not depend on ``downlink_distortion``. Memory does not grow with the blocks.
+    The result does not depend on ``downlink_distortion``. Memory does not grow with the blocks. An AP's ADCs are real
+    quantizers where ``rx_distortion`` comes from ``adc_bits``. Its chains' other distortion is Gaussian noise.
 
     Parameters
     ----------
@@ -158,7 +160,8 @@ def simulate_symbols(
     """
     net, allocation = checked_for_simulation(net, allocation)
     blocks = whole_number("blocks", blocks, 2, 1e15)
-    rounds = _block_means(net, allocation, blocks, seed, truth_value("scramble", scramble))
+    send = hardware_block_means if has_real_hardware(net.params) else _block_means
+    rounds = send(net, allocation, blocks, seed, truth_value("scramble", scramble))
     with progress_bar(progress, blocks, "blocks") as advance:
         mean, covariance = _pooled(rounds, net.n_ues, advance)
     se, stderr = (net.se_per_nat * nats for nats in _rates(mean, covariance))

@@ -1,6 +1,6 @@
 """What may make a model's SEs too high at some powers. Each is judged at every ``Solution``, and warns if it matters.
 
-Both are rules of thumb, fitted to simulations. ``python -m benchmarks.caveats`` measures how well they do.
+All are rules of thumb, fitted to simulations. ``python -m benchmarks.caveats`` measures how well they do.
 """
 
 from typing import NamedTuple, Protocol
@@ -20,6 +20,7 @@ TOLERATED_EXCESS = 0.05
 _SHORTFALL_PER_ERROR = 1.8
 _LEAST_ERROR = 0.8  # over the root of the draws: what any beam's SINR has, whatever its norm does
 
+_COHERENT_PART, _ON_PILOTS = 0.5, 0.3  # fitted to `simulate_symbols` at 1 to 8 bits and 2 to 8 antennas
 _EXPONENT, _GROWTH, _FACTOR = 1.2, 0.7, 1.35  # fitted to `simulate_symbols` at 2 to 4 bits and 2 to 8 antennas
 
 
@@ -119,4 +120,39 @@ class BeamformedDistortion(NamedTuple):
                 "give, as single UEs dominate some APs; simulate_symbols measures it, and more bits shrink it",
                 ModelWarning,
                 "central distortion",
+            )
+
+
+class ConverterDistortion(NamedTuple):
+    """The uplink takes the ADCs' distortion as white, and as independent of the pilots' and of the signal.
+
+    Real ADCs make errors that are alike at an AP's antennas. So a part of them adds up like the signal.
+    """
+
+    radio: Radio
+    beta: Array  # [AP, uplink UE]
+    antennas: Array  # [AP]
+    distortion: Array  # [AP]
+
+    def likely_excess(self, ap_loads: Array, theta: Array, sinr: Array) -> float:
+        """As for ``BeamformedDistortion``."""
+        received = self.beta * (self.radio.rho_ul * theta)  # [AP, UE]
+        share = received / (self.radio.paths.at_antenna(ap_loads, theta) + received.sum(axis=1))[:, None]
+        share *= reciprocal(share.sum(axis=0))
+        coherent = _COHERENT_PART * (self.distortion * (1 - 1 / self.antennas)) @ share**2
+        real_rate = np.log1p(sinr / (1 + coherent * sinr)).sum()
+        on_pilots = _ON_PILOTS * self.distortion @ share.mean(axis=1)
+        return float(np.log1p(sinr).sum() / (real_rate or np.inf) - 1 + on_pilots)
+
+    def check(self, terms: LinkTerms | StreamTerms, packed: LinkForm | StreamForm, outcome: Outcome) -> None:
+        sinr = outcome.sinr[outcome.eta.shape[1] :]
+        self.warn_if_large(terms.ap_loads(outcome.eta), outcome.theta, sinr, "at these powers")
+
+    def warn_if_large(self, ap_loads: Array, theta: Array, sinr: Array, where: str) -> None:
+        if self.likely_excess(ap_loads, theta, sinr) > TOLERATED_EXCESS:
+            warn(
+                f"{where}, the uplink's sum SE is likely to be over {TOLERATED_EXCESS:.0%} above what real ADCs of "
+                "this rx_distortion give; simulate_symbols measures it with adc_bits, and more bits shrink it",
+                ModelWarning,
+                "converter distortion",
             )

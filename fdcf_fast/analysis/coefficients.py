@@ -41,7 +41,10 @@ def uplink_weights(net: ModelLike, allocation: AllocationLike | None = None) -> 
     if isinstance(model.terms, StreamTerms) or model.terms.receiver is None:
         raise InputError("this needs a Network: given SINRs say nothing of the APs' outputs or their weights")
     norm = model.terms.receiver.moments.norm
-    weights = model.uplink_weights(model.terms.ap_loads(powers.eta), powers.theta)
+    if model.leaking is None:
+        weights = model.uplink_weights(model.terms.ap_loads(powers.eta), powers.theta)
+    else:
+        weights = model.leaking.best_weights(powers.eta, powers.theta)
     weights = weights / np.sqrt(np.where(norm > 0, norm, 1.0))
     sizes = np.abs(weights).max(axis=0)
     return weights / np.where(sizes > 0, sizes, 1.0)
@@ -137,8 +140,10 @@ def coefficients(net: ModelLike, *, allocation: AllocationLike | None = None, ma
     _require_room(model.n_ues * terms.load_per_eta.size, max_bytes)
     uplink = terms.uplink
     if allocation is not None and terms.receiver is not None:
-        uplink = terms.receiver.terms(terms.receiver.equal_weights() * uplink_weights(model, allocation))
-    elif model.has_lsfd:
+        weights = terms.receiver.equal_weights() * uplink_weights(model, allocation)
+        uplink = terms.receiver.terms(weights)
+        terms = terms if model.leaking is None else model.leaking.for_weights(weights)
+    elif model.has_lsfd or model.leaking is not None:
         warn("LSFD's weights depend on the powers, so pass allocation; these are for equal weights", ModelWarning)
     heard, f_ul = _heard_per_eta(terms, uplink), uplink.thermal
     return Coefficients(

@@ -13,6 +13,7 @@ from ..model.network import Network, with_allocation
 from ..model.setup.pilots import sum_by_pilot
 from ..model.sinr.allocation import Allocation
 from ..support.checks import Array, whole_number
+from ..support.errors import InputError
 from .metrics import evaluate
 
 
@@ -75,8 +76,15 @@ class Draws:
         return channels, beams
 
 
-def checked_for_simulation(net: Any, allocation: Any) -> tuple[Network, Allocation]:
+def checked_with_allocation(net: Any, allocation: Any) -> tuple[Network, Allocation]:
     """The network and a single allocation, with a warning if that is over budget or is another network's."""
     network, powers = with_allocation(net, allocation)
     evaluate(net, allocation, weights=1.0)  # the WSEE is not used
+    return network, powers
+
+
+def checked_for_simulation(net: Any, allocation: Any) -> tuple[Network, Allocation]:
+    network, powers = checked_with_allocation(net, allocation)
+    if network.stages.own_leak is not None:
+        raise InputError("the simulations draw each AP's channel to itself, and cannot take a given self_interference")
     return network, powers

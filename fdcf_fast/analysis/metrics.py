@@ -140,6 +140,11 @@ def report_over_budget(model: SinrModel, allocation: Allocation, which: str = "t
 
 def _run(kernel: ParallelKernel, model: SinrModel, settings: tuple[Any, ...], *batches: Array) -> None:
     packed, count = model.normal_form, len(batches[0])
+    if model.leaking is not None:
+        for item in range(count):
+            own = [batch[item : item + 1] for batch in batches]
+            _run(kernel, model.at_best_weights(own[0][0], own[1][0]), settings, *own)
+        return
     form, combining = packed.form, packed.combining
     fixed = (form, packed.senders, combining, model.fixed_power_w, *settings)
     if count == 1:

@@ -10,14 +10,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..model.beams.given import GivenBeams
+from ..model.beams.self_interference import OwnLeak
 from ..model.channels.direction import Direction
 from ..model.network import NetworkLike
 from ..model.sinr.allocation import Allocation, AllocationLike
-from ..model.stages import Stages, join, with_given_beams
+from ..model.stages import Stages, join, with_given_beams, with_own_leak
 from ..support.checks import Array
 from ..support.errors import BudgetWarning, ModelWarning
 from ..support.notices import each_once
-from .draws import checked_for_simulation, stream_keys
+from .draws import checked_with_allocation, stream_keys
 from .metrics import evaluate, mention_lost_weights
 
 _REPLICAS, _FEWER_DRAWS, _LEAST_DRAWS = 12, 4, 128
@@ -74,6 +75,13 @@ def _variance_of_given_beams(
     return variance
 
 
+def _variance_of_own_leak(stages: Stages, by_group: Array, allocation: Allocation, weights: Array) -> Array:
+    """The jackknife again."""
+    others = (by_group.sum(axis=0, dtype=float) - by_group).clip(0) / (len(by_group) - 1)
+    found = [_figures(with_own_leak(stages, OwnLeak(leak)), allocation, weights) for leak in others]
+    return np.var(found, axis=0) * (len(by_group) - 1)
+
+
 def sampling_error(
     net: NetworkLike, allocation: AllocationLike | None = None, *, weights: ArrayLike | None = None
 ) -> SamplingError:
@@ -99,7 +107,7 @@ def sampling_error(
     """
     if weights is None:
         mention_lost_weights(net, allocation)
-    net, allocation = checked_for_simulation(net, allocation)
+    net, allocation = checked_with_allocation(net, allocation)
     weights = net.checked_weights(weights)
     stages, variance = net.stages, np.zeros(net.n_ues + 2)
     sampled = [direction for direction in (stages.dl, stages.ul) if stages.draws_of(direction) < math.inf]
@@ -109,5 +117,7 @@ def sampling_error(
         for direction in sampled:
             if (given := stages.given_of(direction)) is not None:
                 variance += _variance_of_given_beams(stages, direction, given, allocation, weights)
+        if sampled and stages.own_leak is not None and stages.own_leak.by_group is not None:
+            variance += _variance_of_own_leak(stages, stages.own_leak.by_group, allocation, weights)
     errors = np.sqrt(variance)
     return SamplingError(errors[: net.n_dl], errors[net.n_dl : -2], errors.item(-2), errors.item(-1))

@@ -17,7 +17,8 @@ from ..analysis.ergodic import ErgodicRates
 from ..analysis.metrics import evaluate, is_for_another_network
 from ..analysis.sampling import SamplingError
 from ..analysis.symbols import SymbolRates
-from ..model.network import NetworkLike, beams_record, with_allocation
+from ..model.given import beams_record
+from ..model.network import NetworkLike, with_allocation
 from ..model.sinr.allocation import AllocationLike
 from ..model.site.gains import Gains
 from ..optimize.design.search import Design
@@ -65,7 +66,7 @@ def result_record(net: NetworkLike, result: Any, weights: ArrayLike | None = Non
         "seed": net.seed if net.seed < 2**53 else hex(net.seed),  # some formats hold numbers as doubles
         **{f"params.{name}": value for name, value in net.params.as_dict().items()},
         **found_by,
-        **beams_record(net),
+        **beams_record(net.stages),
         **summed_gains(net.gains),
     }
 

@@ -23,6 +23,10 @@ def checked_networks(nets: Iterable[NetworkLike]) -> list[Network]:
     for index, net in enumerate(listed):
         if (net.n_aps, net.n_dl, net.n_ul) != (listed[0].n_aps, listed[0].n_dl, listed[0].n_ul):
             raise InputError(f"nets[{index}] is {net}, but nets[0] is {listed[0]}; all must be of one size")
+        if net.stages.own_leak is not None:
+            raise InputError(
+                f"nets[{index}] has a given self_interference, which the layer lacks; wsee_gradient has it"
+            )
         if net.params.central != listed[0].params.central:
             raise InputError(f"nets[{index}] and nets[0] differ in central, and so in the shape of eta; use two layers")
     return listed

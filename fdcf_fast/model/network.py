@@ -12,16 +12,15 @@ from numpy.typing import ArrayLike
 from ..support.checks import Array, frozen, real_array, require_nonnegative, require_type, whole_number
 from ..support.errors import InputError, ModelWarning, UnitsWarning
 from ..support.notices import each_once
-from .beams.given import take_beams
-from .beams.records import as_record, from_record, sums_as_record
 from .beams.samples import Beams
 from .channels.direction import OwnChoices
+from .given import beams_record, with_record, with_samples
 from .setup.choices import CHOICES
 from .setup.params import DEFAULT_PARAMS, Params
 from .sinr.allocation import Allocation, AllocationLike, fitted
 from .sinr.model import HoldsNetwork, SinrModel
 from .site.gains import Gains
-from .stages import Stages, first_stages, join, with_given_beams
+from .stages import Stages, first_stages, join
 
 MODES = ("asleep", "sending", "receiving", "full duplex")  # by `Network.ap_modes`
 NO_RETUNING_OF_GIVEN_BEAMS = (
@@ -31,7 +30,7 @@ NO_RETUNING_OF_GIVEN_BEAMS = (
 NO_DESIGN_OF_GIVEN_BEAMS = (
     "a design changes the links and widths, but the moments of your own beams hold only for these"
 )
-_BEAMS_PICKLE_VERSION = 1
+_BEAMS_PICKLE_VERSION = 2
 
 
 def _view(path: str, doc: str) -> Any:
@@ -181,7 +180,14 @@ class Network:
         tuning = _checked_tuning(loads, len(loads))
         return Network._from_stages(dataclasses.replace(self.stages, tuning=tuning, moments_ul=None))
 
-    def with_beams(self, *, dl: Beams | None = None, ul: Beams | None = None, progress: bool = False) -> Network:
+    def with_beams(
+        self,
+        *,
+        dl: Beams | None = None,
+        ul: Beams | None = None,
+        self_interference: ArrayLike | None = None,
+        progress: bool = False,
+    ) -> Network:
         """The network with your own beams. It keeps its serving sets, fronthaul and power model.
 
         Samples are complex arrays ``[draw, AP, UE, antenna]``. A channel's mean power per antenna is its gain
@@ -193,6 +199,9 @@ class Network:
             A function takes a ``ChannelDraws`` and returns the beams. It gets ``params.moment_draws`` draws, in
             batches. A pair is ``(channels, beams)``, and an iterable of pairs is read once. A single draw is a
             channel that is fixed. None leaves that direction as it is.
+        self_interference : complex array (M, receive antennas, transmit antennas), optional
+            Each AP's channel to itself, in place of the diagonal of ``beta_ap``, so that beams can avoid it. It needs
+            ``dl`` and ``ul``, and pairs their draws.
         progress : bool
             Whether to show a progress bar.
 
@@ -213,18 +222,12 @@ class Network:
         >>> print(fd.max_min_se(least_squares).metrics.min_se < fd.max_min_se(net).metrics.min_se)
         True
         """
-        if dl is None and ul is None:
-            raise InputError("with_beams needs dl or ul: a function, a pair (channels, beams), or an iterable of pairs")
-        stages = self.stages
-        how = (self.params, stages.radio_for_built_in_beams(), self.seed, progress)
-        given_dl = None if dl is None else take_beams(dl, stages.dl, *how)
-        given_ul = None if ul is None else take_beams(ul, stages.ul, *how)
-        return Network._from_stages(with_given_beams(stages, given_dl, given_ul))
+        return Network._from_stages(with_samples(self.stages, dl, ul, self_interference, progress))
 
     def __reduce__(self) -> tuple[Any, ...]:
         state = {"_given": self.stages.own_choices}
         if self.stages.has_given_beams:
-            record = {"format_version": _BEAMS_PICKLE_VERSION, **beams_record(self, with_sums=True)}
+            record = {"format_version": _BEAMS_PICKLE_VERSION, **beams_record(self.stages, with_sums=True)}
             return _rebuild_with_beams, (self.gains, self.params, self.choices(), self.seed, record), state
         choices = [getattr(self, name) for name in CHOICES]
         return _rebuild, (self.gains, self.params, *choices, self.seed, self.tuning), state
@@ -267,24 +270,12 @@ def _rebuild(gains: Gains, params: Params, *rest: Any) -> Network:
         return Network(gains, params, **dict(zip((*CHOICES, "seed", "tuning"), rest, strict=False)))
 
 
-def beams_record(net: Network, with_sums: bool = False) -> dict[str, Any]:
-    """The moments of the user's own beams. It is empty for the built-in ones."""
-    record: dict[str, Any] = {}
-    for direction in (net.downlink, net.uplink):
-        if (given := net.stages.given_of(direction)) is not None:
-            record |= as_record(given, direction)
-            if with_sums:
-                record[f"sums_{direction.name}"] = sums_as_record(given)
-    return record
-
-
 def restored_network(gains: Gains, params: Params, choices: dict[str, Any], seed: int, record: Any) -> Network:
     """The inverse of ``choices`` and ``beams_record``. It computes no moments that the record replaces."""
     own_dl = OwnChoices(choices.get("serves_dl"), choices.get("pilot_of_dl"), choices.get("nulls_dl"))
     own_ul = OwnChoices(choices.get("serves_ul"), choices.get("pilot_of_ul"), choices.get("nulls_ul"))
     stages = _checked_first_stages(gains, params, seed, choices.get("tuning"), own_dl, own_ul)
-    given_dl, given_ul = (from_record(record, direction, params.central) for direction in (stages.dl, stages.ul))
-    return Network._from_stages(with_given_beams(stages, given_dl, given_ul))
+    return Network._from_stages(with_record(stages, record))
 
 
 def _rebuild_with_beams(gains: Gains, params: Params, choices: dict[str, Any], seed: int, record: Any) -> Network:

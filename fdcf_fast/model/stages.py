@@ -18,6 +18,7 @@ from .beams.built_in import built_in_moments, require_room_for_moments
 from .beams.combiners import CombinerDesign, design_combiners
 from .beams.given import GivenBeams
 from .beams.moments import CentralMoments, LocalMoments, Moments
+from .beams.self_interference import OwnLeak
 from .channels.direction import Direction, OwnChoices, describe_direction
 from .setup.frame import Frame, describe_frame
 from .setup.fronthaul import antenna_rate_bps
@@ -27,10 +28,11 @@ from .setup.power import fixed_power
 from .setup.quantizer import SharedErrors
 from .setup.radio import Radio, describe_radio
 from .setup.schemes import Suppress
-from .sinr.caveats import BeamformedDistortion, Caveat, SamplingNoise
+from .sinr.caveats import BeamformedDistortion, Caveat, ConverterDistortion, SamplingNoise
 from .sinr.central import central_terms
 from .sinr.local import local_terms
 from .sinr.model import SinrModel
+from .sinr.own_signal import LeakingTerms, central_with_leak, with_own_paths
 from .sinr.terms import LinkTerms, StreamTerms
 from .sinr.uplink import UplinkReceiver
 from .site.gains import Gains
@@ -51,6 +53,7 @@ class Stages:
     moments_ul: Moments | None = None
     given_dl: GivenBeams | None = None  # the user's own beams, if the moments are theirs
     given_ul: GivenBeams | None = None
+    own_leak: OwnLeak | None = None  # if the user gave each AP's channel to itself too
 
     @property
     def has_given_beams(self) -> bool:
@@ -131,6 +134,10 @@ def with_given_beams(stages: Stages, dl: GivenBeams | None, ul: GivenBeams | Non
     return stages
 
 
+def with_own_leak(stages: Stages, leak: OwnLeak | None) -> Stages:
+    return stages if leak is None else dataclasses.replace(stages, own_leak=leak, radio=with_own_paths(stages.radio, 0))
+
+
 def relinked(stages: Stages, params: Params, serves_dl: np.ndarray, serves_ul: np.ndarray) -> Stages:
     """A local network that has every link, with other widths and fewer links. Its estimates stay as they are."""
     gains = stages.gains
@@ -173,15 +180,39 @@ def _terms(stages: Stages) -> LinkTerms | StreamTerms:
     )
 
 
-def _central_distortion(stages: Stages, terms: StreamTerms, moments: CentralMoments) -> BeamformedDistortion:
-    """For those who only evaluate, it is also judged here, at equal power."""
-    caveat = BeamformedDistortion(stages.radio, stages.ul.beta, stages.ul.antennas, moments)
-    if stages.tuning is None:
-        eta, theta = terms.equal_downlink_powers(), np.ones(stages.ul.n_ues)
-        shares = terms.shares(eta, theta)
-        sinr = terms.signal**2 * shares / (1 + shares @ terms.coupling)
-        caveat.warn_if_large(terms.ap_loads(eta), theta, sinr[stages.dl.n_ues :], "at full power")
-    return caveat
+def _with_leak(stages: Stages, terms: LinkTerms | StreamTerms) -> tuple[LinkTerms | StreamTerms, LeakingTerms | None]:
+    if stages.own_leak is None:
+        return terms, None
+    if isinstance(terms, StreamTerms):
+        return central_with_leak(terms, stages.own_leak.mean), None
+    leaking = LeakingTerms(terms, stages.own_leak.mean)
+    return leaking.for_weights(stages.receiver.equal_weights()), leaking if terms.has_lsfd else None
+
+
+def _uplink_at_full_power(terms: LinkTerms | StreamTerms) -> tuple[Array, Array, Array]:
+    """The APs' loads, ``theta`` and the uplink's SINRs, with equal powers and equal weights."""
+    if isinstance(terms, LinkTerms):
+        up, loads = terms.uplink, terms.load_per_eta.any(axis=1).astype(float)
+        noise = 1 + loads @ up.from_aps + up.from_ues.sum(axis=0) + up.own_distortion
+        return loads, np.ones(len(noise)), up.signal**2 / noise
+    eta, theta = terms.equal_downlink_powers(), np.ones(len(terms.thermal))
+    shares = terms.shares(eta, theta)
+    sinr = terms.signal**2 * shares / (1 + shares @ terms.coupling)
+    return terms.ap_loads(eta), theta, sinr[eta.shape[1] :]
+
+
+def _distortion_caveats(stages: Stages, terms: LinkTerms | StreamTerms) -> list[Caveat]:
+    """For those who only evaluate, they are also judged here, at full power."""
+    radio, ul, moments = stages.radio, stages.ul, stages.moments_ul
+    caveats: list[BeamformedDistortion | ConverterDistortion] = []
+    if isinstance(moments, CentralMoments) and radio.quantizes:
+        caveats.append(BeamformedDistortion(radio, ul.beta, ul.antennas, moments))
+    if stages.params.most("rx_distortion"):
+        distortion = stages.params.spread("rx_distortion", len(ul.beta))
+        caveats.append(ConverterDistortion(radio, ul.beta * ul.serves, ul.antennas, distortion))
+    for caveat in caveats if stages.tuning is None else ():
+        caveat.warn_if_large(*_uplink_at_full_power(terms), "at full power")
+    return [*caveats]
 
 
 def _caveats(stages: Stages, terms: LinkTerms | StreamTerms) -> tuple[Caveat, ...]:
@@ -191,8 +222,8 @@ def _caveats(stages: Stages, terms: LinkTerms | StreamTerms) -> tuple[Caveat, ..
     if min(draws_dl, draws_ul) < math.inf:
         remedy = "Raise moment_draws, or your own draws, to" if stages.has_given_beams else "Raise moment_draws to"
         caveats.append(SamplingNoise(dl, ul, draws_dl, draws_ul, remedy))
-    if isinstance(terms, StreamTerms) and isinstance(ul, CentralMoments) and stages.radio.quantizes and stages.ul.n_ues:
-        caveats.append(_central_distortion(stages, terms, ul))
+    if stages.ul.n_ues:
+        caveats += _distortion_caveats(stages, terms)
     return tuple(caveats)
 
 
@@ -215,7 +246,7 @@ def join(stages: Stages, progress: bool = False) -> Joined:
         moments_dl = stages.moments_dl or built_in_moments(stages.dl, *how)
         moments_ul = stages.moments_ul or built_in_moments(stages.ul, *how)
         stages = dataclasses.replace(stages, moments_dl=moments_dl, moments_ul=moments_ul)
-        terms = _terms(stages)
+        terms, leaking = _with_leak(stages, _terms(stages))
     if gains.n_dl and radio.as_printed:
         check_theorem(stages.dl.antennas * radio.distortion)
     model = SinrModel(
@@ -228,5 +259,6 @@ def join(stages: Stages, progress: bool = False) -> Joined:
         shared_errors=None if radio.shared_widths is None else SharedErrors(radio.shared_widths, stages.dl.serves),
         can_retune=params.scheme.is_sampled and gains.n_ul > 0 and stages.given_ul is None,
         caveats=_caveats(stages, terms),
+        leaking=leaking,
     )
     return Joined(stages, frozen(rate), model)

@@ -12,15 +12,17 @@ from numpy.typing import ArrayLike
 from ..kernels.streams.batch import Streams
 from ..model.sinr.allocation import AllocationLike
 from ..model.sinr.batch import SinrBatch
-from ..model.sinr.model import ModelLike
+from ..model.sinr.model import ModelLike, SinrModel
 from ..support.checks import Array
 from .batches import BatchKernel, BatchSolution, checked_starts, rows_of, solve_batch
 from .climb import ScoreClimber
 from .driver import best_run
+from .maxmin import max_min_se
 from .methods.ascent import ASCENDED, ascend_streams, cost_of_ascent
 from .options import Options, checked_options
 from .problem import DEFAULT_FLOOR, pose
 from .solution import Solution, finish
+from .turns import solve_in_turns
 
 
 def _maximize_one(
@@ -28,6 +30,12 @@ def _maximize_one(
 ) -> Solution:
     started = time.perf_counter()
     problem = pose(net, min_se, weights, objective=objective)
+    if problem.model.leaking is not None:
+
+        def solve(model: SinrModel, given: Any) -> Solution:
+            return _maximize_one(objective, model, min_se, weights, given, options)
+
+        return solve_in_turns(problem.model, solve, start, options.max_iter, lambda: max_min_se(net))
     climber = ScoreClimber(problem, options)
     run = best_run(climber, start, options.starts)
     history = np.array([problem.reported(score) for score in run.history])

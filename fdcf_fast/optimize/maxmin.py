@@ -19,12 +19,16 @@ from .methods.iterate import equal_power_start
 from .methods.run import MOST_ITERATIONS, Run
 from .shared_se import highest_shared_se
 from .solution import Solution, finish
+from .turns import solve_in_turns
 
 
 def _max_min(net: ModelLike, start: Any, method: str, solver: str, tol: float, max_iter: int, starts: int) -> Solution:
     started = time.perf_counter()
     solvers = Solvers(solver)
     model = as_model(net)
+    if model.leaking is not None:
+        solve = functools.partial(_max_min, method=method, solver=solver, tol=tol, max_iter=max_iter, starts=starts)
+        return solve_in_turns(model, solve, start, max_iter)
     if model.heard.any():
         climber_for = functools.partial(LevelClimber, solvers=solvers, method=method, tol=tol, max_iter=max_iter)
         problem, run = highest_shared_se(model, climber_for, start, starts)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...support.blas_threads import one_blas_thread
-from ...support.checks import Array, reciprocal
+from ...support.checks import Array, reciprocal, require_memory
 from ...support.errors import InputError
 from ...support.progress import progress_bar
 from ..channels.direction import Direction
@@ -17,7 +17,7 @@ from . import doubts
 from .built_in import built_in_moments, central_fronthaul_gain
 from .from_sums import Structure, central_moments, find_structure, local_moments
 from .moments import CentralMoments, LocalMoments, ServedMoments
-from .samples import BeamFunction, read_samples
+from .samples import BeamFunction, Pair, read_samples
 from .sums import SampleSums, sum_samples
 
 
@@ -63,13 +63,28 @@ def _is_like_maximum_ratio(moments: ServedMoments, direction: Direction, params:
     return bool(np.median(ratios) < 1.25)
 
 
+def _keeping(pairs: Iterator[Pair], direction: Direction, kept: list[np.ndarray]) -> Iterator[Pair]:
+    for channels, beams in pairs:
+        require_memory("the beams for self_interference", sum(each.nbytes for each in (*kept, beams)))
+        kept.append(np.where(direction.serves[..., None], beams, 0))
+        yield channels, beams
+
+
 def take_beams(
-    source: Any, direction: Direction, params: Params, radio: Radio, seed: int, progress: bool
+    source: Any,
+    direction: Direction,
+    params: Params,
+    radio: Radio,
+    seed: int,
+    progress: bool,
+    kept: list[np.ndarray] | None = None,
 ) -> GivenBeams:
-    """``radio`` is that of the network with its built-in beams."""
+    """``radio`` is that of the network with its built-in beams. ``kept`` receives the beams, in batches."""
     if not direction.n_ues:
         raise InputError(f"{direction.name} was given, but the network has no UEs in that direction")
     samples = read_samples(source, direction, params.moment_draws, seed)
+    if kept is not None:
+        samples = samples._replace(pairs=_keeping(samples.pairs, direction, kept))
     ap_gain = central_fronthaul_gain(direction, radio) if params.central else np.ones(len(radio.a))
     with progress_bar(progress, samples.draws, "draws") as advance:
         sums, first_draws = sum_samples(samples, direction, ap_gain, params.central, advance)

@@ -135,6 +135,7 @@ def _model_like(given: Coefficients, coherent_terms: Any, like: SinrModel) -> Si
         shared_errors=None,
         can_retune=False,
         caveats=(),
+        leaking=None,
     )
 
 

@@ -1,5 +1,6 @@
 """``SinrModel``: all that evaluation and the optimisers may know."""
 
+import dataclasses
 import functools
 import math
 from dataclasses import dataclass, field, fields
@@ -13,6 +14,7 @@ from ...support.checks import Array, counted, filled, frozen, per_ue
 from ...support.errors import InputError
 from ..setup.quantizer import SharedErrors
 from .caveats import Caveat, Outcome
+from .own_signal import LeakingTerms
 from .terms import LinkTerms, StreamTerms
 from .tiles import LinkForm, StreamForm
 
@@ -36,6 +38,7 @@ class SinrModel:
     can_retune: bool = False  # whether other combiners might give SINRs that these cannot
     caveats: tuple[Caveat, ...] = ()
     has_plain_streams: bool = False  # whether its "uplink UEs" are just streams, whose powers users give in watts
+    leaking: LeakingTerms | None = None  # if LSFD's weights come from there. The `terms` are then for equal weights
 
     # These follow from the others:
     n_dl: int = field(init=False)
@@ -123,6 +126,14 @@ class SinrModel:
         """``[AP, UE]``: the weights at these powers, on beams of norm one. They are for local processing."""
         assert isinstance(self.normal_form, LinkForm)
         return self.normal_form.weights_for(ap_loads, theta)
+
+    def with_terms(self, terms: LinkTerms) -> "SinrModel":
+        return dataclasses.replace(self, terms=terms, leaking=None)
+
+    def at_best_weights(self, eta: Array, theta: Array) -> "SinrModel":
+        """For a model that is ``leaking``: the one with LSFD's weights fixed at the best for these powers."""
+        assert self.leaking is not None
+        return self.with_terms(self.leaking.for_weights(self.leaking.best_weights(eta, theta)))
 
     def check_caveats(self, outcome: Outcome) -> None:
         """Warn if the SEs at these powers are likely to be too high."""

@@ -116,6 +116,21 @@ class UplinkReceiver(NamedTuple):
         coherent = self.moments.coherent_power(self.radio.rho_ul * theta)
         return OutputPowers(self.incoherent_power(ap_loads, theta), coherent)
 
+    def best_weights(self, ap_loads: Array, theta: Array, further_noise: Array) -> np.ndarray:
+        """LSFD's, ``inv(diag(d) + sum_{q != l} h_q h_q') h_l``, with more noise at each combiner's output, [AP, UE]."""
+        radio, moments = self.radio, self.moments
+        incoherent, coherent = self.output_powers(ap_loads, theta)
+        d = radio.b[:, None] * (incoherent + further_noise) + (radio.b - radio.a**2).clip(0)[:, None] * coherent
+        weights = np.zeros(self.serves.shape, moments.mean.dtype)
+        for ue, heard_ues in enumerate(moments.copilot_ues):
+            aps = np.flatnonzero(self.serves[:, ue] & (moments.norm[:, ue] > 0))
+            size = np.sqrt(d[aps, ue])
+            heard = (radio.a[aps] / size)[:, None] * moments.means_at(aps, np.full(len(aps), ue))  # [AP, slot]
+            others = heard[:, 1:] * np.sqrt(radio.rho_ul * theta)[heard_ues[1:]]
+            gram = np.eye(others.shape[1]) + others.conj().T @ others
+            weights[aps, ue] = (heard[:, 0] - others @ np.linalg.solve(gram, others.conj().T @ heard[:, 0])) / size
+        return weights
+
     def gains_from_quiet(self, ap_loads: Array, theta: Array) -> tuple[Array, Array]:
         """About how far each SINR would rise, in relative terms, if an AP heard no other APs: [AP, UE].
 

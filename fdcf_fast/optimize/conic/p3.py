@@ -152,6 +152,8 @@ def build_p3(
     model, powers = fitted(net, allocation, batch=False)
     if weights is None:
         mention_lost_weights(net, allocation)
+    if model.leaking is not None:
+        model = model.at_best_weights(powers.eta, powers.theta)
     problem = pose(model, min_se, weights)
     x = reweighed(problem, iterate_of(problem, powers))
     silent = (measure(problem, x).signal == 0) & ((problem.min_se > 0) | model.heard)

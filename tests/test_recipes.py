@@ -136,3 +136,11 @@ def test_a_combiner_that_nulls_the_aps_own_signal_has_zero_forcings_snr(recipe):
     expected = 1 / np.einsum("nkk->nk", np.linalg.inv(found.hermitian(heard) @ heard)).real[:, :2]
     assert_allclose(nulling.sinr_ul[:, 2:], expected)
     assert found.controlled > nulling.sum_se.mean() > 1.5 * plain.sum_se.mean()
+
+
+def test_avoiding_every_loud_mode_costs_the_downlink_and_frees_the_uplink(recipe):
+    found = recipe("quiet_modes")
+    down, up = np.array([(metrics.se_dl.sum(), metrics.se_ul.sum()) for metrics in found.found.values()]).T
+    without = fd.Network(found.gains, found.net.params.replace(gamma_si=0))
+    assert (np.diff(down) < 0).all() and (np.diff(up) > 0).all()
+    assert up[-1] == pytest.approx(at_full_power(without).se_ul.sum(), rel=0.08)

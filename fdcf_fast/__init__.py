@@ -28,6 +28,7 @@ from .optimize.batches import BatchSolution
 from .optimize.conic.p3 import P3, build_p3
 from .optimize.conic.solvers import available_solvers
 from .optimize.design.bits import BitChoice, BitTrial, choose_bits
+from .optimize.design.modes import ModeChoice, choose_modes
 from .optimize.design.search import Design, design_network
 from .optimize.maximize import (
     maximize_gee,
@@ -82,6 +83,7 @@ __all__ = [
     "MAX_UES",
     "Metrics",
     "MissingDependencyError",
+    "ModeChoice",
     "ModelWarning",
     "Network",
     "P3",
@@ -99,6 +101,7 @@ __all__ = [
     "available_solvers",
     "build_p3",
     "choose_bits",
+    "choose_modes",
     "coefficients",
     "coherent_terms",
     "design_network",

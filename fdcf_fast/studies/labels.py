@@ -14,6 +14,7 @@ SCHEME_NAMES = {
     "power": "Least power",
     "fpc": "Fractional power",
     "design": "Design",
+    "modes": "Half-duplex APs",
 }
 LABELS = {
     "wsee": "WSEE (Mbit/J)",

@@ -15,11 +15,14 @@ from ..optimize.design.search import DESIGN_SETTINGS
 from ..optimize.options import OPTIONS
 from ..optimize.retune import can_retune
 
-SCHEMES = ("opa", *BASELINES, "max_min", "design", *(name for name in OBJECTIVES if name != "wsee"))
+SCHEMES = ("opa", *BASELINES, "max_min", "design", "modes", *(name for name in OBJECTIVES if name != "wsee"))
 OPTIMIZER_SETTINGS = tuple(name for name in OPTIONS if name != "progress")
 # These decide every scheme's network, or how its row is judged.
 COMMON_SETTINGS = (*SETTINGS, *DROP_ARGUMENTS, "min_se", "weights", "knows", "symbol_blocks", "scramble")
 STUDY_SETTINGS = (*COMMON_SETTINGS, *OPTIMIZER_SETTINGS, "retune", *DESIGN_SETTINGS)
+
+
+MODES_SETTINGS = ("design_objective", "max_solves")
 
 
 def unused_by(scheme: str, names: Collection[str]) -> list[str]:
@@ -27,6 +30,8 @@ def unused_by(scheme: str, names: Collection[str]) -> list[str]:
     used = set(COMMON_SETTINGS)
     if scheme == "design":
         used = {*used, *OPTIMIZER_SETTINGS, *DESIGN_SETTINGS} - {"bits", "clusters"}
+    elif scheme == "modes":
+        used.update((*OPTIMIZER_SETTINGS, *MODES_SETTINGS))
     elif scheme == "max_min":
         used.update(("solver", "retune"))
     elif scheme not in BASELINES:

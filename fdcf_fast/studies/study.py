@@ -18,6 +18,7 @@ from ..model.setup.params import DEFAULT_PARAMS, LEAST_DRAWS, SETTINGS, Params
 from ..model.setup.plausibility import LOCAL_ONLY
 from ..model.site.gains import Gains
 from ..model.site.geometry import DROP_ARGUMENTS, PAPER_SIZE, drop
+from ..optimize.by_name import OBJECTIVES
 from ..optimize.design.search import DESIGN_SETTINGS, check_design_options
 from ..optimize.options import OPTIONS, checked_options
 from ..optimize.retune import NOTHING_TO_RETUNE, checked_rounds
@@ -26,7 +27,7 @@ from ..support.errors import InputError, ModelWarning
 from ..support.notices import Notice, warn
 from .fingerprints import input_digests, plain
 from .functions import UserFunction
-from .settings import COMMON_SETTINGS, OPTIMIZER_SETTINGS, SCHEMES, STUDY_SETTINGS, unused_at, unused_by
+from .settings import COMMON_SETTINGS, MODES_SETTINGS, OPTIMIZER_SETTINGS, SCHEMES, STUDY_SETTINGS, unused_at, unused_by
 from .table import Layout
 
 _MOST_POINTS = 100_000
@@ -241,7 +242,8 @@ class Study:
             functions.append(self.generator)
         elsewhere = {name: f"did you mean sweep's own argument {name!r}?" for name in _ARGUMENTS_OF_SWEEP}
         if "design" not in self.schemes.values():
-            known = [name for name in known if name not in DESIGN_SETTINGS]
+            for_modes = MODES_SETTINGS if "modes" in self.schemes.values() else ()
+            known = [name for name in known if name not in DESIGN_SETTINGS or name in for_modes]
             elsewhere |= {name: f'{name} is for the scheme "design";' for name in DESIGN_SETTINGS}
         if self.generator or self.given_drops:
             known = [name for name in known if name not in DROP_ARGUMENTS]
@@ -278,6 +280,9 @@ class Study:
         point = GridPoint(settings, params, geometry, options)
         if "design" in self.schemes.values():
             check_design_options(**point.design_options)
+        if "modes" in self.schemes.values():
+            require_known("design_objective", settings.get("design_objective", "sum_se"), OBJECTIVES)
+            check_design_options(max_solves=settings.get("max_solves"))
 
         # Building the first drop's network runs every check that does not depend on chance.
         if (key := repr(geometry)) not in self._first_drop:

@@ -15,6 +15,8 @@ from ..kernels.support.jit import serial_kernels
 from ..model.network import Network, as_network
 from ..model.sinr.allocation import Allocation, fitted
 from ..model.sinr.model import SinrModel
+from ..optimize.by_name import OPTIMIZERS
+from ..optimize.design.modes import choose_modes
 from ..optimize.design.search import DESIGN_CHOICES, design_network
 from ..optimize.maximize import maximize, maximize_wsee
 from ..optimize.maxmin import max_min_se
@@ -30,9 +32,13 @@ from .table import TOTALS, Unit
 _ACCIDENTS = (MemoryError, OSError, MissingDependencyError)
 
 
+def _max_min_options(point: GridPoint) -> dict[str, Any]:
+    return {name: point.options[name] for name in ("solver", "starts") if name in point.options}
+
+
 def _optimized(scheme: str, point: GridPoint, net: Network) -> Solution:
     if scheme == "max_min":
-        return max_min_se(net, solver=point.options.get("solver", "auto"), starts=point.options.get("starts", 1))
+        return max_min_se(net, **_max_min_options(point))
     return maximize_wsee(net, **point.options) if scheme == "opa" else maximize(scheme, net, **point.options)
 
 
@@ -51,8 +57,15 @@ def _allocate(scheme: str | UserFunction, net: Network, point: GridPoint, seed: 
         return _own_schemes_result(scheme, net, point, seed)
     if scheme in BASELINES:
         return net, baseline(net, scheme, seed)
+    given = {name: getattr(net, name) for name in net.stages.own_choices if name in DESIGN_CHOICES}
+    if scheme == "modes":
+        objective, most = point.settings.get("design_objective", "sum_se"), point.settings.get("max_solves")
+        options = _max_min_options(point) if objective == "min_se" else point.options
+        choice = choose_modes(
+            net.gains, net.params, OPTIMIZERS[objective], max_solves=most, seed=net.seed, **given, **options
+        )
+        return choice.network, choice.solution
     if scheme == "design":
-        given = {name: getattr(net, name) for name in net.stages.own_choices if name in DESIGN_CHOICES}
         design = design_network(net.gains, net.params, seed=net.seed, **given, **point.options, **point.design_options)
         return design.network, design.solution
     rounds = point.settings.get("retune", 0) if can_retune(net) else 0

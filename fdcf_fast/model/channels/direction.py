@@ -77,7 +77,7 @@ def _pilots(name: str, params: Params, beta: Array, n_pilots: int, energy: Array
     return pilot_of
 
 
-def _serving_sets(
+def serving_sets(
     name: str,
     gains: Gains,
     params: Params,
@@ -144,7 +144,7 @@ def describe_direction(name: str, gains: Gains, params: Params, frame: Frame, se
         beta = beta * (antennas > 0)[:, None]
 
     pilot_of = _pilots(name, params, beta, n_pilots, pilot_energy, seed, own.pilot_of)
-    serves = _serving_sets(name, gains, params, frame, beta, pilot_of, absent_aps, own.serves)
+    serves = serving_sets(name, gains, params, frame, beta, pilot_of, absent_aps, own.serves)
     if own.nulls is None:
         nulls = choose_nulls(params, beta, pilot_of, n_pilots, antennas)
     else:

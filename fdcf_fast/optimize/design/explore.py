@@ -13,11 +13,13 @@ from ..maximize import maximize
 from ..methods.iterate import allocation_of
 from ..solution import Solution
 from .bits import PERFECT, wsee_ceilings
+from .flips import HOPELESS, ModeSearch, Worth, usual_solves
 from .moves import Move, Mover
 from .prices import price_links
 from .space import Plan, Space, Trial
 
 _RUNNERS_UP, _DROWNED_TRIES = 8, 10
+_MOST_APS_FOR_MODES = 16
 
 
 class _OutOfSolves(Exception):
@@ -36,7 +38,7 @@ class DesignSearch:
         self.best: Trial | None = None
         self.history: list[float] = []
         self.finished: tuple[float, Network, Solution] | None = None  # the best that was solved in full
-        self._tried: set[bytes] = set()
+        self._worths: dict[bytes, Worth] = {}  # of the plans that were tried
         self._reach = 0  # how many of each UE's strongest APs get a price
         self._drowned: list[tuple[int, int]] | None = None
         self._runners_up: list[Trial] = []  # the best first
@@ -82,11 +84,11 @@ class DesignSearch:
 
     def attempt(self, plan: Plan | None, amplitudes: tuple[Array, Array] | None = None) -> bool:
         """Solve a plan unless it has been, and say whether it is the new best."""
-        if plan is None or (key := plan.key()) in self._tried:
+        if plan is None or (key := plan.key()) in self._worths:
             return False
         self._require_a_solve()
-        self._tried.add(key)
         trial = self.space.solve(plan, amplitudes, measure_shortfall=not (self.best and self.best.feasible))
+        self._worths[key] = (trial.feasible, trial.value)
         self._count(trial.value if trial.feasible else None)
         loser: Trial | None = trial
         if trial.beats(self.best):
@@ -111,6 +113,17 @@ class DesignSearch:
                     break
                 width, count = width + change, other
         self._reach = max(16, 3 * count)
+
+    def scan_modes(self, width: int, count: int) -> None:
+        """Search the modes of half-duplex APs, on plans as ``scan_uniform`` has them."""
+        space = self.space
+
+        def judge(sends: np.ndarray, neighbour: np.ndarray | None) -> Worth:
+            self.attempt(plan := space.uniform(width, count, sends))
+            return HOPELESS if plan is None else self._worths[plan.key()]
+
+        self._reach = space.gains.n_aps
+        ModeSearch(space.ideal.downlink.beta, space.ideal.uplink.beta, judge, usual_solves(self._reach)).run(seed=0)
 
     def check_papers_selection(self, widths: list[int], solved: Any) -> None:
         """Do as ``choose_bits`` does, but pass over a width that provably cannot win. Go on from one that wins."""
@@ -188,3 +201,19 @@ def explore_half_duplex(search: DesignSearch, most_solves: int, effort: int, lim
     half.solves = began = search.solves if limited else search.paper_solves
     explore(half, [], effort, limited)
     search.absorb(half, half.solves - began)
+
+
+def explore_modes(search: DesignSearch, effort: int) -> None:
+    """Prices foresee a change of mode badly. So in a small network, descend from the best modes on true solves too."""
+    space, n_aps = search.space.in_half_duplex(), search.space.gains.n_aps
+    if n_aps > _MOST_APS_FOR_MODES:
+        return
+    by_modes = DesignSearch(space, usual_solves(n_aps) + 2 * effort, search.options, search.advance)
+    width = int(abs(space.widths - 4).argmin())
+    while width and space.slots[width].min() < max(space.gains.n_dl, space.gains.n_ul):
+        width -= 1
+    with contextlib.suppress(_OutOfSolves):
+        by_modes.scan_modes(width, n_aps)
+        by_modes.descend(effort // 2)
+    by_modes.finish()
+    search.absorb(by_modes, by_modes.solves)

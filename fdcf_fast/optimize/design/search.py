@@ -12,7 +12,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...model.network import Network
-from ...model.setup.choices import CHOICES
 from ...model.setup.params import DEFAULT_PARAMS, Params
 from ...model.site.gains import Gains
 from ...support.checks import Array, require_known, whole_number
@@ -24,8 +23,8 @@ from ..options import OPTIONS, checked_options
 from ..shared_se import best_shared_se
 from ..solution import Solution
 from .bits import PERFECT, checked_widths, listed_widths
-from .explore import DesignSearch, explore, explore_half_duplex
-from .space import Space
+from .explore import DesignSearch, explore, explore_half_duplex, explore_modes
+from .space import DESIGN_CHOICES, Space
 
 DESIGN_OBJECTIVES = ("wsee", "gee", "sum_se", "power")
 # Its own arguments, by the names that they have wherever settings are data: sweeps, study files, flags and MATLAB.
@@ -37,7 +36,6 @@ DESIGN_SETTINGS = {
 }
 DESIGN_ARGUMENTS = ("min_se", "weights", *DESIGN_SETTINGS.values())
 _WIDEST_BY_DEFAULT = 8  # its distortion is 41 dB down
-DESIGN_CHOICES = tuple(name for name in CHOICES if not name.startswith("serves"))  # those that a caller may still make
 _GIVEN = ("seed", *DESIGN_CHOICES)
 
 
@@ -171,6 +169,8 @@ def design_network(
         explore(search, widths if objective == "wsee" else searched, effort, limited)
         if both_ways and not space.half_duplex:
             explore_half_duplex(search, most_solves, effort, limited)
+        if both_ways and not limited:
+            explore_modes(search, effort)
     if search.finished is None:
         raise _no_design(search)
     value, net, solution = search.finished

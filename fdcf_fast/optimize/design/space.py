@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...model.network import Network
+from ...model.setup.choices import CHOICES
 from ...model.setup.clusters import select_aps
 from ...model.setup.frame import describe_frame
 from ...model.setup.fronthaul import link_sizes
@@ -22,6 +23,9 @@ from ..problem import Problem, pose
 
 # Enough to tell designs apart; the winner is solved again to the usual tolerance.
 _TOLS, _WARM_BARRIER, _MOST_STEPS = (2e-6, 2e-3), 1e-3, 40
+
+
+DESIGN_CHOICES = tuple(name for name in CHOICES if not name.startswith("serves"))  # those that a caller may still make
 
 
 class Plan(NamedTuple):
@@ -107,14 +111,15 @@ class Space:
             return None
         return np.isin(np.arange(len(slots)), order[: np.clip((dl > ul).sum(), possible[0], possible[-1])])
 
-    def uniform(self, width: int, count: int) -> Plan | None:
+    def uniform(self, width: int, count: int, sends: np.ndarray | None = None) -> Plan | None:
         """One width, and each UE's ``count`` strongest APs as far as they have room. None if they cannot serve all."""
         slots, n_dl, widths = self.slots[width], self.gains.n_dl, np.full(self.gains.n_aps, width)
         if not self.half_duplex:
             fits = slots.sum() >= self.ideal.n_ues
             wanted = (self.rank < count) & self.possible
             return self._plan(widths, select_aps(self.strength, slots, wanted)) if fits else None
-        if (sends := self._senders(slots)) is None:
+        sends = self._senders(slots) if sends is None else sends
+        if sends is None or slots[sends].sum() < n_dl or slots[~sends].sum() < self.gains.n_ul:
             return None
         sides = []
         for side, strength in zip((sends, ~sends), np.hsplit(self.strength, [n_dl]), strict=True):

@@ -94,6 +94,10 @@ class LevelClimber:
     def from_given_start(self, given: Iterate) -> tuple[Run, float]:
         return self._climb_with_reserve(interior(self.problem, given)), level(self.problem, given)
 
+    def from_nearby_optimum(self, x: Iterate) -> Run:
+        """Of other targets. Only the barrier method and cone programs need room inside the budgets."""
+        return self._climb_with_reserve(x if self._method == "auto" else interior(self.problem, x))
+
     def from_rival_start(self, x: Iterate) -> Run:
         return self.from_rough_optimum(x, 0)
 

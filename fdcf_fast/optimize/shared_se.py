@@ -1,7 +1,7 @@
 """The highest SE that all UEs can share.
 
 Where all have one factor on the logarithm, that is the highest level with equal targets. Otherwise the targets depend
-on the answer. A run with the targets of any SE brackets it between its least and its highest SE, and the secant method
+on the answer. A run with the targets of any SE brackets it between its least and its highest SE, and Newton's method
 finds the SE whose level is one.
 """
 
@@ -17,12 +17,12 @@ from ..support.checks import Array
 from .conic.solvers import Solvers
 from .driver import best_run
 from .level import LEVEL_TOL, LevelClimber, equal_targets
-from .methods.iterate import allocation_of
 from .methods.run import Run
 from .problem import Problem
 from .starts.quiet_aps import aps_compete
 
 _MOST_ROUNDS = 20
+_ROUGHNESS = 0.01
 _NEAR = 0.1  # of the SE: from here the targets are close enough to tell rival optima apart
 
 
@@ -35,14 +35,22 @@ def _with_equal_fractions(problem: Problem, run: Run) -> Shared:
     return Shared(problem, run._replace(history=(problem.model.se_per_nat * np.log1p(run.history)).tolist()))
 
 
-def _next_guess(tried: list[tuple[float, float]], least: float, highest: float) -> float:
-    """``tried`` has each guess with the logarithm of its level. The answer lies from ``least`` to ``highest``."""
-    if len(tried) > 1 and tried[-1][1] != tried[-2][1]:
-        (before, log_before), (last, log_last) = tried[-2:]
-        step = math.log(before / last) * log_last / (log_last - log_before)
-        if math.log(least / last) <= step <= math.log(highest / last):
-            return last * math.exp(step)
+def _next_guess(tried: list[tuple[float, float]], slope: float | None, least: float, highest: float) -> float:
+    """``tried`` has each guess with its level, as logarithms. The answer lies from ``least`` to ``highest``."""
+    guess, level = tried[-1]
+    if slope is None and len(tried) > 1 and guess != tried[-2][0]:
+        slope = (level - tried[-2][1]) / (guess - tried[-2][0])
+    if slope and math.log(least) <= guess - level / slope <= math.log(highest):
+        return math.exp(guess - level / slope)
     return math.sqrt(least * highest)
+
+
+def _slope(problem: Problem, pressure: Array | None) -> float | None:
+    """Of the level in the guess, on logarithmic scales, where the method gives the targets' multipliers."""
+    if pressure is None or not pressure.sum() > 0:
+        return None
+    target = np.maximum(problem.target, 1e-300)
+    return -float(pressure @ (np.log1p(target) * (1 + 1 / target)) / pressure.sum())
 
 
 def highest_shared_se(
@@ -59,21 +67,26 @@ def highest_shared_se(
     tried: list[tuple[float, float]] = []
     best: Shared | None = None
     search_is_due = aps_compete(problem) and (start is None or starts > 1)
+    tol, miss = climber_for(problem).tol, 1.0
     for _ in range(_MOST_ROUNDS):
         problem = problem.with_target(model.sinr_for(guess) * model.heard)
         climber = climber_for(problem)
-        run = best_run(climber, start if best is None else allocation_of(best.problem, best.run.x))
-        if search_is_due and best is not None and abs(math.log(run.value or 1.0)) < _NEAR:
+        climber.tol = max(tol, _ROUGHNESS * miss**2)  # more digits would be lost on targets that are still off
+        run = best_run(climber, start) if best is None else climber.from_nearby_optimum(best.run.x)
+        if search_is_due and best is not None and miss < _NEAR:
             searched, search_is_due = best_run(climber, start, starts), False
             run = searched if searched.value > run.value else run
+        tried.append((math.log(guess), math.log(run.value or 1.0)))
         ses = factors * np.log1p(np.outer(run.history, problem.target[model.heard]))
         least, highest = ses[-1].min(), ses[-1].max()
-        tried.append((guess, math.log(run.value or 1.0)))
         run = run._replace(history=ses.min(axis=1).tolist())
         best = Shared(problem, run if best is None else best.run.then_best(run))
-        if not run.converged or highest <= least * (1 + climber.tol) or not least:
+        if not run.converged or not least:
             return best
-        guess = _next_guess(tried, least, highest)
+        miss = min(highest / least - 1, 1.0)
+        if miss <= tol == climber.tol and not search_is_due:
+            return best
+        guess = _next_guess(tried, _slope(problem, run.pressure), least, highest)
     assert best is not None
     return best._replace(run=best.run._replace(status="max_iter"))
 

@@ -34,7 +34,7 @@ OPTIONS = {
     "p_chain_ul_w": [0.1],
     "pa_efficiency_ul": [0.25],
     "downlink_distortion": ["exact", "coherent"],
-    "pilot_assignment": ["greedy", "cyclic", "random"],
+    "pilot_assignment": ["search", "greedy", "cyclic", "random"],
     "clusters": ["dcc", "all", 2],
     "processing": ["pzf", "zf", "mmse", "pmmse", "przf"],
     "zf_share": [0.5],

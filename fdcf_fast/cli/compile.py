@@ -41,7 +41,9 @@ _LOUD = _PLAIN.replace(processing="mmse", bits=None, gamma_ri=0, noise_power_w=1
 # Kernels differ with these, and with nothing else. The last two have SNRs that take double precision.
 _KINDS = {
     "the paper's model": _PLAIN,
-    "shared pilots and LSFD": _PLAIN.replace(pilots_dl=2, pilots_ul=2, uplink_weights="lsfd"),
+    "shared pilots and LSFD": _PLAIN.replace(
+        pilots_dl=2, pilots_ul=2, uplink_weights="lsfd", pilot_assignment="search"
+    ),
     "local MMSE": _PLAIN.replace(processing="mmse"),
     "local MMSE and LSFD": _PLAIN.replace(processing="mmse", uplink_weights="lsfd"),
     "central MMSE": _PLAIN.replace(processing="mmse", central=True),

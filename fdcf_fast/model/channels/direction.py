@@ -71,7 +71,8 @@ def _antennas(name: str, params: Params, n_aps: int, n_ues: int) -> Array:
 def _pilots(name: str, params: Params, beta: Array, n_pilots: int, energy: Array, seed: int, own: Any) -> np.ndarray:
     if own is None:
         data_snr = params.most(f"p_{name}_w") / params.noise_power_w
-        return assign_pilots(params.pilot_assignment, beta, n_pilots, [seed, name == "ul"], energy, data_snr)
+        antennas = params.spread(ANTENNAS_NAME[name], len(beta))
+        return assign_pilots(params.pilot_assignment, beta, n_pilots, [seed, name == "ul"], energy, data_snr, antennas)
     pilot_of = checked_pilots(f"pilot_of_{name}", own, beta.shape[1], n_pilots)
     check_own_pilots(name, pilot_of, params)
     return pilot_of

@@ -51,7 +51,7 @@ class Params:
         The amplifiers' efficiencies, and the share of its power that idle hardware draws.
     downlink_distortion : "paper", "exact" or "coherent"
         Theorem 1 as printed, scrambled quantizers, or plain ones.
-    pilot_assignment : "master", "greedy", "cyclic" or "random"
+    pilot_assignment : "master", "search", "greedy", "cyclic" or "random"
     clusters : "paper", "dcc", "all" or int
         The rule for the serving sets. A number is each UE's strongest APs.
     processing : "mr", "pzf", "zf", "mmse", "pmmse" or "przf"
@@ -288,7 +288,7 @@ _CHECKS: dict[str, _Check] = {
     "p_chain_ul_w": _one_or_many(_from_zero),
     "pa_efficiency_ul": _efficiency,
     "downlink_distortion": _one_of("paper", "exact", "coherent"),
-    "pilot_assignment": _one_of("master", "greedy", "cyclic", "random"),
+    "pilot_assignment": _one_of("master", "search", "greedy", "cyclic", "random"),
     "clusters": _clusters,
     "processing": _one_of(*SCHEMES),
     "zf_share": functools.partial(real_number, positive=False, most=1.0),

@@ -1,13 +1,19 @@
 """Which UE sends which pilot, and what the APs can estimate from that."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...kernels.design.pilots import operations_per_score, search_pilots
+from ...kernels.support.aligned import aligned_zeros
+from ...kernels.support.simd import TILE
 from ...support.checks import Array, counted, first_entry, real_array
 from ...support.errors import InputError
 
 # A link with a lower pilot SNR carries nothing, and its `eta` would overflow.
 LEAST_PILOT_SNR = 1e-60
+_MOST_SEARCH_WORK, _LEAST_PASSES = 2.5e10, 3  # in operations: a second or two
 
 
 def sum_by_pilot(values: Array, pilot_of: np.ndarray, n_pilots: int) -> Array:
@@ -84,12 +90,29 @@ def _greedy(beta: Array, pilot_of: np.ndarray, n_pilots: int, pilot_energy: Arra
     return pilot_of
 
 
+def _search(beta: Array, n_pilots: int, pilot_energy: Array, data_snr: float, antennas: Array) -> np.ndarray:
+    """Improve on the textbook's rule, as ``kernels.design.pilots`` describes, within a bound on the work."""
+    pilot_of, (n_aps, n_ues) = _master(beta, n_pilots), beta.shape
+    if not 1 < n_pilots < n_ues:
+        return pilot_of
+    at_antenna = 1 + data_snr * beta.sum(axis=1)
+    heard, pilot_snr = aligned_zeros((2, n_ues, -(-n_aps // TILE) * TILE))
+    heard[:, :n_aps] = np.sqrt(np.outer(pilot_energy, antennas * data_snr / at_antenna)) * beta.T
+    pilot_snr[:, :n_aps] = (pilot_energy * beta).T
+    per_pass = n_ues * (n_ues + n_pilots) * operations_per_score(n_ues / n_pilots, n_aps, n_ues)
+    stride = math.ceil(_LEAST_PASSES * per_pass / _MOST_SEARCH_WORK)
+    search_pilots(heard, pilot_snr, pilot_of, n_pilots, stride, _MOST_SEARCH_WORK)
+    return pilot_of
+
+
 def assign_pilots(
-    rule: str, beta: Array, n_pilots: int, seed: list[int], pilot_energy: Array, data_snr: float
+    rule: str, beta: Array, n_pilots: int, seed: list[int], pilot_energy: Array, data_snr: float, antennas: Array
 ) -> np.ndarray:
     n_ues = beta.shape[1]
     if rule == "master" or not n_ues:
         return _master(beta, n_pilots)
+    if rule == "search":
+        return _search(beta, n_pilots, pilot_energy, data_snr, antennas)
     if rule == "cyclic":
         return np.arange(n_ues) % n_pilots
     pilot_of = np.random.default_rng(seed).integers(0, n_pilots, (n_ues,))

@@ -151,7 +151,7 @@ def check_own_pilots(direction: str, pilot_of: np.ndarray, params: Params) -> No
     # The two rules that draw pilots can repeat one too, and what they chose comes back here.
     if (
         getattr(params, f"pilots_{direction}") is None
-        and params.pilot_assignment in ("master", "cyclic")
+        and params.pilot_assignment in ("master", "search", "cyclic")
         and is_shared(pilot_of)
     ):
         first = "" if pilot_of.min() == 0 else f". None is pilot {counted(0)}: the pilots here count from {counted(0)}"

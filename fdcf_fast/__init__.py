@@ -41,7 +41,8 @@ from .optimize.maxmin import max_min_se
 from .optimize.retune import Retuned, retune
 from .optimize.solution import Solution
 from .studies.figures import paper_figures
-from .studies.plots import plot_convergence, plot_network, plot_se_cdf, plot_sweep
+from .studies.maps import plot_network
+from .studies.plots import plot_convergence, plot_se_cdf, plot_sweep
 from .studies.store import load_sweep
 from .studies.study_file import read_study
 from .studies.summary import summarize, ue_rows

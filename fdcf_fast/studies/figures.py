@@ -13,7 +13,8 @@ from ..model.site.geometry import drop
 from ..support.checks import whole_number
 from ..support.errors import import_for_studies
 from .labels import LABELS, label_of
-from .plots import SIZE_INCHES, draw_band, dress, plot_sweep, style
+from .looks import SIZE_INCHES, dress, style
+from .plots import draw_band, plot_sweep
 from .store import write_csv
 from .summary import summarize
 from .sweep import sweep

@@ -13,7 +13,7 @@ from ..model.site.geometry import drop
 from ..support.checks import whole_number
 from ..support.errors import import_for_studies
 from .labels import LABELS, label_of
-from .looks import SIZE_INCHES, dress, style
+from .looks import dress, setting, style
 from .plots import draw_band, plot_sweep
 from .store import write_csv
 from .summary import summarize
@@ -75,7 +75,7 @@ def _draw_bits(table: "DataFrame", ax: Any) -> None:
 def _save(folder: Path, name: str, table: "DataFrame", draw: Any) -> list[Path]:
     matplotlib = import_for_studies("matplotlib")
     # No pyplot, so no window opens and the caller's backend is left alone.
-    figure = import_for_studies("matplotlib.figure").Figure(figsize=SIZE_INCHES, layout="constrained")
+    figure = import_for_studies("matplotlib.figure").Figure(figsize=setting("figure.figsize"), layout="constrained")
     draw(table, figure.subplots())
     paths = [folder / f"{name}.{kind}" for kind in ("csv", "png", "pdf")]
     write_csv(paths[0], summarize(table).assign(format_version=FORMAT_VERSION))

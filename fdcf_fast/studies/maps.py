@@ -1,5 +1,6 @@
 """A map of a network's APs, UEs and links."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from ..support.errors import InputError, import_for_studies
 from .looks import COLOURS, MARKERS, dress, new_axes
 
 _MODE_MARKERS = "x><^"
+_BESIDE = [(7 * math.cos(eighth * math.pi / 4), 7 * math.sin(eighth * math.pi / 4)) for eighth in range(8)]  # points
 
 
 def _wrapped_links(starts: np.ndarray, ends: np.ndarray, side: float) -> np.ndarray:
@@ -19,8 +21,8 @@ def _wrapped_links(starts: np.ndarray, ends: np.ndarray, side: float) -> np.ndar
     return np.concatenate([np.stack([starts, starts + offset], 1), np.stack([ends, ends - offset], 1)[crossing]])
 
 
-def _draw_aps(ax: Any, net: Network, places: np.ndarray) -> None:
-    """The marker gives the mode. Widths that differ shade it, and stand beside it where there is room."""
+def _draw_aps(ax: Any, net: Network, places: np.ndarray) -> list[Any]:
+    """The marker gives the mode. Widths that differ shade it, and with few APs get labels, which are returned."""
     size, modes, look = min(28, 3000 / net.n_aps), net.ap_modes, {"edgecolors": "0.15", "linewidths": 0.4, "zorder": 3}
     bits = np.zeros(net.n_aps) if net.params.bits is None else net.params.spread("bits", net.n_aps)
     widths = np.unique(bits[modes > 0])
@@ -40,9 +42,25 @@ def _draw_aps(ax: Any, net: Network, places: np.ndarray) -> None:
             ax.scatter([], [], s=28, marker=_MODE_MARKERS[mode], color="white", label=label, **look)
     for name, shade in zip(names, shades, strict=True):
         ax.plot([], [], ls="", marker="h" if len(widths) > 1 else "", color=shade, label=name)
-    if len(widths) > 1 and (modes > 0).sum() <= 64:
-        for place, width in zip(places[modes > 0], bits[modes > 0], strict=True):
-            ax.annotate(f"{width:g}", place, xytext=(3, 2), textcoords="offset points", size=6)
+    if len(widths) < 2 or (modes > 0).sum() > 64:
+        return []
+    awake = zip(places[modes > 0], bits[modes > 0], strict=True)
+    look = {"xytext": _BESIDE[0], "textcoords": "offset points", "ha": "center", "va": "center", "size": 6, "zorder": 5}
+    return [ax.annotate(f"{width:g}", place, **look) for place, width in awake]
+
+
+def _place_widths(ax: Any, labels: list[Any], places: np.ndarray) -> None:
+    """Each takes the side of its AP that is farthest from the markers, the other labels and the edges."""
+    ax.figure.figure.draw_without_rendering()
+    per_point, frame = ax.figure.dpi / 72, ax.get_window_extent()
+    taken = ax.transData.transform(places)
+    for label in labels:
+        options = ax.transData.transform(label.xy) + per_point * np.array(_BESIDE)
+        room = np.linalg.norm(options[:, None] - taken, axis=2).min(axis=1)
+        to_edge = np.minimum(options - frame.min, frame.max - options).min(axis=1)
+        best = np.minimum(room, 2 * to_edge).round(3).argmax()
+        label.set_position(_BESIDE[best])
+        taken = np.vstack([taken, options[best]])
 
 
 def plot_network(net: NetworkLike, *, strongest: int | None = 4, ax: Any = None) -> Any:
@@ -66,7 +84,7 @@ def plot_network(net: NetworkLike, *, strongest: int | None = 4, ax: Any = None)
     aps, dl, ul, side = net.gains.positions
     most = net.n_aps if strongest is None else whole_number("strongest", strongest, 0)
     ax, lines = new_axes(ax), import_for_studies("matplotlib.collections").LineCollection
-    _draw_aps(ax, net, aps)
+    labels = _draw_aps(ax, net, aps)
     directions = (
         ("Downlink UE", dl, net.serves_dl, net.gains.beta_dl),
         ("Uplink UE", ul, net.serves_ul, net.gains.beta_ul),
@@ -82,4 +100,8 @@ def plot_network(net: NetworkLike, *, strongest: int | None = 4, ax: Any = None)
     ax.set(xlim=(0, side), ylim=(0, side), aspect="equal")
     if most < net.n_aps:
         ax.set_title(f"Each UE's {most} strongest serving links", size=8)
-    return dress(ax, "x (km)", "y (km)", loc="upper left", bbox_to_anchor=(1, 1), frameon=False, handletextpad=0)
+    beside = {"loc": "upper left", "bbox_to_anchor": (1, 1), "borderaxespad": 0, "borderpad": 0.1}
+    dress(ax, "x (km)", "y (km)", frameon=False, handletextpad=0, **beside)
+    if labels:
+        _place_widths(ax, labels, np.vstack([aps, dl, ul]))
+    return ax

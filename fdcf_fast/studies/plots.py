@@ -1,4 +1,4 @@
-"""Plots sized for one column of a paper. Each draws on ``ax``, or on a new figure, and returns the axes."""
+"""Plots of results. Each draws on ``ax``, or on a new figure, and returns the axes."""
 
 from collections.abc import Iterator, Mapping
 from numbers import Real
@@ -6,37 +6,32 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..optimize.design.modes import ModeChoice
 from ..optimize.design.search import Design
 from ..optimize.solution import Solution
 from ..support.checks import require_known, require_type
 from ..support.errors import InputError, import_for_studies
 from .columns import sweep_rows
-from .labels import LABELS, SCHEME_NAMES, label_of, setting_text, shown_setting
-from .looks import dress, literal, new_axes, style
+from .labels import LABELS, SCHEME_NAMES, capitalised, label_of, setting_texts, shown_setting
+from .looks import dress, literal, new_axes, place_legend, place_marks, style
 from .summary import summary_of, ue_rows
 
 if TYPE_CHECKING:
     from pandas import DataFrame
+
+_LEFT_OUT = "%: drops left out as infeasible or failed"
 
 
 def _curves(rows: "DataFrame", names: list[str]) -> Iterator[tuple[str, "DataFrame"]]:
     """Group by scheme and by those of ``names`` that vary. A scheme's label omits those that it does not use."""
     names = [name for name in names if rows[name].nunique() > 1]
     for (scheme, *values), curve in rows.groupby(["scheme", *names], sort=False, dropna=False):
-        parts = [setting_text(*pair) for pair in zip(names, values, strict=True) if curve[pair[0]].notna().all()]
+        parts = setting_texts({n: value for n, value in zip(names, values, strict=True) if curve[n].notna().all()})
         if not parts or rows["scheme"].nunique() > 1:
             parts.insert(0, SCHEME_NAMES.get(scheme, scheme))
+        else:
+            parts[0] = capitalised(parts[0])
         yield literal(", ".join(parts)), curve
-
-
-def _clear_the_curves(ax: Any) -> None:
-    """Move the legend below the axes if even its best place covers a curve."""
-    ax.figure.draw_without_rendering()
-    box = ax.get_legend().get_window_extent().padded(3)
-    if any(
-        line.get_transform().transform_path(line.get_path()).intersects_bbox(box, filled=False) for line in ax.lines
-    ):
-        ax.legend(fontsize=8, frameon=False, loc="upper center", bbox_to_anchor=(0.5, -0.2))
 
 
 def _moves_with(summary: "DataFrame", name: str, x: str) -> bool:
@@ -98,20 +93,11 @@ def draw_band(ax: Any, x: Any, curve: "DataFrame", y: str, label: str, look: Map
         ax.fill_between(x, mean - half, mean + half, color=look["color"], alpha=0.15, linewidth=0)
     for at, height, share in zip(x, mean, curve["infeasible_share"] + curve["failed_share"], strict=True):
         if share:
-            place = {"xytext": (3, 8), "textcoords": "offset points", "ha": "right", "va": "bottom"}
+            place = {"xytext": (0, 5), "textcoords": "offset points", "ha": "center", "va": "bottom"}
             coordinates = "data" if np.isfinite(height) else ("data", "axes fraction")
             text = f"{share:.0%}" if share >= 0.01 else "<1%"
             ax.annotate(text, (at, np.nan_to_num(height)), xycoords=coordinates, color=look["color"], size=7, **place)
-            ax.set_title("%: drops left out as infeasible or failed", loc="right", size=7, color="0.35")
-
-
-def _separate_marks(ax: Any) -> None:
-    """Lift each mark until it covers no earlier one."""
-    taken: list[Any] = []
-    for mark in ax.texts:
-        while any(mark.get_window_extent().overlaps(box) for box in taken):
-            mark.set_y(mark.get_position()[1] + 2)
-        taken.append(mark.get_window_extent().padded(1))
+            ax.set_title(_LEFT_OUT, loc="right", size=7, color="0.35")
 
 
 def _mention_undrawn(ax: Any, labels: list[str]) -> None:
@@ -155,9 +141,11 @@ def plot_sweep(
         raise InputError(f"no scheme in the table uses {x}")
     companions = [name for name in swept if name != x and _moves_with(summary, name, x)]
     places, is_ordered = _x_axis(summary, x, companions, ax)
+    ax.update_datalim([(place, 1) for place in places.values()], updatey=False)  # also where no curve has a point
     joined = {} if is_ordered else {"linestyle": "none"}  # categories have nothing between them
-    undrawn = []
-    for index, (label, curve) in enumerate(_curves(summary, [n for n in swept if n not in (x, *companions)])):
+    undrawn, own_texts = [], len(ax.texts)
+    curves = _curves(summary, [name for name in swept if name not in (x, *companions)])
+    for index, (label, curve) in enumerate(curves, start=len(ax.lines)):
         if curve[y].isna().all():
             undrawn.append(label)
         elif curve[x].isna().all():  # it does not use x, so it is level
@@ -170,9 +158,8 @@ def plot_sweep(
     _mention_undrawn(ax, undrawn)
     ax.margins(y=0.1)
     dress(ax, literal(" / ".join(map(label_of, [x, *companions]))), literal(label_of(y)))
-    if ax.get_legend():
-        _clear_the_curves(ax)
-        _separate_marks(ax)
+    place_legend(ax)
+    place_marks(ax, ax.texts[own_texts:])
     return ax
 
 
@@ -202,41 +189,53 @@ def plot_se_cdf(table: "DataFrame", *, direction: str | None = None, ergodic: bo
     ax = new_axes(ax)
     rates = dict(_curves(rows.merge(table[[*swept, "scheme"]].drop_duplicates(), how="right"), swept))
     undrawn = []
-    for index, (label, drops) in enumerate(_curves(table, swept)):
+    for index, (label, drops) in enumerate(_curves(table, swept), start=len(ax.lines)):
         se, missing = np.sort(rates[label][column].dropna()), drops["wsee"].isna().mean()
         if not len(se):
             undrawn.append(label)
             continue
-        note = f" ({missing:.1%} of drops left out)" if missing else ""
-        look = {**style(index), "marker": None}
+        note = f" ({missing:.1%})" if missing else ""
+        if missing:
+            ax.set_title(_LEFT_OUT, loc="right", size=7, color="0.35")
+        look = style(index) | {"markevery": (0.03 * (index % 8), 0.25)}
         ax.step(se, np.arange(1, len(se) + 1) / len(se), where="post", label=label + note, **look)
     _mention_undrawn(ax, undrawn)
-    ax.set(xlim=(0, None), ylim=(0, 1))
-    return dress(ax, f"{'Ergodic ' * ergodic}SE per UE (bit/s/Hz)", "Share of UEs", loc="lower right")
+    for line in ax.lines[-1:]:  # the axes start at zero, unless the caller has set their limits
+        line.sticky_edges.x[:], line.sticky_edges.y[:] = [0], [0, 1]
+    ax.update_datalim([(0, 0)])
+    ax.autoscale_view()
+    place_legend(dress(ax, f"{'Ergodic ' * ergodic}SE per UE (bit/s/Hz)", "Share of UEs"))
+    return ax
 
 
-def plot_convergence(solutions: Solution | Design | Mapping[Any, Solution | Design], *, ax: Any = None) -> Any:
-    """Plot the objective after each iteration.
+def plot_convergence(solutions: Solution | Design | ModeChoice | Mapping[Any, Any], *, ax: Any = None) -> Any:
+    """Plot the objective after each iteration, or a search's best after each solve.
 
     Parameters
     ----------
-    solutions : Solution, or a dict of them by label
+    solutions : Solution, Design or ModeChoice, or a dict of them by label
     ax : Axes, optional
 
     Returns
     -------
     Axes
     """
-    given = solutions if isinstance(solutions, Mapping) else {None: solutions}
-    solved: dict[Any, Any] = {label: getattr(item, "solution", item) for label, item in given.items()}
-    named = {getattr(item, "method", "") if label is None else label: item for label, item in solved.items()}
-    for solution in named.values():
+    given: Mapping[Any, Any] = solutions if isinstance(solutions, Mapping) else {None: solutions}
+    solved: list[Any] = [getattr(item, "solution", item) for item in given.values()]
+    for solution in solved:
         require_type("solutions", solution, Solution)
-    if len({solution.objective for solution in named.values()}) != 1:
+    if len({solution.objective for solution in solved}) != 1:
         raise InputError("give at least one solution, and only solutions with the same objective")
-    ax = new_axes(ax)
-    for index, (label, solution) in enumerate(named.items()):
-        scale = 1e-6 if solution.objective in ("wsee", "gee") else 1.0
-        ax.plot(scale * solution.history, label=literal(label), **style(index))
+    ax, objective, steps = new_axes(ax), solved[0].objective, set()
+    scale = 1e-6 if objective in ("wsee", "gee") else 1.0
+    for (label, item), solution in zip(given.items(), solved, strict=True):
+        is_search = isinstance(item, Design | ModeChoice)
+        history = item.history if is_search else solution.history
+        first = item.solves + 1 - len(history) if is_search else 0  # a search may begin with infeasible solves
+        steps.add("solve" if is_search else "iteration")
+        label = ("search" if is_search else solution.method) if label is None else label
+        look = style(len(ax.lines)) | {"markevery": 1 + len(history) // 25}
+        ax.plot(first + np.arange(len(history)), scale * history, label=literal(label), **look)
     ax.xaxis.get_major_locator().set_params(integer=True)
-    return dress(ax, "Iteration", LABELS[solution.objective])
+    place_legend(dress(ax, capitalised(" or ".join(sorted(steps))), LABELS[objective]))
+    return ax

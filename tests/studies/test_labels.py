@@ -22,7 +22,7 @@ def test_rows_leave_blank_what_their_scheme_does_not_use():
     for paired in (False, True):
         assert fd.summarize(table, paired=paired).averaged.tolist() == [2] * 4
     assert len(fd.ue_rows(table)) == 4 * 2 * 5
-    labels = ["OPA", "Design, Duplex: full", "Design, Duplex: half"]
+    labels = ["OPA", "Design, full-duplex APs", "Design, half-duplex APs"]
     ax = fd.plot_sweep(table, "bits")
     assert legend(ax) == labels and np.ptp(ax.lines[1].get_ydata()) == 0
     assert len(legend(fd.plot_se_cdf(table))) == 4

@@ -8,7 +8,7 @@ The score is the sum of ``ln SE_k``. It is a sum over pilots, so a move or a swa
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba.extending import register_jitable
@@ -105,7 +105,8 @@ def search_pilots(
     n_ues, n_aps = heard.shape
     per_noise, weighted = aligned_flat(n_aps, np.float64), aligned_flat(n_aps, np.float64)
     memory = _Memory(np.empty(n_ues, np.int64), per_noise, weighted, np.empty(n_ues**2), np.empty(n_ues), np.zeros(1))
-    nobody, scores = np.int64(NOBODY), np.empty(n_pilots)
+    nobody: Any = np.int64(NOBODY)  # a literal would have Numba compile each call apart
+    scores = np.empty(n_pilots)
     for pilot in range(n_pilots):
         scores[pilot] = _score(heard, pilot_snr, pilot_of, pilot, nobody, nobody, memory)
     changed_at = np.zeros(n_pilots, np.int64)  # the turn of each pilot's last change

@@ -13,7 +13,7 @@ from ...support.errors import InputError
 
 # A link with a lower pilot SNR carries nothing, and its `eta` would overflow.
 LEAST_PILOT_SNR = 1e-60
-_MOST_SEARCH_WORK, _LEAST_PASSES = 2.5e10, 3  # in operations: a second or two
+_MOST_SEARCH_WORK, _LEAST_PASSES = 1.8e10, 3  # in operations: a second or two
 
 
 def sum_by_pilot(values: Array, pilot_of: np.ndarray, n_pilots: int) -> Array:

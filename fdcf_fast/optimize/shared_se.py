@@ -1,8 +1,8 @@
 """The highest SE that all UEs can share.
 
 Where all have one factor on the logarithm, that is the highest level with equal targets. Otherwise the targets depend
-on the answer. A run with the targets of any SE brackets it between its least and its highest SE, and Newton's method
-finds the SE whose level is one.
+on the answer. A run with the targets of any SE brackets it between its least and its highest SE, and bisection and
+then Newton's method find the SE whose level is one.
 """
 
 import math
@@ -17,13 +17,16 @@ from ..support.checks import Array
 from .conic.solvers import Solvers
 from .driver import best_run
 from .level import LEVEL_TOL, LevelClimber, equal_targets
+from .methods.iterate import measure, reweighed
 from .methods.run import Run
 from .problem import Problem
 from .starts.quiet_aps import aps_compete
 
-_MOST_ROUNDS = 20
+_MOST_ROUNDS, _MOST_TRIMS = 30, 300
+_LEAST_SURPLUS = 1e-5
 _ROUGHNESS = 0.01
-_NEAR = 0.1  # of the SE: from here the targets are close enough to tell rival optima apart
+_FAR = 0.5  # of the SE
+_NEAR = 0.1  # from here the targets are close enough to tell rival optima apart
 
 
 class Shared(NamedTuple):
@@ -33,6 +36,18 @@ class Shared(NamedTuple):
 
 def _with_equal_fractions(problem: Problem, run: Run) -> Shared:
     return Shared(problem, run._replace(history=(problem.model.se_per_nat * np.log1p(run.history)).tolist()))
+
+
+def _without_surplus(shared: Shared) -> Shared:
+    """Turn down the streams that have more than the others can share, as a direction that is heard by nobody may."""
+    problem, x = shared.problem, shared.run.x
+    needed = problem.model.sinr_for(shared.run.value)
+    for _ in range(_MOST_TRIMS):
+        factors = needed / np.maximum(measure(problem, x).sinr, needed)
+        if factors.min() > 1 - _LEAST_SURPLUS:
+            break
+        x = reweighed(problem, x.scaled_streams(np.sqrt(factors)))
+    return shared._replace(run=shared.run._replace(x=x))
 
 
 def _next_guess(tried: list[tuple[float, float]], slope: float | None, least: float, highest: float) -> float:
@@ -67,7 +82,7 @@ def highest_shared_se(
     tried: list[tuple[float, float]] = []
     best: Shared | None = None
     search_is_due = aps_compete(problem) and (start is None or starts > 1)
-    tol, miss = climber_for(problem).tol, 1.0
+    tol, miss, bracket = climber_for(problem).tol, 1.0, (0.0, math.inf)
     for _ in range(_MOST_ROUNDS):
         problem = problem.with_target(model.sinr_for(guess) * model.heard)
         climber = climber_for(problem)
@@ -85,8 +100,12 @@ def highest_shared_se(
             return best
         miss = min(highest / least - 1, 1.0)
         if miss <= tol == climber.tol and not search_is_due:
-            return best
-        guess = _next_guess(tried, _slope(problem, run.pressure), least, highest)
+            return _without_surplus(best)
+        bracket = (max(bracket[0], least), min(bracket[1], highest))
+        if miss > _FAR:  # Newton's steps could circle
+            guess = math.sqrt(bracket[0] * bracket[1])
+        else:
+            guess = _next_guess(tried, _slope(problem, run.pressure), least, highest)
     assert best is not None
     return best._replace(run=best.run._replace(status="max_iter"))
 

@@ -112,11 +112,12 @@ def test_what_is_consumed_counts_by_the_shares(division):
 
 @pytest.mark.parametrize("method", ["auto", "newton", "socp"])
 @pytest.mark.parametrize("processing", PROCESSINGS)
-def test_max_min_gives_equal_ses_at_an_uneven_share(processing, method):
-    net = network(band_division=True, dl_share=0.8, leakage_ue=0.1, **HARDWARE, **PROCESSINGS[processing])
+@pytest.mark.parametrize("division", ["time_division", "band_division"])
+def test_max_min_gives_equal_ses_at_an_uneven_share(division, processing, method):
+    net = network(**{division: True}, dl_share=0.8, **HARDWARE, **PROCESSINGS[processing])
     best = fd.max_min_se(net, method=method)
     assert best.status == "converged" and best.history[-1] == pytest.approx(best.metrics.min_se, rel=1e-6)
-    assert_allclose(best.metrics.se, best.metrics.min_se, rtol=1e-4 if method == "auto" else 0.02)
+    assert_allclose(best.metrics.se, best.metrics.min_se, rtol=1e-4)
     assert fd.minimize_power(net, min_se=0.999 * best.metrics.min_se).metrics.min_se >= 0.999 * best.metrics.min_se
     with pytest.raises(fd.InfeasibleError) as raised:
         fd.minimize_power(net, min_se=1.01 * best.metrics.min_se)
@@ -185,3 +186,13 @@ def test_a_setting_that_does_not_apply_is_blank_in_a_sweep(recwarn):
     applies = table[["dl_share", "leakage_ap_db", "gamma_ri_db"]].notna().to_numpy()
     assert applies.tolist() == [[False, False, True], [True, False, False], [True, True, False]]
     assert not recwarn.list
+
+
+@pytest.mark.parametrize("share", [0.001, 0.1, 0.9, 0.999])
+def test_max_min_converges_at_very_uneven_shares(share):
+    for seed in range(5):
+        best = fd.max_min_se(
+            network(fd.drop(16, 1 + seed, 2, seed=seed, side_km=0.3), time_division=True, dl_share=share)
+        )
+        assert best.status == "converged"
+        assert_allclose(best.metrics.se, best.metrics.min_se, rtol=1e-4)

@@ -66,9 +66,10 @@ def test_the_design_study(tmp_path):
 
 
 def test_full_duplex_needs_its_interference_suppressed(tmp_path):
-    rows = [line.split() for line in run_python(EXAMPLES / "duplex.py", 1, cwd=tmp_path).splitlines()]
-    full, divided = (np.array(rows[row][-4:], dtype=float) for row in (2, 4))
-    assert full[0] > divided[0] and full[0] > full[-1] and np.ptp(divided) == 0 and (tmp_path / "duplex.png").exists()
+    lines = run_python(EXAMPLES / "duplex.py", 1, cwd=tmp_path).splitlines()
+    full, divided = (np.array([line.split()[-1] for line in lines if way in line], float) for way in ("Full", "Time"))
+    ideal, real = full[:4], full[4:8]
+    assert ideal[0] > divided[0] and ideal[0] > ideal[-1] and real[0] < ideal[0] and (tmp_path / "duplex.png").exists()
 
 
 def test_each_fronthaul_follows_its_closed_form(tmp_path):

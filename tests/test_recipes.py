@@ -97,8 +97,20 @@ def test_a_surface_of_no_or_many_elements_gives_rayleigh_fading(recipe):
 
 def test_a_transmitters_quality(recipe):
     found = recipe("transmitter_quality")
-    ideal = at_full_power(found.net).sinr_ul
-    assert_allclose(at_full_power(found.impaired(0.8)).sinr_ul, 0.8 * ideal / (1 + 0.2 * ideal))
+    assert_allclose(at_full_power(found.impaired(1)).sinr_ul, at_full_power(found.net).sinr_ul)
+    rng, n, beta = np.random.default_rng(0), 20_000, found.beta.repeat(2, axis=0)
+
+    def gaussians(*shape):
+        return rng.normal(size=(n, *shape, 2)) @ [1, 1j] / np.sqrt(2)
+
+    channels = np.sqrt(beta) * gaussians(64, 10)
+    pilots = np.sqrt(found.rho_pilot) * (np.sqrt(0.9 * 10) * np.eye(10) + np.sqrt(0.1) * gaussians(10, 10))
+    received = channels @ pilots + gaussians(64, 10)
+    estimates = received * beta / (abs(received) ** 2).mean(axis=0)  # MMSE, but for a factor that all APs share
+    heard = np.sqrt(found.rho) * estimates.conj().mT @ channels
+    signal = 0.9 * abs(heard.mean(axis=0).diagonal()) ** 2
+    power = (abs(heard) ** 2).mean(axis=0).sum(axis=1) + (abs(estimates) ** 2).mean(axis=0).sum(axis=0)
+    assert_allclose(at_full_power(found.impaired(0.9)).sinr_ul, signal / (power - signal), rtol=0.15)
 
 
 def test_a_small_cell_with_one_antenna_has_the_exponential_integrals_rate(recipe):

@@ -55,8 +55,22 @@ def _fading_options(rng: np.random.Generator, n_ues: int, settings: dict[str, An
     return options
 
 
+def _hardware_options(rng: np.random.Generator, settings: dict[str, Any]) -> dict[str, Any]:
+    options = {
+        "adc_bits": [None, 2, 4, 8][rng.integers(4)],
+        "tx_distortion": rng.choice([0, 10 ** rng.uniform(-4, -1)]),
+        "gamma_si_analog_db": rng.uniform(settings["gamma_ri_db"], 0),
+        "cancel_at": rng.choice(["ap", "central"]),
+        "pilot_assignment": rng.choice(["master", "search"]),
+    }
+    if division := [None, "time_division", "band_division"][rng.integers(3)]:
+        leakages = {"leakage_ap_db": rng.uniform(-60, -20), "leakage_ue_db": rng.uniform(-40, -10)}
+        options |= {division: True, "dl_share": rng.uniform(0.1, 0.9), **leakages}
+    return options
+
+
 def widened(
-    index: int, *, beyond_the_paper: bool = False, fading: bool = False, central: bool = False
+    index: int, *, beyond_the_paper: bool = False, fading: bool = False, central: bool = False, hardware: bool = False
 ) -> tuple[fd.Network, float]:
     """A network in which everything is drawn, and its floor."""
     rng = np.random.default_rng([index, 9])
@@ -77,4 +91,6 @@ def widened(
         settings |= _model_options(rng, sizes, settings)
     if fading or central:
         settings |= _fading_options(rng, sizes[1] + sizes[2], settings, central)
+    if hardware:
+        settings |= _hardware_options(rng, settings)
     return fd.Network(fd.drop(*sizes, seed=index, **geometry), fd.Params().replace(**settings)), floor

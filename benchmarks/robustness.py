@@ -28,19 +28,21 @@ def _best_of_random_starts(net: fd.Network, floor: float, seed: int) -> float:
     return max(fd.maximize_wsee(net, min_se=floor, start=start).metrics.wsee for start in starts)
 
 
-def _judged(net: fd.Network, allocation: fd.Allocation, sampled: bool) -> tuple[float, np.ndarray]:
-    """The peak load and the SEs. Floors hold for sampled moments, so those are read from the public tensors."""
-    if not sampled:
+def _judged(net: fd.Network, allocation: fd.Allocation, from_tensors: bool) -> tuple[float, np.ndarray]:
+    """The peak load and the SEs. What `Wide` lacks, such as sampled moments, is read from the public tensors."""
+    if not from_tensors:
         model = Wide(net)
         return model.loads(allocation.eta, allocation.theta).max(), model.evaluate(allocation.eta, allocation.theta).se
     dl_w = fd.to_watts(net, allocation)[0]
     ap_watts = net.stages.moments_dl.share @ dl_w if net.params.central else dl_w.sum(1)
-    se = net.data_fraction * np.log2(1 + rebuilt_sinr(net, allocation))
+    se = np.repeat([net.data_fraction_dl, net.data_fraction_ul], [net.n_dl, net.n_ul])
+    se *= np.log2(1 + rebuilt_sinr(net, allocation))
     return np.append(ap_watts / net.params.p_dl_w, allocation.theta).max(), se
 
 
 def outcomes(index: int, args: argparse.Namespace) -> dict[str, bool]:
-    net, floor = widened(index, beyond_the_paper=args.model_options, fading=args.fading, central=args.central)
+    kinds = {"fading": args.fading, "central": args.central, "hardware": args.hardware}
+    net, floor = widened(index, beyond_the_paper=args.model_options, **kinds)
     try:
         solution = optimize(net, args.objective, {} if args.objective == "min_se" else {"min_se": floor})
     except fd.InfeasibleError as error:
@@ -48,7 +50,7 @@ def outcomes(index: int, args: argparse.Namespace) -> dict[str, bool]:
         return {"proved infeasible" if error.proved else "infeasible without proof": True, FAULTS[3]: disputed}
     except fd.SolverError:
         return {FAULTS[0]: True}
-    load, se = _judged(net, solution.allocation, args.fading or args.central)
+    load, se = _judged(net, solution.allocation, any(kinds.values()))
     if args.objective == "min_se":  # it has no floor, but must give what it claims, to its tolerance
         floor = solution.history[-1] * (1 - 1e-6)
     inside = load <= 1 + 1e-7 and se.min() >= floor - 1e-7
@@ -73,6 +75,7 @@ def main() -> int:
     parser.add_argument("--model-options", action="store_true", help="also draw pilots, clusters, nulls and LSFD")
     parser.add_argument("--fading", action="store_true", help="those, and correlated fading and local MMSE")
     parser.add_argument("--central", action="store_true", help="those, under central processing")
+    parser.add_argument("--hardware", action="store_true", help="also draw converters, divisions and searched pilots")
     parser.add_argument("--sca", action="store_true", help="compare the WSEE and the verdicts with conic solvers")
     parser.add_argument("--rivals", action="store_true", help="compare the WSEE with that of random starts")
     args = parser.parse_args()

@@ -2,7 +2,15 @@
 
 import fdcf_fast as fd
 
-from .sizes import cell_free_streams, fixed_sight_network, given_samples, rayleigh_streams, stream_model, textbook
+from .sizes import (
+    cell_free_streams,
+    fixed_sight_network,
+    given_samples,
+    rayleigh_batch,
+    rayleigh_streams,
+    stream_model,
+    textbook,
+)
 
 
 class Streams:
@@ -19,6 +27,21 @@ class Streams:
 
     def time_max_min(self, count):
         fd.max_min_se(self.cell_free)
+
+
+class Batches:
+    params, param_names = [4, 10, 20], ["streams"]
+
+    def setup(self, count):
+        self.arrays = rayleigh_batch(20_000, count)
+        self.time_sum_se(count)
+        self.time_max_min(count)
+
+    def time_sum_se(self, count):
+        fd.maximize_sum_se(stream_model(*self.arrays), min_se=0)
+
+    def time_max_min(self, count):
+        fd.max_min_se(stream_model(*self.arrays))
 
 
 class Beams:

@@ -14,9 +14,11 @@ from tests.support import CASES, assert_same_gains, import_torch
 from tests.surface import surface
 
 RELEASES = SAMPLES, SECOND, THIRD = [CASES / f"version_{number}" for number in (1, 2, 3)]
-FOURTH = CASES / "version_4"
+FOURTH, FIFTH = CASES / "version_4", CASES / "version_5"
 each_release = pytest.mark.parametrize(
-    "released", [json.loads((folder / "surface.json").read_text()) for folder in (*RELEASES, FOURTH)], ids=list("1234")
+    "released",
+    [json.loads((folder / "surface.json").read_text()) for folder in (*RELEASES, FOURTH, FIFTH)],
+    ids=list("12345"),
 )
 DROPS = [drawn for folder in RELEASES for drawn in json.loads((folder / "drops.json").read_text())]
 GAINS = fd.drop(6, 3, 2, seed=3, side_km=0.4)
@@ -228,3 +230,34 @@ def test_the_pickled_model_of_a_network_loads(kind):
     assert_allclose(fd.evaluate(model, best).se, best.metrics.se, rtol=1e-6)
     assert fd.maximize_wsee(model, min_se=0).metrics.wsee == pytest.approx(best.metrics.wsee, rel=1e-4)
     assert_allclose(old["p3"].allocation(z).eta, fd.build_p3(model, fd.equal_power(model), min_se=0).allocation(z).eta)
+
+
+def test_the_names_of_release_5():
+    names = {"SinrBatch", "BatchSolution", "choose_modes", "ModeChoice"}
+    assert names <= set(json.loads((FIFTH / "surface.json").read_text())["names"])
+
+
+@pytest.mark.parametrize("name", ["result.mat", "result.npz", "result.json", "result.csv", "central.npz"])
+def test_a_result_with_real_hardware_and_self_interference_opens(name, recwarn):
+    saved = fd.load_result(FIFTH / name)
+    net = saved.network(GAINS)
+    assert net.params.band_division and net.params.dl_share == 0.7 and not recwarn
+    assert_allclose(fd.evaluate(net, saved).se, np.append(saved.fields["se_dl"], saved.fields["se_ul"]), rtol=1e-6)
+
+
+def test_pickled_batches_modes_and_self_interference_load():
+    old = pickle.loads((FIFTH / "objects.pickle").read_bytes())
+    assert_allclose(fd.evaluate(old["batch"], old["batch solution"]).se, old["batch solution"].metrics.se)
+    assert_allclose(fd.evaluate(old["modes"]).se, old["modes"].solution.metrics.se)
+    for held in (old["network"], old["model"]):
+        assert_allclose(fd.evaluate(held, old["solution"]).se, old["solution"].metrics.se, rtol=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore:.*other library versions")
+def test_a_study_of_duplexing_resumes(tmp_path):
+    shutil.copytree(FIFTH / "study", tmp_path, dirs_exist_ok=True)
+    study = {"seed": 1, "schemes": ["opa", "modes"], "n_aps": 5, "n_dl": 2, "n_ul": 2, "side_km": 0.3, "out": tmp_path}
+    before = fd.load_sweep(tmp_path)
+    after = fd.sweep({"band_division": [False, True], "dl_share": [0.7]}, drops=3, **study)
+    pd.testing.assert_frame_equal(after[after["drop"] < 2].reset_index(drop=True), before, check_exact=True)
+    assert before["dl_share"].notna().equals(before["band_division"]) and len(after) == 12

@@ -16,7 +16,8 @@ from ..files.source import MAX_BYTES, FromMatlab
 from ..files.variables import select
 from ..model.network import Network
 from ..model.setup.choices import KEPT, Drop, differences, untouched
-from ..model.setup.params import PER_DEVICE, SETTINGS, Params, none_from_text
+from ..model.setup.params import PER_DEVICE, SETTINGS, Params
+from ..model.setup.ranges import none_from_text
 from ..model.sinr.allocation import Allocation, fitted, stream_watts
 from ..model.sinr.model import SinrModel, as_model
 from ..model.site.gains import Gains

@@ -9,7 +9,7 @@ from typing import Any
 from ..analysis.baselines import BASELINES
 from ..analysis.ergodic import KNOWS
 from ..files.source import MAX_BYTES
-from ..model.setup.params import none_from_text
+from ..model.setup.ranges import none_from_text
 from ..optimize.by_name import OBJECTIVES
 from ..optimize.conic.p3 import RATE_BOUNDS
 from ..optimize.design.search import DESIGN_OBJECTIVES

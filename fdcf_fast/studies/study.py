@@ -14,8 +14,9 @@ from ..analysis.ergodic import KNOWS, NO_CENTRAL_UPLINK
 from ..model.network import Network
 from ..model.setup.choices import RULE_NAMES, Drop, untouched
 from ..model.setup.duplex import unused_settings
-from ..model.setup.params import DEFAULT_PARAMS, LEAST_DRAWS, SETTINGS, Params
+from ..model.setup.params import DEFAULT_PARAMS, SETTINGS, Params
 from ..model.setup.plausibility import LOCAL_ONLY
+from ..model.setup.ranges import LEAST_DRAWS
 from ..model.site.gains import Gains
 from ..model.site.geometry import DROP_ARGUMENTS, PAPER_SIZE, drop
 from ..optimize.by_name import OBJECTIVES

@@ -7,7 +7,8 @@ from typing import Any
 from ..files.drops import read_drops
 from ..files.source import PathLike, as_path, read_text, reading
 from ..model.setup.choices import Drop
-from ..model.setup.params import SETTINGS, Params, none_from_text
+from ..model.setup.params import SETTINGS, Params
+from ..model.setup.ranges import none_from_text
 from ..model.site.gains import Gains
 from ..support.checks import require_known
 from ..support.errors import InputError

@@ -2,20 +2,18 @@
 
 import dataclasses
 import functools
-import numbers
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ...support.checks import Array, real_array, real_number, require_known, subscript, truth_value, whole_number
+from ...support.checks import Array, real_array, real_number, require_known, whole_number
 from ...support.errors import InputError
-from ..site.gains import MAX_ANTENNAS
 from .quantizer import MAX_BITS, distortion_of
+from .ranges import CHECKS, above_zero, none_from_text, one_or_many
 from .schemes import SCHEMES, Scheme
 
-LEAST_DRAWS = 16
 _THERMAL_NOISE_W_PER_HZ = 1.380649e-23 * 290
 PerDevice = float | Sequence[float] | np.ndarray
 
@@ -134,7 +132,7 @@ class Params:
     leakage_ue: float = 1e-3
 
     def __post_init__(self) -> None:
-        for name, check in _CHECKS.items():
+        for name, check in CHECKS.items():
             value = getattr(self, name)
             if value is not getattr(Params, name):
                 object.__setattr__(self, name, check(name, value))
@@ -144,7 +142,7 @@ class Params:
         return dataclasses.replace(self, **resolve_aliases(settings, self.bandwidth_hz))
 
     def as_dict(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in _CHECKS}
+        return {name: getattr(self, name) for name in CHECKS}
 
     @property
     def scheme(self) -> Scheme:
@@ -196,130 +194,16 @@ PER_DEVICE = {
     "p_pilot_w": "UEs",
     **dict.fromkeys(["p_ul_w", "p_chain_ul_w", "pa_efficiency_ul"], "uplink UEs"),
 }
-_Check = Callable[[str, Any], Any]
-
-
-def _one_or_many(check: _Check) -> _Check:
-    def checked(name: str, value: Any) -> Any:
-        if value is None or isinstance(value, numbers.Real | str):
-            return check(name, value)
-        array = real_array(name, value)
-        if array.ndim > 1:
-            raise InputError(f"{name} has shape {array.shape}; give one number or a flat list")
-        if array.ndim == 0:
-            return check(name, array.item())
-        items = array.tolist()
-        checked_items = {}  # thousands of APs have few distinct values
-        for index, item in enumerate(items):
-            if item not in checked_items:
-                checked_items[item] = check(name + subscript(index), item)
-        return tuple(map(checked_items.__getitem__, items))
-
-    return checked
-
-
-def _optional(check: _Check) -> _Check:
-    return lambda name, value: None if none_from_text(value) is None else check(name, value)
-
-
-def _one_of(*known: str) -> _Check:
-    def checked(name: str, value: Any) -> str:
-        require_known(name, value, known)
-        return str(value)
-
-    return checked
-
-
-def _clusters(name: str, value: Any) -> str | int:
-    if isinstance(value, str):
-        return _one_of("paper", "dcc", "all")(f"rule (or number of APs per UE) for {name}", value)
-    return whole_number(name, value, 1, 1e9)
-
-
-def _rician_factor(name: str, value: Any) -> str | float:
-    if isinstance(value, str):
-        return _one_of("distance")(f"law (or number) for {name}", value)
-    pure = isinstance(value, float) and value == np.inf  # files hold no infinity
-    return real_number(name, 1e30 if pure else value, positive=False, most=1e30)
-
-
-def _share(name: str, value: Any) -> float:
-    share = real_number(name, value)
-    if not 0.001 <= share <= 0.999:
-        raise InputError(
-            f"{name} must be from 0.001 to 0.999, got {share:g}; for one direction, leave the other's UEs out"
-        )
-    return share
-
-
-def _ratio(name: str, value: Any) -> float:
-    """A part of some power. Above one, the sign of its decibels is likely to be wrong."""
-    ratio = _from_zero(name, value)
-    if ratio > 1:
-        raise InputError(f"{name} is {ratio:.4g}, but it is a ratio of at most 1; in decibels, its sign is negative")
-    return ratio
-
-
-_antennas = _one_or_many(functools.partial(whole_number, least=0, most=MAX_ANTENNAS))
-_pilots = _optional(functools.partial(whole_number, least=0))
-_positive = functools.partial(real_number, most=1e60)
-_from_zero = functools.partial(_positive, positive=False)
-_efficiency = _one_or_many(functools.partial(real_number, most=1.0))
-_CHECKS: dict[str, _Check] = {
-    "n_tx": _antennas,
-    "n_rx": _antennas,
-    "coherence_samples": functools.partial(whole_number, least=2, most=1e12),
-    "coherence_time_s": _positive,
-    "pilots_dl": _pilots,
-    "pilots_ul": _pilots,
-    "bandwidth_hz": _positive,
-    "noise_power_w": _positive,
-    "p_dl_w": _one_or_many(_positive),
-    "p_ul_w": _one_or_many(_positive),
-    "p_pilot_w": _one_or_many(_positive),
-    "gamma_ri": _from_zero,
-    "bits": _optional(_one_or_many(functools.partial(whole_number, least=1, most=MAX_BITS))),
-    "fronthaul_bps": _one_or_many(_positive),
-    "p_fronthaul_traffic_w": _from_zero,
-    "p_fronthaul_fixed_w": _one_or_many(_from_zero),
-    "p_chain_ap_w": _one_or_many(_from_zero),
-    "pa_efficiency_ap": _efficiency,
-    "p_chain_dl_w": _one_or_many(_from_zero),
-    "p_chain_ul_w": _one_or_many(_from_zero),
-    "pa_efficiency_ul": _efficiency,
-    "downlink_distortion": _one_of("paper", "exact", "coherent"),
-    "pilot_assignment": _one_of("master", "search", "greedy", "cyclic", "random"),
-    "clusters": _clusters,
-    "processing": _one_of(*SCHEMES),
-    "zf_share": functools.partial(real_number, positive=False, most=1.0),
-    "uplink_weights": _one_of("equal", "lsfd"),
-    "idle_power_share": functools.partial(real_number, positive=False, most=1.0),
-    "time_division": truth_value,
-    "angular_spread_deg": _optional(functools.partial(real_number, positive=False, most=180)),
-    "antenna_spacing": functools.partial(real_number, most=100),
-    "rician_factor": _rician_factor,
-    "moment_draws": functools.partial(whole_number, least=LEAST_DRAWS, most=1e9),
-    "central": truth_value,
-    "gamma_si": _optional(_from_zero),
-    "rx_distortion": _one_or_many(_ratio),
-    "tx_distortion": _one_or_many(_ratio),
-    "gamma_si_analog": _ratio,
-    "cancel_at": _one_of("ap", "central"),
-    "band_division": truth_value,
-    "dl_share": _share,
-    "leakage_ap": _ratio,
-    "leakage_ue": _ratio,
-}
 ALIASES = {
-    **{f"{name[:-2]}_dbm": (name,) for name in _CHECKS if name.endswith("_w")},
+    **{f"{name[:-2]}_dbm": (name,) for name in CHECKS if name.endswith("_w")},
     "p_w": ("p_dl_w", "p_ul_w"),
     "p_dbm": ("p_dl_w", "p_ul_w"),
-    **{f"{name}_db": (name,) for name in _CHECKS if name.startswith(("gamma_", "leakage_", "rx_", "tx_"))},
+    **{f"{name}_db": (name,) for name in CHECKS if name.startswith(("gamma_", "leakage_", "rx_", "tx_"))},
     "adc_bits": ("rx_distortion",),
     "dac_bits": ("tx_distortion",),
     "noise_figure_db": ("noise_power_w",),
 }
-SETTINGS = (*_CHECKS, *ALIASES)
+SETTINGS = (*CHECKS, *ALIASES)
 _NOT_PARAMETERS = {
     **{name: f"{name} is an argument of the optimisers;" for name in ("min_se", "weights", "method", "solver")},
     **{name: f"{name} is an argument of drop;" for name in ("n_aps", "n_dl", "n_ul", "side_km", "seed")},
@@ -334,7 +218,7 @@ def _converter_distortion(name: str, bits: Any) -> float:
 
 def _linear(name: str, value: Any) -> Any:
     if name.endswith("_bits"):
-        return _one_or_many(_converter_distortion)(name, value)
+        return one_or_many(_converter_distortion)(name, value)
     if not name.endswith(("_db", "_dbm")) or (name == "gamma_si_db" and none_from_text(value) is None):
         return value
     decibels = real_array(name, value)
@@ -354,17 +238,10 @@ def resolve_aliases(settings: Mapping[str, Any], bandwidth_hz: float = Params.ba
                 raise InputError(f"{source[field]} and {name} both set {field}; keep one")
             fields[field], source[field] = _linear(name, value), name
     if "noise_figure_db" in settings:
-        bandwidth_hz = _positive("bandwidth_hz", fields.get("bandwidth_hz", bandwidth_hz))
+        bandwidth_hz = above_zero("bandwidth_hz", fields.get("bandwidth_hz", bandwidth_hz))
         real_number("noise_figure_db", settings["noise_figure_db"], positive=False, most=100)
         fields["noise_power_w"] *= _THERMAL_NOISE_W_PER_HZ * bandwidth_hz
     return fields
-
-
-def none_from_text(value: Any) -> Any:
-    """TOML and the command line have no None, so they write ``none``, or ``perfect`` for the bits."""
-    if isinstance(value, list):
-        return [none_from_text(item) for item in value]
-    return None if isinstance(value, str) and value.lower() in ("none", "null", "perfect") else value
 
 
 _set_fields = Params.__init__
@@ -372,7 +249,7 @@ _set_fields = Params.__init__
 
 @functools.wraps(_set_fields)
 def _set_fields_or_aliases(self: Params, **settings: Any) -> None:
-    _set_fields(self, **(settings if settings.keys() <= _CHECKS.keys() else resolve_aliases(settings)))
+    _set_fields(self, **(settings if settings.keys() <= CHECKS.keys() else resolve_aliases(settings)))
 
 
 Params.__init__ = _set_fields_or_aliases  # type: ignore[method-assign]

@@ -13,8 +13,9 @@ from ...model.network import NO_DESIGN_OF_GIVEN_BEAMS, Network
 from ...model.setup.clusters import wanted_links
 from ...model.setup.frame import describe_frame
 from ...model.setup.fronthaul import mean_links
-from ...model.setup.params import DEFAULT_PARAMS, MAX_BITS, Params, none_from_text
+from ...model.setup.params import DEFAULT_PARAMS, MAX_BITS, Params
 from ...model.setup.power import fixed_power
+from ...model.setup.ranges import none_from_text
 from ...model.site.gains import Gains
 from ...support.checks import require_type, whole_number
 from ...support.errors import FronthaulError, InfeasibleError, InputError

@@ -1,4 +1,9 @@
-"""Feasible points, and the verdict when there is none."""
+"""Feasible points, and the verdict when there is none. The floors are second-order cones, and three ways are tried:
+
+1. Scale each stream toward its floor for a few rounds. This nearly always gives a start.
+2. Raise the level with the barrier method. It ends at a feasible point, or with multipliers that prove there is none.
+3. Solve a cone program for the largest margin. Under LSFD, run max-min with its search for rival optima instead.
+"""
 
 import numpy as np
 

@@ -1,4 +1,10 @@
-"""A feasible primal-dual barrier method on the normal form."""
+"""A feasible primal-dual barrier method on the normal form.
+
+The objective and the floors depend on the powers only through each stream's signal, noise and power. So the Hessian is
+one diagonal-plus-rank-one block per transmitter, plus a term in those sums. Conjugate gradients find each step, and a
+product is one pass over the links. Negative curvature is damped, and the line search has a second-order correction.
+``docs/contributing.md`` has the derivation.
+"""
 
 import math
 from typing import Any

@@ -1,4 +1,9 @@
-"""The paper's successive convex approximation."""
+"""The paper's successive convex approximation.
+
+P3's pattern is built once, and a kernel refills its values. A load variable for each transmitter keeps it to O(MK)
+entries, and every variable is divided by its current size, which keeps the solvers accurate at any power. With
+``accelerate``, each step is extrapolated for as long as that helps.
+"""
 
 import numpy as np
 

@@ -1,4 +1,14 @@
-"""The local search over designs, and its count of solves."""
+"""The local search over designs, and its count of solves.
+
+1. Start from the best simple design: one width everywhere, and each UE's strongest APs. Also try the paper's selection
+   at each width, unless an upper bound on its WSEE rules that out.
+2. Take ``prices`` from the best design's multipliers. They say what each link is worth at each width, served or not.
+3. Each AP solves a small knapsack over its width, links and mode. Solve the result from a warm start. Keep it if the
+   true objective rises, and otherwise let half as many APs move.
+4. When that is stuck, let an uplink UE give up its strongest APs, which drown the others under equal weights. Then
+   force single changes and let the other APs respond, from the best design and from the next best.
+5. Search the half-duplex designs in the same way, in small networks also from the best modes.
+"""
 
 import contextlib
 from collections.abc import Callable, Iterator

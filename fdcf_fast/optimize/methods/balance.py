@@ -1,4 +1,9 @@
-"""Running the compiled fixed point for the highest level."""
+"""Running the compiled fixed points for the highest level.
+
+Where each stream has one power, that is ``kernels.balance.streams``. Otherwise the unknowns are multipliers: prices on
+each signal and noise give every power in closed form, and the SINRs correct the prices. Both take Anderson's
+multisecant Newton steps, so their method is "newton" too, and ten of their rounds count as an iteration.
+"""
 
 import math
 from typing import Any

@@ -1,4 +1,8 @@
-"""Running the compiled barrier method on a problem."""
+"""Running the compiled barrier method on a problem.
+
+Under LSFD the weights are renewed every two steps. They would trail behind the powers, so they are taken for a point a
+little further on.
+"""
 
 import math
 from collections.abc import Callable

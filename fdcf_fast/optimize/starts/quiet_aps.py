@@ -2,6 +2,13 @@
 
 The weights can favour an AP that stays quiet and listens, and then it pays for that AP to stay quiet. So an optimiser
 must in effect choose which APs do, and the choice depends on its start. These starts make other choices.
+The default search, in ``driver``, solves each of these roughly, and only the best in full:
+
+1. The optimum with far less interference between the APs.
+2. For the APs whose uplink would gain most from quiet, those that leak into them are turned down.
+3. The quiet APs that the downlink needs most are woken.
+
+Further starts mute random APs, and try more of those moves.
 """
 
 from collections.abc import Iterator

@@ -1,4 +1,7 @@
-"""Starts aimed at rival optima: two UEs compete, and which one is silenced depends on the path."""
+"""Starts aimed at rival optima: two UEs compete, and which one is silenced depends on the path.
+
+These starts make a silenced UE loud, favour one direction, or are random.
+"""
 
 import itertools
 from collections.abc import Iterator

@@ -54,11 +54,14 @@ def _lay_out(ax: Any) -> None:
     ax.figure.figure.draw_without_rendering()  # the axes may be in a subfigure
 
 
+def _covers_a_curve(ax: Any, box: Any) -> bool:
+    paths = (line.get_transform().transform_path(line.get_path()) for line in ax.lines)
+    return any(path.intersects_bbox(box.padded(3), filled=False) for path in paths)
+
+
 def _is_in_the_way(ax: Any) -> bool:
     box, frame = ax.get_legend().get_window_extent(), ax.get_window_extent()
-    paths = (line.get_transform().transform_path(line.get_path()) for line in ax.lines)
-    covers = any(path.intersects_bbox(box.padded(3), filled=False) for path in paths)
-    covers |= any(box.overlaps(text.get_window_extent()) for text in ax.texts)
+    covers = _covers_a_curve(ax, box) or any(box.overlaps(text.get_window_extent()) for text in ax.texts)
     return covers or box.width > frame.width or box.height > frame.height
 
 
@@ -91,16 +94,17 @@ def place_legend(ax: Any) -> None:
 
 
 def place_marks(ax: Any, marks: list[Any]) -> None:
-    """Shift each annotation until it is inside the axes, and lift it until it covers no earlier one."""
+    """Move each annotation to the nearest place in the axes that is clear of the others, and if possible of curves."""
     if marks:
         _lay_out(ax)
-    frame, points_per_pixel = ax.get_window_extent().padded(-2), 72 / ax.figure.dpi
+    frame, per_point = ax.get_window_extent().padded(-2), ax.figure.dpi / 72
     taken: list[Any] = []
     for mark in marks:
         box, (x, y) = mark.get_window_extent(), mark.get_position()
-        mark.set_x(x + (max(frame.x0 - box.x0, 0) - max(box.x1 - frame.x1, 0)) * points_per_pixel)
-        step = 2
-        while (box := mark.get_window_extent()).y1 > frame.y1 or any(box.overlaps(other) for other in taken):
-            step = -2 if box.y1 > frame.y1 else step  # there is no room above
-            mark.set_y(y := y + step)
-        taken.append(box.padded(1))
+        right = max(frame.x0 - box.x0, 0) - max(box.x1 - frame.x1, 0)
+        boxes = {up: box.translated(right, up * per_point) for up in sorted(range(-150, 150, 2), key=abs)}
+        inside = {up: box for up, box in boxes.items() if frame.y0 <= box.y0 and box.y1 <= frame.y1}
+        free = [up for up, box in inside.items() if not box.count_overlaps(taken)] or [0]
+        up = next((up for up in free if abs(up - free[0]) < 24 and not _covers_a_curve(ax, boxes[up])), free[0])
+        mark.set_position((x + right / per_point, y + up))
+        taken.append(boxes[up].padded(1))

@@ -50,7 +50,7 @@ def _draw_aps(ax: Any, net: Network, places: np.ndarray) -> list[Any]:
 
 
 def _place_widths(ax: Any, labels: list[Any], places: np.ndarray) -> None:
-    """Each takes the side of its AP that is farthest from the markers, the other labels and the edges."""
+    """Each takes the side of its AP that is farthest from the markers, links, other labels and the edges."""
     ax.figure.figure.draw_without_rendering()
     per_point, frame = ax.figure.dpi / 72, ax.get_window_extent()
     taken = ax.transData.transform(places)
@@ -84,7 +84,7 @@ def plot_network(net: NetworkLike, *, strongest: int | None = 4, ax: Any = None)
     aps, dl, ul, side = net.gains.positions
     most = net.n_aps if strongest is None else whole_number("strongest", strongest, 0)
     ax, lines = new_axes(ax), import_for_studies("matplotlib.collections").LineCollection
-    labels = _draw_aps(ax, net, aps)
+    labels, in_the_way = _draw_aps(ax, net, aps), [aps, dl, ul]
     directions = (
         ("Downlink UE", dl, net.serves_dl, net.gains.beta_dl),
         ("Uplink UE", ul, net.serves_ul, net.gains.beta_ul),
@@ -94,6 +94,7 @@ def plot_network(net: NetworkLike, *, strongest: int | None = 4, ax: Any = None)
             rank = np.argsort(np.argsort(-np.where(serves, beta, -1.0), axis=0), axis=0)
             ap, ue = np.nonzero(serves & (rank < most))
             segments = _wrapped_links(aps[ap], ues[ue], side if net.gains._origin.wraps else 3 * side)
+            in_the_way += [*np.linspace(segments[:, 0], segments[:, 1], 15)]
             look = {"lw": 0.6, "alpha": 0.5} if len(ap) > 100 else {"lw": 1.0, "alpha": 0.8}
             ax.add_collection(lines(segments, colors=COLOURS[index], **look))
             ax.scatter(*ues.T, s=22, marker=MARKERS[index], color=COLOURS[index], label=label, zorder=4)
@@ -103,5 +104,5 @@ def plot_network(net: NetworkLike, *, strongest: int | None = 4, ax: Any = None)
     beside = {"loc": "upper left", "bbox_to_anchor": (1, 1), "borderaxespad": 0, "borderpad": 0.1}
     dress(ax, "x (km)", "y (km)", frameon=False, handletextpad=0, **beside)
     if labels:
-        _place_widths(ax, labels, np.vstack([aps, dl, ul]))
+        _place_widths(ax, labels, np.vstack(in_the_way))
     return ax

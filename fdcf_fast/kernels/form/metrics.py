@@ -79,7 +79,7 @@ def _new_scratch(form: Form, x_rows: int) -> Scratch:
     return Scratch(lanes[:x_rows], lanes[x_rows:], loads, parts[0], parts[1], parts[2], rest)
 
 
-@borrowing_step
+@spliced
 def _sums(form: Form, senders: Senders, eta: Array, theta: Array, scratch: Scratch) -> float:
     """Fill ``state`` up to the SINRs, and return the peak load.
 

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from fdcf_fast.cli.compile import compile_jobs
 from fdcf_fast.cli.wheel import build_wheel
 
 from .release import ROOT, WSEE, server
@@ -19,7 +20,7 @@ from .timing import Row, ratio, run, spread_ratio
 def cold_start() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        with zipfile.ZipFile(build_wheel(folder, lambda job: None)) as wheel:
+        with zipfile.ZipFile(build_wheel(folder, list(compile_jobs()), lambda job: None)) as wheel:
             wheel.extractall(folder / "site")
         warm = os.environ | {"NUMBA_CACHE_DIR": str(folder / "warm"), "PYTHONPATH": str(ROOT)}
         with_wheel = warm | {"NUMBA_CACHE_DIR": str(folder / "empty"), "PYTHONPATH": f"{ROOT}{os.pathsep}{folder}/site"}

@@ -6,15 +6,15 @@ from .sizes import network
 
 
 class Pilots:
-    params, param_names = [(100, 40, 10), (1024, 200, 20)], ["APs, UEs and pilots"]
+    params, param_names = [100, 1024], ["APs"]
 
-    def setup(self, sizes):
-        n_aps, n_ues, n_pilots = sizes
+    def setup(self, n_aps):
+        n_ues, n_pilots = {100: (40, 10), 1024: (200, 20)}[n_aps]
         self.gains = fd.drop(n_aps, 0, n_ues, seed=1, path_loss="umi")
         self.searching = fd.Params(n_rx=4, bits=None, pilots_ul=n_pilots, pilot_assignment="search")
-        self.time_search(sizes)
+        self.time_search(n_aps)
 
-    def time_search(self, sizes):
+    def time_search(self, n_aps):
         fd.Network(self.gains, self.searching)
 
 

@@ -50,7 +50,7 @@ from .report import (
     describe_sampling,
     describe_sweep,
 )
-from .wheel import build_wheel
+from .wheel import build_wheel, wide_jobs
 
 
 class AllInfeasible(InfeasibleError):
@@ -189,7 +189,8 @@ def run_figures(args: Namespace) -> None:
 
 
 def run_compile(args: Namespace) -> None:
-    folder, n_jobs, numbers = cache_folder(), len(compile_jobs()), itertools.count(1)
+    folder, jobs, numbers = cache_folder(), list(compile_jobs()), itertools.count(1)
+    n_jobs = len(jobs) + (0 if args.wheel is None else len(wide_jobs(jobs)))
     if folder is None and args.wheel is None and not prebuilt.is_usable():
         raise InputError("no folder for the kernels can be written to; name one in NUMBA_CACHE_DIR")
 
@@ -198,7 +199,7 @@ def run_compile(args: Namespace) -> None:
 
     print(f"Compiling {n_jobs} groups of kernels, which takes a few minutes", file=sys.stderr, flush=True)
     if args.wheel is not None:
-        print(build_wheel(Path(args.wheel).expanduser(), report))
+        print(build_wheel(Path(args.wheel).expanduser(), jobs, report))
         return
     compile_on_all_cores(report)
     if prebuilt.is_usable():

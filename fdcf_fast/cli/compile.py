@@ -4,7 +4,7 @@ import itertools
 import os
 import subprocess
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from pathlib import Path
 
@@ -117,8 +117,8 @@ def _export_to(folder: Path) -> None:
 
     exporters.append(export)
     # Numba numbers the symbols of each process from one. The linker must never take a step from the wheel for its
-    # twin in the user's process, which passes its vectors in other registers.
-    FunctionIdentity._unique_ids = itertools.count(10**9)
+    # twin in the user's process or among the wide kernels, which passes its vectors in other registers.
+    FunctionIdentity._unique_ids = itertools.count(10**9 * (2 if numba.config.CPU_FEATURES else 1))
 
 
 def run_job(name: str, export_folder: str = "") -> None:
@@ -131,9 +131,12 @@ def run_job(name: str, export_folder: str = "") -> None:
 
 
 def compile_on_all_cores(
-    report: Callable[[str], object], environment: Mapping[str, str] = os.environ, export_folder: str = ""
+    report: Callable[[str], object],
+    jobs: Iterable[str] | None = None,
+    environment: Mapping[str, str] = os.environ,
+    export_folder: str = "",
 ) -> None:
-    """``report`` gets each job's name as it ends."""
+    """``report`` gets each job's name as it ends. The default is every job."""
     code = f"import sys; from {__name__} import run_job; run_job(*sys.argv[1:])"
     environment = {**environment, "PYTHONPATH": os.pathsep.join(sys.path)}  # so that it finds this very package
 
@@ -146,6 +149,6 @@ def compile_on_all_cores(
             raise OSError(f"some kernels could not be kept: {done.stdout}")
         report(name)
 
-    calls = [partial(compile_in_a_process, name) for name in compile_jobs()]
+    calls = [partial(compile_in_a_process, name) for name in (compile_jobs() if jobs is None else jobs)]
     limits = (numba.config.NUMBA_NUM_THREADS, usable_cores(), int(usable_bytes() / _BYTES_PER_PROCESS), len(calls))
     run_on_threads(calls, max(1, min(limits)))

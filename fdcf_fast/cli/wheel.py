@@ -9,16 +9,18 @@ import sys
 import sysconfig
 import tempfile
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from ..files.atomic import atomic_write
-from ..kernels.support.prebuilt import FORMAT_VERSION, MANIFEST, PACKAGE, environment, missing_instructions
+from ..kernels.support.prebuilt import FORMAT_VERSION, MANIFEST, PACKAGE, WIDE, environment, missing_instructions
 from ..support.errors import InputError
 from ..version import __version__
 from .compile import compile_on_all_cores
 
 _X86_64_V3 = "avx avx2 bmi bmi2 cx16 f16c fma lzcnt movbe popcnt sahf sse3 sse4.1 sse4.2 ssse3 xsave"
+_X86_64_V4 = "avx512bw avx512cd avx512dq avx512f avx512vl"
+_WIDE_JOBS = ("solvers for the paper's model", "solvers for shared pilots and LSFD")  # they gain most from AVX-512
 
 
 def _target() -> tuple[str, list[str]]:
@@ -28,12 +30,19 @@ def _target() -> tuple[str, list[str]]:
     return "generic", []
 
 
-def _compiled_entries(processor: str, report: Callable[[str], object]) -> dict[str, bytes]:
+def wide_jobs(jobs: Iterable[str]) -> list[str]:
+    """Those that are compiled a second time. Building runs the kernels, so that takes a processor with AVX-512."""
+    return [] if missing_instructions(_X86_64_V4.split()) else [name for name in jobs if name in _WIDE_JOBS]
+
+
+def _compiled_entries(
+    jobs: list[str], processor: str, features: str, report: Callable[[str], object]
+) -> dict[str, bytes]:
     with tempfile.TemporaryDirectory() as cache, tempfile.TemporaryDirectory() as exported:
         # The builder's own settings, such as bounds checks or Intel's library, must not reach other machines.
         variables = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA_")}
-        variables |= {"NUMBA_CPU_NAME": processor, "NUMBA_CPU_FEATURES": "", "NUMBA_DISABLE_INTEL_SVML": "1"}
-        compile_on_all_cores(report, variables | {"NUMBA_CACHE_DIR": cache}, exported)
+        variables |= {"NUMBA_CPU_NAME": processor, "NUMBA_CPU_FEATURES": features, "NUMBA_DISABLE_INTEL_SVML": "1"}
+        compile_on_all_cores(report, jobs, variables | {"NUMBA_CACHE_DIR": cache}, exported)
         return {path.name: path.read_bytes() for path in sorted(Path(exported).iterdir())}
 
 
@@ -42,6 +51,7 @@ def _package_files(entries: dict[str, bytes], instructions: list[str]) -> dict[s
         "format_version": FORMAT_VERSION,
         "built_with": environment(),
         "instructions": instructions,
+        "wide_instructions": _X86_64_V4.split(),
         "entries": {name: hashlib.sha256(contents).hexdigest() for name, contents in entries.items()},
     }
     files = {"__init__.py": b'"""Compiled kernels for fdcf-fast."""\n', MANIFEST: json.dumps(manifest).encode()}
@@ -74,7 +84,7 @@ def _text(lines: list[str]) -> bytes:
     return "".join(f"{line}\n" for line in lines).encode()
 
 
-def build_wheel(folder: Path, report: Callable[[str], object]) -> Path:
+def build_wheel(folder: Path, jobs: list[str], report: Callable[[str], object]) -> Path:
     """``report`` gets each job's name as it ends."""
     processor, instructions = _target()
     if missing := missing_instructions(instructions):
@@ -85,7 +95,9 @@ def build_wheel(folder: Path, report: Callable[[str], object]) -> Path:
     path = folder / f"{PACKAGE}-{__version__}-{tag}.whl"
     # The file is opened first, so that a folder that cannot be written to fails before the minutes of compiling.
     with atomic_write(path) as stream, zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED) as archive:
-        files = _package_files(_compiled_entries(processor, report), instructions)
+        entries = _compiled_entries(jobs, processor, "", report)
+        wide = _compiled_entries(wide_jobs(jobs), "x86-64-v4", "+avx512f", lambda name: report(f"{name}, for AVX-512"))
+        files = _package_files(entries | {WIDE + name: contents for name, contents in wide.items()}, instructions)
         for name, contents in _with_metadata(files, tag).items():
             entry = zipfile.ZipInfo(name)
             entry.external_attr = 0o644 << 16

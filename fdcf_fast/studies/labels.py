@@ -74,6 +74,7 @@ _STEMS = {
     "max_iter": "Most iterations",
 }
 _MEANING_OF_NONE = {"angular_spread_deg": "uncorrelated", "pilots_dl": "one per UE", "pilots_ul": "one per UE"}
+_MEANING_OF_NONE |= {"adc_bits": "ideal", "dac_bits": "ideal"}
 _UNITS = {"db": "dB", "dbm": "dBm", "w": "W", "hz": "Hz", "km": "km", "m": "m", "s": "s", "bps": "bit/s", "deg": "°"}
 
 

@@ -10,7 +10,6 @@ import zipfile
 
 import pytest
 
-from fdcf_fast.cli import compile as compiling
 from fdcf_fast.cli.wheel import build_wheel
 from fdcf_fast.kernels.support import cache
 from fdcf_fast.support import resources
@@ -28,8 +27,8 @@ print(bool(compiled.buffer), gains.beta_dl.tobytes().hex())
 @pytest.fixture(scope="module")
 def wheel(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(compiling, "compile_jobs", lambda: ["your own beams"])
-        return build_wheel(tmp_path_factory.mktemp("wheel"), lambda name: None)
+        patch.setattr("fdcf_fast.cli.wheel._WIDE_JOBS", ["your own beams"])
+        return build_wheel(tmp_path_factory.mktemp("wheel"), ["your own beams"], lambda name: None)
 
 
 @pytest.fixture
@@ -103,6 +102,14 @@ def test_a_stale_or_damaged_wheel_is_passed_over_with_its_reason(installed, reas
 def test_a_processor_without_avx2_compiles(installed):
     compiled, _, said = run(installed, NUMBA_CPU_NAME="nehalem", NUMBA_CPU_FEATURES="+sse4.2")
     assert compiled and "avx2" in said
+
+
+@pytest.mark.slow
+def test_without_avx_512_the_wide_kernels_are_never_opened(installed):
+    edit_manifest(installed, lambda manifest: manifest["wide_instructions"].append("avx9000"))
+    for path in installed.glob("fdcf_fast_kernels/wide-*"):
+        path.write_bytes(b"damaged")
+    assert run(installed)[::2] == (False, "")
 
 
 def test_a_notebook_is_told_and_again_after_a_quiet_spell(monkeypatch, capsys):

@@ -1,7 +1,8 @@
 """Kernels from the optional package ``fdcf-fast-kernels``, which ``fdcf-fast compile --wheel`` builds.
 
 It holds a manifest, and a file for each kernel with what Numba's cache would store. No key has a path or a processor
-in it. The manifest says what the kernels were built with, and gives each file's digest.
+in it. The manifest says what the kernels were built with, and gives each file's digest. The solvers' kernels may be
+there twice: those whose names start with ``WIDE`` need further instructions, and come first where those are present.
 """
 
 import functools
@@ -19,6 +20,7 @@ import numba
 from numba.core import compiler, registry
 
 PACKAGE, MANIFEST, FORMAT_VERSION = "fdcf_fast_kernels", "manifest.json", 1
+WIDE = "wide-"
 
 
 class Unusable(Exception):
@@ -75,7 +77,11 @@ def _installed() -> tuple[Path, dict[str, str], str] | None:
     try:
         manifest = json.loads((folder / MANIFEST).read_bytes())
         objection = _objection(manifest)
-        return folder, {} if objection else dict(manifest["entries"]), objection
+        if objection:
+            return folder, {}, objection
+        is_narrow = bool(missing_instructions(manifest["wide_instructions"]))
+        entries = dict(manifest["entries"]).items()
+        return folder, {name: digest for name, digest in entries if not (is_narrow and name.startswith(WIDE))}, ""
     except (OSError, ValueError, KeyError, TypeError):
         return folder, {}, "its manifest is damaged"
 
@@ -94,6 +100,7 @@ def load(function: Any, signature: Any, context: Any) -> Any:
     if objection:
         raise Unusable(objection)
     name = entry_name(function, signature)
+    name = WIDE + name if WIDE + name in digests else name
     if name not in digests:
         return None
     try:

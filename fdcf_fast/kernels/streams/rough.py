@@ -103,8 +103,11 @@ def _sweep(task: StreamTask, value: Any, lanes: RoughMemory) -> None:
             price += task.watts[q] * value
         elif task.kind == WSEE:
             price += task.watts[q] * weight * read(lanes.rate, q) / (task.fixed[q] + task.watts[q] * u)
-        per_noise = 1.0 / maximum(read(lanes.noise, q) - heard[q] * u, 1.0)
-        best = _best_power(weight, min(task.snr[q], _MOST_GAIN) * per_noise, heard[q] * per_noise, price)
+        snr, noise = min(task.snr[q], _MOST_GAIN), maximum(read(lanes.noise, q) - heard[q] * u, 1.0)
+        if heard[q] > 0:
+            best = _best_power(weight, snr / noise, heard[q] / noise, price)
+        else:  # plain water-filling, which has no root to wait for
+            best = minimum(maximum(weight / maximum(price, 1e-20) - noise * (1.0 / max(snr, 1e-20)), 0.0), 1.0)
         _set_power(task, q, best, lanes)
         change = best - u
         for k in range(count):

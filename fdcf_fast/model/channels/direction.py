@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...support.checks import Array, boolean_matrix, counted, frozen
+from ...support.checks import Array, boolean_matrix, counted, filled, frozen
 from ...support.errors import InputError
 from ..setup.clusters import checked_serving_sets, select_aps, wanted_links
 from ..setup.frame import Frame
@@ -123,7 +123,7 @@ def _require_no_nulls(name: str, params: Params, nulls: np.ndarray) -> None:
 
 def _pilot_noise(params: Params, frame: Frame, beta: Array, pilot_powers: Array) -> Array:
     """Pilots pass the converters, and on their way to a central unit the fronthaul's quantizers too."""
-    noise = np.ones(len(beta))
+    noise = filled(len(beta), 1.0)
     if params.rx_distortion or params.central:
         signal = beta @ pilot_powers / params.noise_power_w
         noise = through_converter(noise, signal, params.spread("rx_distortion", len(beta)))
@@ -140,7 +140,7 @@ def describe_direction(name: str, gains: Gains, params: Params, frame: Frame, se
     n_aps, n_ues = beta.shape
     pilot_energy = n_pilots * pilot_powers / params.noise_power_w
     antennas = _antennas(ANTENNAS_NAME[name], params, n_aps, n_ues)
-    absent_aps = np.flatnonzero(antennas == 0)
+    absent_aps = (antennas == 0).nonzero()[0]
     if len(absent_aps):
         beta = beta * (antennas > 0)[:, None]
 

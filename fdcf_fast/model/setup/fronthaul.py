@@ -75,7 +75,7 @@ def link_sizes(params: Params) -> tuple[float, float]:
 def mean_links(params: Params, links_dl: np.ndarray, links_ul: np.ndarray) -> Array:
     """Per AP: its traffic, in units of ``ue_rate_bps``."""
     size_dl, size_ul = link_sizes(params)
-    return size_dl * links_dl + size_ul * links_ul
+    return links_dl + links_ul if size_dl == size_ul else size_dl * links_dl + size_ul * links_ul
 
 
 def describe_fronthaul(params: Params, n_aps: int, data_samples: int) -> Fronthaul:

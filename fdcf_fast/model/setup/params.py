@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...support.checks import Array, real_array, real_number, require_known, whole_number
+from ...support.checks import Array, filled, real_array, real_number, require_known, whole_number
 from ...support.errors import InputError
 from .quantizer import MAX_BITS, distortion_of
 from .ranges import CHECKS, above_zero, none_from_text, one_or_many
@@ -177,14 +177,14 @@ class Params:
     def spread(self, name: str, count: int) -> Array:
         """A per-device field as ``count`` values."""
         value = getattr(self, name)
-        if isinstance(value, tuple) and len(value) != count:
+        if not isinstance(value, tuple):
+            return filled(count, np.nan if value is None else value)
+        if len(value) != count:
             raise InputError(
                 f"{name} has {len(value)} values but the network has {count} {PER_DEVICE[name]}; "
                 f"give one value or {count}"
             )
-        values = np.empty(count)
-        values[:] = value
-        return values
+        return np.array(value, float)
 
 
 PER_DEVICE = {

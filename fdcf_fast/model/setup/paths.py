@@ -19,7 +19,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...support.checks import Array
+from ...support.checks import Array, filled
 from ..site.gains import Gains
 from .params import Params
 
@@ -111,15 +111,17 @@ def describe_paths(gains: Gains, params: Params, fronthaul_distortion: Array, be
     band_dl, band_ul = params.band_shares
     between_ues = params.leakage_ue / band_ul if params.band_division else float(not params.time_division)
     other, own = leak(params, into_itself=False), leak(params, into_itself=True)
-    paths = Paths(np.ones(gains.n_aps), gains.beta_ap, rho_dl * other.signal, gains.beta_ue * (rho_ul * between_ues))
+    paths = Paths(
+        filled(gains.n_aps, 1.0), gains.beta_ap, rho_dl * other.signal, gains.beta_ue * (rho_ul * between_ues)
+    )
 
-    distorts = params.most("rx_distortion") or params.most("tx_distortion")
+    distorts = params.rx_distortion or params.tx_distortion
     if not params.time_division and (distorts or own.signal != other.signal or params.cancel_at == "central"):
         paths = paths._replace(between_aps=_between_aps(gains, params, fronthaul_distortion), ap_power=rho_dl)
-    if params.most("rx_distortion"):
+    if params.rx_distortion:
         converter = params.spread("rx_distortion", gains.n_aps)
         paths = paths._replace(noise=1 + converter, ues_to_antennas=converter[:, None] * beta_ul * rho_ul)
-    if params.most("tx_distortion"):
+    if params.tx_distortion:
         radiated = distortion_share(params, gains.n_aps) * rho_dl / band_dl
         paths = paths._replace(aps_to_ues=radiated[:, None] * beta_dl)
     return paths

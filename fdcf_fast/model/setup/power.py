@@ -9,9 +9,10 @@ from .params import Params
 
 def hardware_power(params: Params, n_aps: int, sends: np.ndarray | bool, receives: np.ndarray | bool) -> Array:
     """Per AP: its chains and the fixed part of its fronthaul, each at its idle share while it serves nobody."""
-    chain, (time_dl, time_ul) = params.spread("p_chain_ap_w", n_aps), params.time_shares
-    transmit = time_dl * params.spread("n_tx", n_aps) * chain
-    receive = time_ul * params.spread("n_rx", n_aps) * chain
+    chain = params.spread("p_chain_ap_w", n_aps)
+    transmit, receive = params.spread("n_tx", n_aps) * chain, params.spread("n_rx", n_aps) * chain
+    if params.time_division:
+        transmit, receive = params.dl_share * transmit, (1 - params.dl_share) * receive
     fronthaul = params.spread("p_fronthaul_fixed_w", n_aps)
     idle = params.idle_power_share
     if idle != 1:

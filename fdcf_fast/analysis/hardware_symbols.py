@@ -31,7 +31,7 @@ _MOST_NORM = 1e6
 
 
 def has_real_hardware(params: Params) -> bool:
-    cancels_centrally = params.cancel_at == "central" and params.duty == 1
+    cancels_centrally = params.cancel_at == "central" and not params.is_divided
     return bool(params.most("rx_distortion") or params.most("tx_distortion") or cancels_centrally)
 
 

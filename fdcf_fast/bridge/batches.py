@@ -35,7 +35,7 @@ def batch_arguments(arguments: Record) -> Record:
     }
 
 
-def _by_column(metrics: Metrics) -> Record:
+def by_column(metrics: Metrics) -> Record:
     return {name: np.atleast_2d(value.T) for name, value in metrics.as_dict().items()}
 
 
@@ -55,11 +55,11 @@ def compute_batch(command: str, batch: SinrBatch, given: Record | None, options:
     if command == "evaluate":
         if watts is None:
             raise InputError("a batch has no default powers; give watts, as streams x problems")
-        return _by_column(evaluate(batch, watts, weights=options.get("weights")))
+        return by_column(evaluate(batch, watts, weights=options.get("weights")))
     options.pop("retune", None)
     start = {} if watts is None else {"start": watts}
     best = optimize(batch, options.pop("objective", "wsee"), options | start)
-    return _by_column(best.metrics) | {
+    return by_column(best.metrics) | {
         "powers_w": best.powers_w.T,
         "weights": best.weights.T,
         "status": best.status.astype(object)[None],

@@ -23,6 +23,7 @@ from ..optimize.design.search import DESIGN_ARGUMENTS, design_network
 from ..optimize.retune import solve_and_retune
 from ..optimize.solution import Solution
 from ..support.checks import require_known
+from .batches import by_column
 
 _OPTIMIZING = tuple(name for name in OPTIMIZER_ARGUMENTS if name not in ("start", "progress"))
 OWN_OPTIONS = {
@@ -100,7 +101,7 @@ def compute(command: str, net: Any, allocation: Allocation | None, options: Reco
     if command == "simulate_symbols":
         run = {"blocks": options.get("blocks", 2000), "scramble": options.get("scramble", False)}
         return simulate_symbols(net, allocation, seed=seed, **run)._asdict()
-    metrics = evaluate(net, allocation, weights=options.get("weights")).as_dict()
+    metrics = evaluate(net, allocation, weights=options.get("weights"))
     if allocation.eta.ndim == 3:
-        return {name: np.atleast_2d(value.T) for name, value in metrics.items()}
-    return {**allocation.as_dict(), **metrics, **_to_inherit(net, options.get("weights"))}
+        return by_column(metrics)
+    return {**allocation.as_dict(), **metrics.as_dict(), **_to_inherit(net, options.get("weights"))}

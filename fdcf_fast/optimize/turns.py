@@ -41,9 +41,11 @@ def _turn(model: SinrModel, solve: Solve, powers: Allocation) -> Solution:
 
 def _first_turn(model: SinrModel, solve: Solve, powers: Allocation, fairest: Callable[[], Solution] | None) -> Solution:
     """Floors that these powers' weights rule out may be met under those of max-min."""
-    with contextlib.suppress(*([InfeasibleError] if fairest else [])):
+    try:
         return _turn(model, solve, powers)
-    assert fairest is not None
+    except InfeasibleError:
+        if fairest is None:
+            raise
     fair = fairest()
     try:
         return _turn(model, solve, fair.allocation)

@@ -263,7 +263,7 @@ class Study:
         params = self._base.replace(**{name: given[name] for name in given if name in SETTINGS})
         if params.central and "central" in self._swept[0]:  # the local points' settings are not meant for this one
             params = params.replace(**{name: none for name, (_, none) in LOCAL_ONLY.items()})
-        if params.duty == 1 and self._swept[0].keys() & {"time_division", "band_division"}:  # likewise
+        if not params.is_divided and self._swept[0].keys() & {"time_division", "band_division"}:  # likewise
             params = params.replace(**{name: getattr(Params, name) for name in unused_settings(params)})
         takes = DROP_ARGUMENTS if self.generator is None else self.generator.takes
         geometry = {name: settings[name] for name in takes if name in settings}

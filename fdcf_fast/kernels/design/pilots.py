@@ -14,6 +14,7 @@ import numpy as np
 from numba.extending import register_jitable
 
 from ..support.aligned import aligned_flat
+from ..support.cholesky import factorise
 from ..support.jit import Array, allocating_kernel, borrowing_step
 from ..support.simd import TILE, get, put, splat, total
 
@@ -25,7 +26,7 @@ class _Memory(NamedTuple):
     members: Array  # [UE]
     per_noise: Array  # [AP]
     weighted: Array  # [AP]
-    factor: Array  # flat, for a matrix over the members
+    factor: Array  # its leading block is a matrix over the members
     column: Array  # [UE]
     work: Array  # one number: the operations so far
 
@@ -47,26 +48,21 @@ def _fill_gram(heard: Array, pilot_snr: Array, count: int, memory: _Memory) -> N
             products = splat(0.0)
             for tile in range(n_tiles):
                 products += get(weighted, tile) * get(heard, members[j] * n_tiles + tile)
-            memory.factor[i * count + j] = total(products) + (i == j)
+            memory.factor[i, j] = total(products) + (i == j)
 
 
 @borrowing_step
 def _sum_of_log_ses(count: int, factor: Array, column: Array) -> float:
     """Replace ``I + G`` by its Cholesky factor ``L``. Then ``inv(I + G)_kk`` is the squared norm of ``inv(L) e_k``."""
-    for i in range(count):
-        for j in range(i + 1):
-            rest = factor[i * count + j]
-            for p in range(j):
-                rest -= factor[i * count + p] * factor[j * count + p]
-            factor[i * count + j] = math.sqrt(max(rest, 1.0)) if i == j else rest / factor[j * count + j]
+    factorise(factor, count)
     score = 0.0
     for k in range(count):
         norm = 0.0
         for i in range(k, count):
             rest = 1.0 if i == k else 0.0
             for p in range(k, i):
-                rest -= factor[i * count + p] * column[p]
-            column[i] = rest / factor[i * count + i]
+                rest -= factor[i, p] * column[p]
+            column[i] = rest * factor[i, i]  # the diagonal holds reciprocals
             norm += column[i] * column[i]
         score += math.log(max(-math.log(norm), 0.0) + _LEAST_SE)
     return score
@@ -104,7 +100,8 @@ def search_pilots(
     """
     n_ues, n_aps = heard.shape
     per_noise, weighted = aligned_flat(n_aps, np.float64), aligned_flat(n_aps, np.float64)
-    memory = _Memory(np.empty(n_ues, np.int64), per_noise, weighted, np.empty(n_ues**2), np.empty(n_ues), np.zeros(1))
+    factor = np.empty((n_ues, n_ues))
+    memory = _Memory(np.empty(n_ues, np.int64), per_noise, weighted, factor, np.empty(n_ues), np.zeros(1))
     nobody: Any = np.int64(NOBODY)  # a literal would have Numba compile each call apart
     scores = np.empty(n_pilots)
     for pilot in range(n_pilots):

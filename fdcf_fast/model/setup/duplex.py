@@ -17,7 +17,7 @@ def unused_settings(params: Params) -> tuple[str, ...]:
 def check_duplex(params: Params) -> None:
     if params.time_division and params.band_division:
         raise InputError("time_division and band_division are both True; the directions can be divided in one way")
-    if params.duty < 1:
+    if params.is_divided:
         return
     name, total = ("gamma_ri", params.gamma_ri) if params.gamma_si is None else ("gamma_si", params.gamma_si)
     if params.gamma_si_analog < min(total, 1.0) * (1 - 1e-12):

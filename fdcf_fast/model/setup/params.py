@@ -150,14 +150,19 @@ class Params:
         return SCHEMES[self.processing]
 
     @property
+    def is_divided(self) -> bool:
+        """Whether the directions share the time or the band."""
+        return self.time_division or self.band_division
+
+    @property
     def duty(self) -> float:
         """The share of the data samples that a direction has, as the mean of the two."""
-        return 0.5 if self.time_division or self.band_division else 1.0
+        return 0.5 if self.is_divided else 1.0
 
     @property
     def shares(self) -> tuple[float, float]:
         """Of the data samples: the downlink's and the uplink's."""
-        return (1.0, 1.0) if self.duty == 1 else (self.dl_share, 1 - self.dl_share)
+        return (self.dl_share, 1 - self.dl_share) if self.is_divided else (1.0, 1.0)
 
     @property
     def time_shares(self) -> tuple[float, float]:

@@ -93,7 +93,7 @@ def _between_aps(gains: Gains, params: Params, fronthaul_distortion: Array) -> A
     other, own = leak(params, into_itself=False), leak(params, into_itself=True)
     left = (1 - kappa) * other.signal + kappa * other.distortion  # [sending AP]
     added = converter * other.at_converter  # [receiving AP]
-    if params.cancel_at == "central" and params.duty == 1:
+    if params.cancel_at == "central" and not params.is_divided:
         distorted = fronthaul_distortion / (1 + fronthaul_distortion)  # 1 - a^2 / b
         between = np.outer(1 - distorted, left)
         between += (added + distorted * other.at_converter)[:, None]

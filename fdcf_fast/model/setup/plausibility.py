@@ -81,7 +81,7 @@ def _check_noise_bandwidth(params: Params) -> None:
 
 
 def require_computable(gains: Gains, params: Params) -> None:
-    if gains.n_dl and gains.n_ul and params.duty == 1:
+    if gains.n_dl and gains.n_ul and not params.is_divided:
         _check_suppression(params)
         _check_total_cancellation(gains, params)
     _check_noise_bandwidth(params)
